@@ -1,0 +1,33 @@
+"""Directed influence in fMRI: which regions lead a seed, and which follow it."""
+
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Nipype asks a server for its latest version unless these are set before it is imported.
+os.environ["NIPYPE_NO_ET"] = os.environ["NO_ET"] = "1"
+
+if TYPE_CHECKING:
+    from gcm_bids.inference.permutation import permutation_test as permutation_test
+    from gcm_bids.measures.geweke import granger as granger
+    from gcm_bids.measures.seed_map import granger_map as granger_map
+
+# Loaded on first use, so that --help does not wait for NumPy.
+_HOMES = {
+    "granger": "measures.geweke",
+    "granger_map": "measures.seed_map",
+    "permutation_test": "inference.permutation",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

@@ -1,0 +1,1 @@
+"""The commands: arguments to settings, a run, and an exit status."""

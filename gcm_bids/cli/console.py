@@ -1,0 +1,71 @@
+"""What a command shows in the terminal, and how it ends."""
+
+import logging
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from gcm_bids.errors import GcmError
+from gcm_bids.notes import LOGGER
+
+# No markup, so that brackets in a user's label stay text; no wrapping, so that paths can be copied.
+CONSOLE = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+_STYLES = {
+    logging.ERROR: ("Error: ", "red"),
+    logging.WARNING: ("Warning: ", "yellow"),
+    logging.DEBUG: ("", "dim"),
+}
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix, style = _STYLES.get(record.levelno, ("", None))
+        CONSOLE.print(prefix + record.getMessage(), style=style)
+
+
+def set_verbose(verbose: bool) -> None:
+    LOGGER.setLevel(logging.DEBUG if verbose else logging.INFO)
+
+
+def run_command(command: Callable[[], int], verbose: bool = False) -> int:
+    """Run `command` with messages on, and turn whatever stops it into a message and an exit status."""
+    handler = _Handler()
+    LOGGER.addHandler(handler)
+    set_verbose(verbose)
+    try:
+        return command()
+    except KeyboardInterrupt:
+        LOGGER.error("Interrupted. Run the same command again to continue.")
+        return 1
+    except Exception as error:
+        trace = traceback.format_exc()
+        if not isinstance(error, GcmError):
+            from gcm_bids.workflows.engine import explain
+
+            error = explain(trace)
+        LOGGER.debug("%s", trace)
+        LOGGER.error("%s", error)
+        return error.exit_status
+    finally:
+        LOGGER.removeHandler(handler)
+
+
+@contextmanager
+def progress_bar(title: str, total: int) -> Iterator[Callable[[float, str], None]]:
+    """Yields a function that advances the bar and says what is going on. It draws only on a terminal."""
+    columns = (
+        TextColumn(title),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
+    # No refresh thread, because workers are forked while the bar is up.
+    with Progress(
+        *columns, console=CONSOLE, auto_refresh=False, transient=True, disable=not CONSOLE.is_terminal
+    ) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda amount, doing: bar.update(task, advance=amount, description=doing, refresh=True)

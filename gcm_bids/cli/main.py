@@ -1,0 +1,37 @@
+"""The `gcm_bids` command."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from gcm_bids.cli.parser import build_parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    typed = vars(build_parser().parse(sys.argv[1:] if argv is None else argv))
+    from gcm_bids.cli.console import run_command  # late, so that --help is instant
+
+    return run_command(lambda: _run(typed), verbose=typed.get("verbose", False))
+
+
+def _run(typed: dict[str, Any]) -> int:
+    from gcm_bids import notes
+    from gcm_bids.cli.console import set_verbose
+    from gcm_bids.io.config import read_config
+    from gcm_bids.settings import Settings
+    from gcm_bids.settings.declare import flag
+    from gcm_bids.settings.options import OPTIONS
+
+    level, config_file = typed.pop("analysis_level"), typed.pop("config_file", None)
+    settings = Settings(**(read_config(Path(config_file)) if config_file else {}) | typed)
+    set_verbose(settings.verbose)
+    # Job scripts often give both levels the same flags, so this is no error.
+    if elsewhere := [flag(name) for name in typed if name in OPTIONS and level not in OPTIONS[name].section.levels]:
+        notes.warn(f"The {level} level does not use {notes.listing(elsewhere)}; only the other level does.")
+
+    from gcm_bids.cli import levels
+
+    if settings.reports_only:
+        return levels.rebuild_reports(settings, level)
+    return levels.run_participants(settings) if level == "participant" else levels.run_group(settings)

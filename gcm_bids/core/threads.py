@@ -1,0 +1,34 @@
+"""Loops on as many threads as BLAS may use, so that one limit governs both."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def threaded_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Like `map`, in order, with only a few results held at a time. `function` should release the GIL."""
+    items = list(items)
+    blas = ThreadpoolController().select(user_api="blas") if len(items) > 1 else None
+    n_threads = min((library["num_threads"] for library in blas.info()), default=1) if blas else 1
+    if blas is None or n_threads == 1:
+        yield from map(function, items)
+        return
+    with blas.limit(limits=1), ThreadPoolExecutor(n_threads) as pool:
+        pending: deque[Future[Result]] = deque()
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > 2 * n_threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+def threaded_each(function: Callable[[Item], None], items: Iterable[Item]) -> None:
+    """`threaded_map` for a function that fills in its own part of a shared array."""
+    deque(threaded_map(function, items), maxlen=0)

@@ -1,0 +1,195 @@
+"""Permutation tests over subjects, with family-wise control by the maximum statistic."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gcm_bids.core.arrays import Array, chunks
+from gcm_bids.core.threads import threaded_map
+from gcm_bids.errors import DataError, UsageError
+from gcm_bids.inference.design import Design
+from gcm_bids.inference.variance_smoothing import variance_filter
+
+_TIE = 1e-9  # relative; relabellings that are equal on paper differ by rounding
+_LEAST_VARIANCE = 1e-14  # of a voxel's sum of squares, so that t stays finite where all subjects agree
+
+# Turns a t map into a score per voxel that is larger for stronger evidence, such as its cluster's mass.
+Score = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class PermutationResult:
+    """Per voxel: t (pseudo-t with variance smoothing), and its uncorrected and family-wise p."""
+
+    t: Array
+    p: Array
+    p_fwe: Array
+
+
+@dataclass(frozen=True)
+class GroupTest(PermutationResult):
+    effect: Array
+    null_max: Array  # the most extreme t of each relabelling, towards the tested tail
+    n_relabellings: int
+    p_scores: Mapping[str, Array]  # the family-wise p of each score
+
+
+def permutation_test(
+    maps: ArrayLike,
+    *,
+    groups: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    voxel_size: ArrayLike | None = None,
+    variance_fwhm: float = 0,
+    n_perm: int = 10000,
+    tail: str = "both",
+    random_state: int | np.random.Generator | None = None,
+) -> PermutationResult:
+    """Test the subjects' mean by sign flips, or two groups by relabelling (Nichols and Holmes 2002).
+
+    Parameters
+    ----------
+    maps : (n_subjects, n_voxels), the voxels in the order of `image[mask]`.
+    groups : (n_subjects,) of bool; the test is True minus False.
+    mask, voxel_size : the 3D mask and its voxel size in mm; variance smoothing needs them.
+    variance_fwhm : in mm; above 0, `t` is SnPM's pseudo-t.
+    n_perm : every relabelling is used if there are no more than this; else distinct random ones.
+    tail : "both" (the maximum of |t|), "pos" or "neg".
+    """
+    maps = np.asarray(maps)
+    if maps.ndim != 2 or not maps.size:
+        raise DataError(f"maps must have shape (n_subjects, n_voxels); got {maps.shape}.")
+    tested = None
+    if groups is not None:
+        labels = np.asarray(groups)
+        if labels.shape != (len(maps),) or set(labels.tolist()) != {False, True}:
+            raise DataError(f"groups must hold True or False for each of the {len(maps)} subjects, and both values.")
+        tested = ("groups", labels)
+    if mask is not None:
+        mask = np.asarray(mask, dtype=bool)
+        if mask.ndim != 3 or mask.sum() != maps.shape[1]:
+            raise DataError(f"mask must be 3D with {maps.shape[1]} voxels set; got {mask.shape} with {mask.sum()}.")
+    smooth = None
+    if variance_fwhm:
+        sizes = np.asarray(0 if voxel_size is None else voxel_size, dtype=float)
+        if mask is None or sizes.size not in (1, 3) or not (sizes > 0).all() or not variance_fwhm > 0:
+            raise UsageError("Variance smoothing needs a mask, and a positive voxel_size and variance_fwhm in mm.")
+        smooth = variance_filter(np.asarray(mask), np.broadcast_to(sizes, 3), variance_fwhm)
+    design = Design.build(len(maps), tested, {})
+    test = group_test(maps, design, n_perm, tail, np.random.default_rng(random_state), smooth=smooth)
+    return PermutationResult(test.t, test.p, test.p_fwe)
+
+
+def group_test(
+    maps: Array,
+    design: Design,
+    n_perm: int,
+    tail: str,
+    rng: np.random.Generator,
+    *,
+    smooth: Callable[[Array], Array] | None = None,
+    scores: Mapping[str, Score] | None = None,
+) -> GroupTest:
+    """Test `design` on `maps`, (n_subjects, n_voxels). Nuisance variables go by Freedman and Lane (1983)."""
+    if tail not in ("both", "pos", "neg"):
+        raise UsageError(f"tail must be 'both', 'pos' or 'neg'; got {tail!r}.")
+    if not isinstance(n_perm, Integral) or n_perm < 1:
+        raise UsageError(f"n_perm must be a whole number of at least 1; got {n_perm!r}.")
+    scores = scores or {}
+    statistic = _Statistic(maps, design, smooth, need_t=bool(scores))
+    relabellings = design.relabellings(n_perm, rng)
+    n_relabellings = len(relabellings)
+    if tail == "both" and design.kinds is None and n_relabellings == design.n_possible:
+        relabellings = relabellings[: n_relabellings // 2]  # the mirrored half has the same |t|
+
+    def towards_tail(values: Array) -> Array:
+        return values if tail == "pos" else (np.abs if tail == "both" else np.negative)(values, out=values)
+
+    def score_maps(t: Array) -> list[Array]:
+        signed = t if tail == "both" else np.maximum(t, 0) if tail == "pos" else np.minimum(t, 0)
+        return [score(signed) for score in scores.values()]
+
+    observed = statistic(relabellings[:1])[0]
+    bar = _less_tie(towards_tail(observed.copy()))
+
+    def run_batch(batch: slice) -> tuple[Array, Array]:
+        values = statistic(relabellings[batch])
+        score_maxima = np.array([[each.max() for each in score_maps(t)] for t in values] if scores else [])
+        values = towards_tail(values)
+        maxima = np.column_stack([values.max(axis=1), score_maxima.reshape(len(values), -1)])
+        return (values >= bar).view(np.uint8).sum(axis=0, dtype=np.uint8), maxima
+
+    exceeded, batches = np.zeros(len(observed), dtype=np.int64), []
+    for counts, maxima in threaded_map(run_batch, chunks(len(relabellings), statistic.batch_size)):
+        exceeded += counts
+        batches.append(maxima)
+    null = np.concatenate(batches).T
+
+    def familywise(bars: Array, maxima: Array) -> Array:
+        return (len(maxima) - np.searchsorted(np.sort(maxima), bars, side="left")) / len(maxima)
+
+    return GroupTest(
+        t=statistic.as_t(observed),
+        p=exceeded / len(relabellings),
+        p_fwe=familywise(bar, null[0]),
+        effect=statistic.effect,
+        null_max=statistic.as_t(null[0]),
+        n_relabellings=n_relabellings,
+        p_scores={
+            name: familywise(_less_tie(score), maxima)
+            for name, score, maxima in zip(scores, score_maps(observed), null[1:], strict=True)
+        },
+    )
+
+
+def _less_tie(values: Array) -> Array:
+    return values - _TIE * (1 + np.abs(values))
+
+
+class _Statistic:
+    """t for many relabellings at once, or, where that is all it takes, a correlation that rises with t."""
+
+    def __init__(self, maps: Array, design: Design, smooth: Callable[[Array], Array] | None, need_t: bool) -> None:
+        self._design, self._smooth = design, smooth
+        self._is_t = need_t or smooth is not None or design.columns.shape[1] > 1
+        # Relabelling leaves a voxel's sum of squares alone, so each is scaled to 1, once.
+        self._unit = np.empty(maps.shape)
+        self._squares = np.empty(maps.shape[1])
+        for columns in chunks(maps.shape[1], 4096):
+            if not np.isfinite(maps[:, columns]).all():
+                raise DataError("maps holds NaN or infinity. Keep only the voxels that all subjects have.")
+            residuals = design.without_nuisance(maps[:, columns])
+            squares = self._squares[columns] = np.einsum("sv,sv->v", residuals, residuals)
+            self._unit[:, columns] = residuals / np.sqrt(np.where(squares > 0, squares, 1))
+        self._norms = np.sqrt(self._squares)
+        self.effect = design.effect_scale * self._norms * (design.columns[:, 0] @ self._unit)
+        # Small batches stay in cache; with many subjects, reading the maps again costs more than that.
+        self.batch_size = int(np.clip(max(len(maps) // 2, 2**18 // maps.shape[1]), 16, 128))
+        if len(maps) > 64:
+            self.batch_size = min(self.batch_size, 64)
+
+    def __call__(self, relabellings: Array) -> Array:
+        interest, *nuisance = self._design.relabelled(relabellings)
+        values = interest @ self._unit
+        if not self._is_t:
+            return values
+        variance = np.square(values)
+        for column in nuisance:
+            explained = column @ self._unit
+            variance += np.square(explained, out=explained)
+        np.maximum(np.subtract(1, variance, out=variance), _LEAST_VARIANCE, out=variance)
+        if self._smooth is not None:
+            values *= self._norms
+            variance *= self._squares
+            np.maximum(self._smooth(variance), np.finfo(float).tiny, out=variance)
+        values /= np.sqrt(variance, out=variance)
+        values *= np.sqrt(self._design.dof)
+        return values
+
+    def as_t(self, values: Array) -> Array:
+        if self._is_t:
+            return values
+        return values * np.sqrt(self._design.dof / np.maximum(1 - values**2, _LEAST_VARIANCE))

@@ -1,0 +1,110 @@
+"""What every method does with a recording and its seeds, before and after its own measure."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from nipype.interfaces.base import File
+
+from gcm_bids.core.arrays import Array
+from gcm_bids.core.timeline import Timeline
+from gcm_bids.inference.clusters import find_clusters
+from gcm_bids.inference.pvalues import fdr_q
+from gcm_bids.inference.surrogates import surrogates
+from gcm_bids.interfaces.base import Step, StepInputs, load_result
+from gcm_bids.interfaces.series import Recording, Seed
+from gcm_bids.io.results import Results
+from gcm_bids.settings import Settings
+
+NULL_IN_WORDS = {
+    "shift": "circular shifts of the seed",
+    "half-swap": "the seed with the halves of each run swapped",
+    "phase": "phase-randomised copies of the seed",
+    "ar": "simulations of the seed's own autoregressive model",
+}
+
+
+class _MethodInputs(StepInputs):
+    recording = File(exists=True, mandatory=True)
+    seeds = File(exists=True, mandatory=True)
+
+
+class MethodStep(Step):
+    """A node that analyses a recording with its seeds."""
+
+    input_spec = _MethodInputs
+
+    def analyse(self, recording: Recording, seeds: tuple[Seed, ...], settings: Settings) -> Results:
+        raise NotImplementedError
+
+    def compute(self) -> Results:
+        seeds = load_result(self.inputs.seeds).seeds
+        return self.analyse(load_result(self.inputs.recording), seeds, self.inputs.settings)
+
+
+@dataclass(frozen=True)
+class Case:
+    """One set of maps: a seed, the volumes that count, and what is conditioned on."""
+
+    entities: dict[str, str]
+    seed: Seed
+    timeline: Timeline
+    given: Array  # (n_times, k)
+
+    @property
+    def title(self) -> str:
+        return " ".join(f"{key}-{value}" for key, value in self.entities.items())
+
+
+def cases_of(recording: Recording, seeds: tuple[Seed, ...]) -> list[Case]:
+    return [Case({"seed": seed.name}, seed, recording.timeline, np.empty((len(recording.data), 0))) for seed in seeds]
+
+
+def with_surrogates(series: Array, timeline: Timeline, settings: Settings) -> Array:
+    """`series`, (n_times, k), then its surrogates: (n_times, 1 + n_surrogates, k)."""
+    # A fresh generator each time keeps a result independent of what else is in the call.
+    rng = np.random.default_rng(settings.random_seed)
+    drawn = surrogates(series, timeline.runs, settings.null, settings.n_surrogates, rng)
+    return np.concatenate([series[:, None], drawn], axis=1)
+
+
+def null_in_words(settings: Settings) -> str:
+    return ("" if settings.null == "half-swap" else f"{settings.n_surrogates} ") + NULL_IN_WORDS[settings.null]
+
+
+def add_tested_map(
+    results: Results,
+    entities: dict[str, str],
+    measure: str,
+    effect: Array,
+    p: Array,
+    fdr: float,
+    eligible: Array | bool = True,
+    **metadata: Any,
+) -> Array:
+    """Add the effect, p, q and thresholded maps, and return the last."""
+    q = fdr_q(p)
+    thresholded = np.where((q < fdr) & eligible, effect, 0)
+    for stat, values in (("effect", effect), ("p", p), ("q", q), ("thresh", thresholded)):
+        results.add_statmap(entities, measure, stat, values, **metadata)
+    return thresholded
+
+
+def cluster_rows(thresholded: Array, coordinates: Array, neighbours: Array) -> list[tuple[dict[str, Any], Array, int]]:
+    """Per cluster: the start of its table row, its columns, and its peak."""
+    rows = []
+    for number, columns in enumerate(find_clusters(thresholded, neighbours), start=1):
+        peak = int(columns[np.abs(thresholded[columns]).argmax()])
+        position = dict(zip("xyz", np.round(coordinates[peak], 1).tolist(), strict=True))
+        rows.append(({"cluster": number, "size": len(columns), **position, "peak": thresholded[peak]}, columns, peak))
+    return rows
+
+
+def histograms(observed: Array, null: Array) -> dict[str, Array]:
+    """The shares of observed and null values in common bins."""
+    observed, null = observed[np.isfinite(observed)], null.ravel()[:: max(1, null.size // 500_000)]
+    null = null[np.isfinite(null)]
+    reach = max(np.abs(observed).max(initial=1e-6), np.abs(null).max(initial=0))
+    span = (-reach if min(observed.min(initial=0), null.min(initial=0)) < 0 else 0, reach)
+    counts = [np.histogram(values, 80, span)[0] / max(len(values), 1) for values in (observed, null)]
+    return {"Range": np.array(span), "Observed": counts[0], "Null": counts[1]}

@@ -1,0 +1,157 @@
+"""The node that cleans the runs of a scan and pools them."""
+
+from typing import Any
+
+import numpy as np
+from nipype.interfaces.base import File, InputMultiObject, traits
+
+from gcm_bids import notes
+from gcm_bids.core.arrays import Array, chunks
+from gcm_bids.core.threads import threaded_each
+from gcm_bids.core.timeline import RunSpan, Timeline
+from gcm_bids.errors import DataError
+from gcm_bids.interfaces.base import Step, StepInputs, load_result
+from gcm_bids.interfaces.series import Recording, RunSeries
+from gcm_bids.io.analysis import BRAIN, MEAN
+from gcm_bids.io.geometry import Geometry
+from gcm_bids.io.grid import Grid
+from gcm_bids.io.results import Results
+from gcm_bids.io.scan import Scan
+from gcm_bids.prepare.denoise import denoise, nuisance_basis
+from gcm_bids.settings import Settings
+
+_FEW_DEGREES_OF_FREEDOM = 50
+
+
+class _DenoiseInputs(StepInputs):
+    scan = traits.Instance(Scan, mandatory=True)
+    runs = InputMultiObject(File(exists=True), mandatory=True)
+
+
+class Denoise(Step):
+    """Bring the runs onto common columns, smooth, regress out nuisance, and scale each to unit variance."""
+
+    input_spec = _DenoiseInputs
+
+    def compute(self) -> Recording:
+        settings: Settings = self.inputs.settings
+        runs: list[RunSeries] = [load_result(path) for path in self.inputs.runs]
+        geometry = _common_geometry(runs)
+        summaries = [_summary(series) for series in runs]
+        _describe(settings, runs)
+
+        data = np.empty((sum(len(series.data) for series in runs), geometry.n_columns), dtype=np.float32)
+        spread = np.empty((len(runs), geometry.n_columns), dtype=np.float32)
+        mean = np.zeros(geometry.n_columns)
+        spans: list[RunSpan] = []
+        for run_spread in spread:
+            series = runs.pop(0)  # so that only one run at a time stays in memory
+            start = spans[-1].rows.stop if spans else 0
+            confounds = series.confounds.values[series.confounds.n_dummy :]
+            basis = nuisance_basis(series.keep, settings.highpass_cycles, confounds)
+            spans.append(RunSpan(slice(start, start + len(series.data)), series.times, series.keep.copy(), basis))
+            block = data[spans[-1].rows]
+            _copy_onto(geometry, series, block)
+            del series
+            mean += block.mean(axis=0) / len(spread)
+            if settings.smoothing_fwhm:
+                geometry.smoother(settings.smoothing_fwhm)(block)
+            _denoise_in_place(block, spans[-1], run_spread)
+
+        usable = spread.min(axis=0) > 0
+        if not usable.any():
+            raise DataError("Nothing but trend and confounds varies in these runs. Check the images and --confounds.")
+        if not usable.all():
+            left_out = notes.count(int((~usable).sum()), geometry.unit)
+            notes.inform(f"{left_out} left out for holding nothing but trend and confounds.")
+            geometry, data = geometry.restricted(usable), data.compress(usable, axis=1)
+        dof = sum(len(span.nuisance) - span.nuisance.shape[1] for span in spans)
+        if dof < _FEW_DEGREES_OF_FREEDOM:
+            notes.warn(f"Only {dof} degrees of freedom are left after denoising, so the maps will be very noisy.")
+
+        results = Results("runs", summaries=summaries)
+        results.add_map(BRAIN, "mask", np.ones(geometry.n_columns, bool), Type="Brain", Description="What was analysed")
+        results.add_map(MEAN, "boldref", mean[usable], Description="The mean of the runs", SkullStripped=True)
+        return Recording(self.inputs.scan, geometry, data, spread[:, usable], Timeline.of(spans), results)
+
+
+def _common_geometry(runs: list[RunSeries]) -> Geometry:
+    """The columns of the first run that all runs cover."""
+    geometry = runs[0].geometry
+    for series in runs[1:]:
+        if series.geometry.same_layout(geometry):
+            covered = series.geometry.mask[geometry.mask]
+        elif isinstance(series.geometry, Grid):
+            covered = series.geometry.interpolator(geometry.coordinates())[1]
+            notes.warn(
+                f"{series.run.name} is on another grid than {runs[0].run.name}, and was resampled onto that one."
+            )
+        else:
+            covered = np.zeros(geometry.n_columns, dtype=bool)
+        if not covered.any():
+            raise DataError(
+                f"{series.run.name} has no {geometry.unit} in common with the runs before it. "
+                "Align the runs, or choose among them with --bids-filter-file."
+            )
+        geometry = geometry.restricted(covered)
+    return geometry
+
+
+def _copy_onto(geometry: Geometry, series: RunSeries, target: Array) -> None:
+    source = series.geometry
+    if isinstance(source, Grid) and not source.same_layout(geometry):
+        weights = source.interpolator(geometry.coordinates())[0]
+        for volume, row in zip(series.data, target, strict=True):
+            row[:] = weights @ volume
+    elif source.n_columns == geometry.n_columns:
+        target[:] = series.data
+    else:
+        series.data.take(np.flatnonzero(geometry.mask[source.mask]), axis=1, out=target, mode="clip")
+
+
+def _denoise_in_place(block: Array, span: RunSpan, spread: Array) -> None:
+    def clean(columns: slice) -> None:
+        block[:, columns], spread[columns] = denoise(block[:, columns], span.keep, span.nuisance)
+
+    threaded_each(clean, chunks(block.shape[1], 256))
+
+
+def _summary(series: RunSeries) -> dict[str, Any]:
+    confounds, name = series.confounds, series.run.name
+    censored = confounds.n_dummy + np.flatnonzero(~series.keep)
+    if confounds.n_dummy:
+        notes.inform(f"{name}: {notes.count(confounds.n_dummy, 'volume')} dropped at the start.")
+    if len(censored):
+        report = notes.warn if len(censored) > len(series.keep) / 4 else notes.inform
+        report(f"{name}: {len(censored)} of {len(series.keep)} volumes censored.")
+    return {
+        "File": name,
+        "RepetitionTime": series.run.timing.tr,
+        "Volumes": len(confounds.keep),
+        "DummyVolumes": confounds.n_dummy,
+        "CensoredVolumes": censored,
+        "Confounds": confounds.names,
+        "FramewiseDisplacement": None if confounds.displacement is None else np.round(confounds.displacement, 3),
+    }
+
+
+def _describe(settings: Settings, runs: list[RunSeries]) -> None:
+    if settings.dummy_scans:
+        notes.describe(f"The first {notes.count(settings.dummy_scans, 'volume')} of each run were dropped.")
+    elif any(series.confounds.n_dummy for series in runs):
+        notes.describe("Non-steady-state volumes were dropped.")
+    if settings.fd_threshold:
+        notes.describe(
+            f"Volumes with a framewise displacement [@power] above {settings.fd_threshold:g} mm were censored."
+        )
+    if settings.smoothing_fwhm:
+        notes.describe(f"Images were smoothed within the mask ({settings.smoothing_fwhm:g} mm FWHM).")
+    removed = "the linear trend"
+    if settings.highpass_cycles:
+        removed += f" and up to {notes.count(settings.highpass_cycles, 'cycle')} per run"
+    if names := dict.fromkeys(name for series in runs for name in series.confounds.names):
+        removed += f", together with the confounds {', '.join(names)}"
+    notes.describe(
+        f"One regression per run removed {removed}. Runs were scaled to a common variance and pooled, with no lag "
+        "crossing a gap."
+    )

@@ -1,0 +1,165 @@
+"""The node that turns seed specifications into columns and series."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from nibabel.affines import apply_affine
+from nipype.interfaces.base import File, traits
+
+from gcm_bids import notes
+from gcm_bids.core.arrays import Array
+from gcm_bids.errors import DataError, concerning
+from gcm_bids.interfaces.base import Step, StepInputs, load_result
+from gcm_bids.interfaces.series import Recording, Seed, Seeds
+from gcm_bids.io.geometry import Geometry
+from gcm_bids.io.grid import read_volume
+from gcm_bids.io.results import Results
+from gcm_bids.io.seed_plan import SeedPlan
+from gcm_bids.prepare.contrasts import parse_contrast
+from gcm_bids.prepare.events import trial_types
+from gcm_bids.prepare.glm import contrast_z
+from gcm_bids.prepare.seeds import GLM_ALPHA, SEARCH_RADIUS, bonferroni_z, nearest, within
+from gcm_bids.settings import Settings
+from gcm_bids.settings.seeds import GlmPeak, Region, Sphere
+
+
+class _SelectSeedsInputs(StepInputs):
+    recording = File(exists=True, mandatory=True)
+    plans = traits.List(traits.Instance(SeedPlan), mandatory=True)
+
+
+class SelectSeeds(Step):
+    """Find each seed's columns, and average them."""
+
+    input_spec = _SelectSeedsInputs
+
+    def compute(self) -> Seeds:
+        recording: Recording = load_result(self.inputs.recording)
+        results, seeds = Results("seeds"), []
+        for plan in self.inputs.plans:
+            with concerning(f"Seed {plan.spec.name}: "):
+                seeds.append(_select(plan, recording, self.inputs.settings, results))
+        return Seeds(tuple(seeds), results)
+
+
+def _select(plan: SeedPlan, recording: Recording, settings: Settings, results: Results) -> Seed:
+    geometry, name = recording.geometry, plan.spec.name
+    coordinates = geometry.coordinates()
+    summary: dict[str, Any] = {
+        "Name": name,
+        "Spec": str(plan.spec.place),
+        "Definition": _definition(plan, settings),
+    }
+    if isinstance(plan.place, GlmPeak):
+        z = _glm_map(plan.place, recording, settings)
+        results.add_statmap({"seed": name}, "glm", "z", z, Contrast=plan.place.contrast or "all events")
+        searched = np.ones(len(z), bool) if plan.within is None else _members(plan.within, geometry, SEARCH_RADIUS)
+        centre = int(np.flatnonzero(searched)[z[searched].argmax()])
+        threshold = bonferroni_z(int(searched.sum()))
+        members = (
+            searched & (z >= min(threshold, z[centre])) & within(coordinates, coordinates[centre], settings.seed_radius)
+        )
+        summary |= {"PeakZ": z[centre], "ThresholdZ": threshold}
+        if z[centre] < threshold:
+            notes.warn(
+                f"Seed {name}: the contrast's peak (z = {z[centre]:.1f}) is under the threshold of {threshold:.1f}, so "
+                f"the seed is that one {geometry.unit} and may be noise. Narrow the search with --seed-within."
+            )
+    else:
+        members = _members(plan.place, geometry, settings.seed_radius)
+        centre = int(np.flatnonzero(members)[nearest(coordinates[members], coordinates[members])])
+    columns = np.flatnonzero(members)
+    summary |= {"Size": len(columns), "Centre": np.round(coordinates[centre], 1)}
+    notes.inform(f"Seed {name}: {notes.count(len(columns), geometry.unit)} at {_position(coordinates[centre])}.")
+    _describe(plan, settings)
+    results.add_map({"seed": name}, "mask", members, Type="ROI", Description="The seed", Seed=summary)
+    results.summaries.append(summary)
+    return Seed(name, columns, centre, recording.mean_series(columns))
+
+
+def _members(place: Sphere | Region | GlmPeak, geometry: Geometry, radius: float) -> Array:
+    coordinates = geometry.coordinates()
+    if isinstance(place, Sphere):
+        members, points = within(coordinates, place.centre, radius), np.array([place.centre])
+        what, remedy = (
+            f"the {radius:g} mm sphere at {_position(points[0])}",
+            "Move it there, or raise --seed-radius.",
+        )
+    else:
+        assert isinstance(place, Region)
+        members = _in_region(geometry.read([Path(place.path)]), place)
+        what, remedy = str(place), "Check that it is in the space of the data, and not smaller than a voxel."
+    if members.any():
+        return members
+    if isinstance(place, Region):
+        source, volume = read_volume(Path(place.path))
+        points = apply_affine(source.affine, np.argwhere(_in_region(volume, place)))
+        if not len(points):
+            labels = notes.listing(f"{label:g}" for label in np.unique(volume[volume > 0]))
+            raise DataError(f"{place} is empty. The labels in that image are: {labels}.")
+    raise DataError(
+        f"{what} holds no {geometry.unit} of the brain mask. The nearest brain coordinate is "
+        f"{_position(coordinates[nearest(coordinates, points)])}. {remedy}"
+    )
+
+
+def _in_region(values: Array, region: Region) -> Array:
+    if region.label is not None:
+        return np.round(values) == region.label
+    if len(np.unique(values[values > 0])) > 1:
+        notes.warn(
+            f"{region.path} holds several values, and all above 0 count. For one label, add it, as in atlas.nii.gz:17."
+        )
+    return values > 0
+
+
+def _glm_map(place: GlmPeak, recording: Recording, settings: Settings) -> Array:
+    runs, events = recording.timeline.runs, [run.events() for run in recording.scan.runs]
+    further_fwhm = np.sqrt(max(settings.glm_fwhm**2 - settings.smoothing_fwhm**2, 0))
+    smooth = recording.geometry.smoother(further_fwhm) if further_fwhm else lambda series: series
+
+    def load_run(index: int) -> Array:
+        series = np.array(recording.data[runs[index].rows][runs[index].keep], copy=None)
+        series *= recording.spread[index]
+        return smooth(series)
+
+    types = trial_types(events)
+    weights = parse_contrast(place.contrast, types)
+    z, used = contrast_z(load_run, runs, events, types, weights, every_type_needed=bool(place.contrast))
+    if skipped := [run.name for index, run in enumerate(recording.scan.runs) if index not in used]:
+        notes.warn(f"{place} cannot be estimated in {notes.listing(skipped)}, so the GLM uses the other runs.")
+    return np.nan_to_num(z)
+
+
+def _definition(plan: SeedPlan, settings: Settings) -> str:
+    """All that decides the seed. Subjects are pooled only if this is the same."""
+    parts = [str(plan.spec.place)] + [f"within {s.place}" for s in settings.seed_within if s.name == plan.spec.name]
+    if not isinstance(plan.place, Region):
+        parts.append(f"radius {settings.seed_radius:g} mm")
+    if isinstance(plan.place, GlmPeak):
+        parts.append(f"GLM smoothing {settings.glm_fwhm:g} mm")
+    return ", ".join(parts)
+
+
+def _describe(plan: SeedPlan, settings: Settings) -> None:
+    def in_words(place: Sphere | Region | GlmPeak, radius: float) -> str:
+        if isinstance(place, Sphere):
+            return f"a sphere of {radius:g} mm radius at ({place})"
+        assert isinstance(place, Region)
+        return f"{'the mask' if place.label is None else f'label {place.label} of'} {Path(place.path).name}"
+
+    if not isinstance(plan.place, GlmPeak):
+        notes.describe(f"The seed {plan.spec.name} was the mean of {in_words(plan.spec.place, settings.seed_radius)}.")
+        return
+    contrast = f"'{plan.place.contrast}'" if plan.place.contrast else "of all events against baseline"
+    limits = [f" in {in_words(s.place, SEARCH_RADIUS)}" for s in settings.seed_within if s.name == plan.spec.name]
+    notes.describe(
+        f"The seed {plan.spec.name} was the mean of the peak of the contrast {contrast}{''.join(limits)} and its "
+        f"significant neighbours (Bonferroni p < {GLM_ALPHA:g}) within {settings.seed_radius:g} mm. The GLM [@nilearn] "
+        f"had SPM's canonical response, AR(1) noise, fixed effects over runs and {settings.glm_fwhm:g} mm smoothing."
+    )
+
+
+def _position(point: Array) -> str:
+    return "({:.1f}, {:.1f}, {:.1f})".format(*np.round(point, 1) + 0.0)

@@ -1,0 +1,1 @@
+"""Files: BIDS discovery, images, tables and output names."""

@@ -1,0 +1,36 @@
+"""Reading a run, once, into a float32 matrix of its in-mask voxels."""
+
+from itertools import chain, islice
+
+import numpy as np
+
+from gcm_bids import notes
+from gcm_bids.core.arrays import Array
+from gcm_bids.errors import DataError
+from gcm_bids.io.geometry import Geometry
+from gcm_bids.io.grid import Grid
+from gcm_bids.io.nifti import open_volumes, stream_volumes
+from gcm_bids.io.scan import Run
+from gcm_bids.prepare.brain_mask import brain_mask
+
+_VOLUMES_FOR_MASK = 5
+
+
+def read_bold(run: Run, n_dummy: int) -> tuple[Geometry, Array]:
+    """The geometry and the series, (n_times, n_columns), without the dummy volumes."""
+    grid = Grid.of(open_volumes(run.files.bold))
+    volumes = islice(stream_volumes(run.files.bold), n_dummy, None)
+    first = [volume.copy() for volume in islice(volumes, _VOLUMES_FOR_MASK)]
+    if run.mask:
+        grid = grid.restricted(grid.read([run.mask]) > 0)
+    else:
+        grid = grid.with_mask(brain_mask(np.array([v.reshape(grid.mask.shape, order="F") for v in first])))
+        notes.describe("A brain mask was computed from the BOLD images.")
+    if not grid.n_columns:
+        cause = f"The mask {run.mask} covers no voxel of {run.name}" if run.mask else f"{run.files.bold} shows no brain"
+        raise DataError(f"{cause}. Check the images, or give a --mask in their space.")
+    positions = np.ravel_multi_index(np.nonzero(grid.mask), grid.mask.shape, order="F")
+    series = np.empty((run.shape[-1] - n_dummy, len(positions)), dtype=np.float32)
+    for volume, row in zip(chain(first, volumes), series, strict=True):
+        volume.take(positions, out=row, mode="clip")
+    return grid, series

@@ -1,0 +1,174 @@
+"""Which files make up each scan: the runs of one subject, session and task, in one space."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gcm_bids import notes
+from gcm_bids.errors import DataError, MissingError, UsageError
+from gcm_bids.io.dataset import Dataset, Index
+from gcm_bids.io.names import parse_name
+from gcm_bids.io.text import read_json
+from gcm_bids.settings import Settings
+
+NIFTI = (".nii.gz", ".nii")
+# Spaces of one subject alone; "" is the BOLD grid itself.
+NATIVE_SPACES = ("T1w", "anat", "individual", "T2w", "", "boldref", "fsnative")
+_PREFERRED_TEMPLATES = ("MNI152NLin2009cAsym", "MNI152NLin6Asym")
+_SPACE_ENTITIES = ("space", "cohort", "res", "den")
+# Entities that tell apart versions of one acquisition, which must never be pooled as if they were runs.
+_VERSION_ENTITIES = ("echo", "rec", "part", "desc")
+
+
+@dataclass(frozen=True)
+class RunFiles:
+    bold: Path
+    sidecars: tuple[Path, ...]  # the most specific last
+    mask: Path | None
+    confounds: Path | None
+    events: Path | None
+    is_preprocessed: bool
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Every BOLD file of one subject, session and task, before a space is chosen."""
+
+    entities: dict[str, str]
+    paths: tuple[Path, ...]
+
+
+class Finder:
+    """Finds the files of a few subjects. Indexing no others keeps one job of a large array quick."""
+
+    def __init__(self, dataset: Dataset, subjects: Sequence[str], settings: Settings) -> None:
+        self.dataset, self.settings = dataset, settings
+        self.indexes = {name: Index(root, subjects) for name, root in dataset.roots.items()}
+        self._main = next(iter(self.indexes.values()))
+
+    def filters(self, kind: str) -> dict[str, Any]:
+        if self.settings.bids_filter_file is None:
+            return {}
+        content = read_json(Path(self.settings.bids_filter_file))
+        if not content or not all(isinstance(query, dict) for query in content.values()):
+            raise UsageError(
+                f'{self.settings.bids_filter_file} must hold queries by kind of file, such as {{"bold": {{"run": 1}}}}.'
+            )
+        # fMRIPrep's own filter files name these too.
+        fixed = ("suffix", "datatype", "extension")
+        return {key: value for key, value in content.get(kind, {}).items() if key not in fixed}
+
+    def candidates(self, subject: str) -> list[Candidates]:
+        settings = self.settings
+        every = self._main.query(self.filters("bold"), subject=subject, suffix="bold", extension=list(NIFTI))
+        every = [path for path in every if path.parent.name == "func" and self._is_analysable(path)]
+        by_scan = _grouped(every, lambda names: tuple((k, names[k]) for k in ("sub", "ses", "task") if k in names))
+        found = [Candidates(dict(key), tuple(paths)) for key, paths in by_scan.items()]
+        chosen = [scan for scan in found if is_selected(scan.entities, settings)]
+        if not found:
+            kind = "preprocessed BOLD run" if self.dataset.preprocessed else "BOLD run"
+            remedy = "Check --bids-filter-file." if settings.bids_filter_file else "Check the names in its func folder."
+            if self.dataset.preprocessed and self.dataset.raw == settings.bids_dir:
+                remedy += " For the raw data, give --derivatives none."
+            raise MissingError(f"No {kind} was found in {next(iter(self.dataset.roots.values()))}. {remedy}")
+        if not chosen:
+            available = notes.listing(" ".join(f"{k}-{v}" for k, v in list(s.entities.items())[1:]) for s in found)
+            raise MissingError(f"No run matches --task-id and --session-label. There are: {available}.")
+        return chosen
+
+    def runs(self, scan: Candidates) -> tuple[dict[str, str], list[RunFiles]]:
+        """The space's entities, and one file for each run in that space."""
+        space, paths = self._choose_space(scan.paths) if self.dataset.preprocessed else ({}, list(scan.paths))
+        chosen = _grouped(paths, _run_key)
+        for key, others in _grouped(scan.paths, _run_key).items():
+            if key not in chosen:
+                notes.warn(f"{others[0].name} has no version in the chosen space, so that run is left out.")
+        in_order = sorted(chosen, key=lambda key: [(name, value.zfill(9)) for name, value in key])
+        return space, [self._companions(_one_version(chosen[key])) for key in in_order]
+
+    def _is_analysable(self, path: Path) -> bool:
+        entities = parse_name(path)[0]
+        if "task" not in entities or "sub" not in entities or entities.get("part", "mag") != "mag":
+            return False
+        return self.dataset.preprocessed is None or entities.get("desc", "preproc") == "preproc"
+
+    def _choose_space(self, paths: Sequence[Path]) -> tuple[dict[str, str], list[Path]]:
+        by_space = _grouped(paths, lambda names: tuple((k, names[k]) for k in _SPACE_ENTITIES if k in names))
+        name, *modifiers = self.settings.space.split(":")
+        wanted = parse_name(Path("_".join([*modifiers, "bold"])))[0].items()
+
+        def matches(space: dict[str, str]) -> bool:
+            own = space.get("space", "")
+            return wanted <= space.items() and (own in NATIVE_SPACES if name == "native" else name in ("auto", own))
+
+        ranked = sorted(map(dict, by_space), key=_space_rank)
+        chosen = next(filter(matches, ranked), None)
+        if chosen is None:
+            raise MissingError(
+                f"No run is in --space {self.settings.space}. There are: {notes.listing(map(space_name, ranked))}."
+            )
+        if len(ranked) > 1:
+            others = notes.listing(space_name(space) for space in ranked if space != chosen)
+            notes.inform(f"Using --space {space_name(chosen)}; also present: {others}.")
+        return chosen, by_space[tuple(chosen.items())]
+
+    def _companions(self, bold: Path) -> RunFiles:
+        main, preprocessed = self._main, self.dataset.preprocessed is not None
+        events = [index.nearest(bold, "events", [".tsv"]) for index in reversed(self.indexes.values())]
+        confounds = [main.nearest(bold, suffix, [".tsv"], desc="confounds") for suffix in ("timeseries", "regressors")]
+        mask = main.nearest(bold, "mask", NIFTI, desc="brain", label="brain") if preprocessed else None
+        if mask and parse_name(mask)[0].get("space") != parse_name(bold)[0].get("space"):
+            mask = None
+        return RunFiles(
+            bold=bold,
+            sidecars=tuple(main.inherited(bold, "bold", ".json")),
+            mask=mask,
+            confounds=next(filter(None, confounds), None),
+            events=next(filter(None, events), None),
+            is_preprocessed=preprocessed,
+        )
+
+
+def is_selected(entities: dict[str, str], settings: Settings) -> bool:
+    wanted = {"sub": settings.participant_label, "ses": settings.session_label, "task": settings.task_id}
+    return all(not labels or entities.get(key) in labels for key, labels in wanted.items())
+
+
+def space_name(space: dict[str, str]) -> str:
+    """As `--space` takes it."""
+    return ":".join([space.get("space", "native"), *(f"{k}-{v}" for k, v in space.items() if k != "space")])
+
+
+def _space_rank(space: dict[str, str]) -> tuple[Any, ...]:
+    name = space.get("space", "")
+    order = (*_PREFERRED_TEMPLATES, None, *NATIVE_SPACES)
+    return order.index(name if name in order else None), name, space.get("res") != "2", sorted(space.items())
+
+
+def _run_key(entities: dict[str, str]) -> tuple[tuple[str, str], ...]:
+    return tuple((k, v) for k, v in entities.items() if k not in _SPACE_ENTITIES + _VERSION_ENTITIES)
+
+
+def _grouped(paths: Iterable[Path], key: Callable[[dict[str, str]], Any]) -> dict[Any, list[Path]]:
+    groups = defaultdict(list)
+    for path in paths:
+        groups[key(parse_name(path)[0])].append(path)
+    return groups
+
+
+def _one_version(paths: list[Path]) -> Path:
+    """One of the files of a single acquisition: the combined echoes if they are there, else the middle echo."""
+    by_echo = _grouped(paths, lambda names: names.get("echo", "").zfill(3))
+    echoes = sorted(by_echo)
+    echo = "000" if "000" in by_echo else echoes[len(echoes) // 2]
+    versions = sorted(by_echo[echo], key=lambda path: ("rec" in parse_name(path)[0], path.name))
+    if len(versions) > 1 and parse_name(versions[0])[0] == parse_name(versions[1])[0]:
+        raise DataError(f"{versions[0]} and {versions[1].name} are the same run. Remove one of them.")
+    if len(versions) > 1 or (echo != "000" and len(echoes) > 1):
+        notes.warn(
+            f"{versions[0].name} is one of {len(paths)} echoes or reconstructions of a run, and only it is used. "
+            "Choose another with --bids-filter-file, or combine the echoes with fMRIPrep."
+        )
+    return versions[0]

@@ -1,0 +1,32 @@
+"""BIDS file names: reading their entities, and building ours."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+# The order of entities in output names.
+_ORDER = (
+    "sub", "ses", "task", "acq", "dir", "run", "hemi", "space", "from", "to", "mode", "seed", "seg", "cond", "given",
+    "contrast", "model", "param", "meas", "stat", "desc",
+)  # fmt: skip
+
+
+def parse_name(path: Path) -> tuple[dict[str, str], str, str]:
+    """Entities, suffix and extension. Numbers lose their padding, so `run-01` equals `run-1`."""
+    stem, dot, extension = path.name.partition(".")
+    *pairs, suffix = stem.split("_")
+    entities = {key: value for key, _, value in (pair.partition("-") for pair in pairs)}
+    for key in ("run", "echo", "res"):
+        if entities.get(key, "").isdecimal():
+            entities[key] = str(int(entities[key]))
+    return entities, suffix, dot + extension
+
+
+def file_stem(entities: Mapping[str, str], suffix: str = "") -> str:
+    pairs = [f"{key}-{entities[key]}" for key in sorted(entities, key=_ORDER.index)]
+    return "_".join(pairs + [suffix] * bool(suffix))
+
+
+def for_subject(pattern: str, subject: str) -> Path:
+    """Fill `{subject}` in with the label, or with `sub-` and the label where only that file exists."""
+    bare, prefixed = (Path(pattern.replace("{subject}", label)) for label in (subject, f"sub-{subject}"))
+    return prefixed if prefixed.exists() and not bare.exists() else bare

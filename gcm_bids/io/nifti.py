@@ -1,0 +1,84 @@
+"""NIfTI files: opened with clear errors, read one volume at a time, and encoded."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from xml.parsers.expat import ExpatError
+
+import nibabel as nib
+import numpy as np
+from isal import igzip, isal_zlib
+from nibabel.filebasedimages import ImageFileError
+from nibabel.spatialimages import HeaderDataError
+from nibabel.wrapstruct import WrapStructError
+
+from gcm_bids.core.arrays import Array
+from gcm_bids.errors import DataError
+from gcm_bids.io.text import require_content
+
+MNI_CODE = 4  # NIfTI's mark for coordinates in MNI152 space
+
+_UNREADABLE = (
+    OSError, EOFError, ValueError, zlib.error, isal_zlib.error, ExpatError,
+    ImageFileError, HeaderDataError, WrapStructError,
+)  # fmt: skip
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn the many ways in which a damaged image fails into one error that names it."""
+    try:
+        yield
+    except DataError:
+        raise
+    except _UNREADABLE as error:
+        cause = str(error).split("\n")[0]
+        raise DataError(f"{path} is truncated or damaged ({cause}). Copy or download it again.") from error
+
+
+def open_image(path: Path) -> Any:
+    """The image, with only its header read."""
+    require_content(path)
+    with reading(path):
+        return nib.load(path)
+
+
+def open_volumes(path: Path) -> Any:
+    """A NIfTI image of real numbers on a usable grid."""
+    image = open_image(path)
+    if not isinstance(image, nib.Nifti1Pair):
+        raise DataError(
+            f"{path} is not a NIfTI volume, and the data are on a voxel grid. Give a .nii or .nii.gz image."
+        )
+    if image.get_data_dtype().kind not in "fiu":
+        raise DataError(f"{path} holds {image.get_data_dtype()} values. Give an image of real numbers.")
+    if not np.isfinite(image.affine).all() or abs(np.linalg.det(image.affine)) < 1e-12:
+        raise DataError(f"{path} has no usable voxel-to-world transform. Convert it from the scanner's files again.")
+    return image
+
+
+def stream_volumes(path: Path) -> Iterator[Array]:
+    """Each volume of a 4D image as float32, flat in the file's (Fortran) order; valid until the next."""
+    proxy = open_volumes(path).dataobj
+    stored = np.empty(int(np.prod(proxy.shape[:3])), dtype=proxy.dtype)
+    with reading(path), (igzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
+        file.seek(proxy.offset)
+        for index in range(proxy.shape[3]):
+            if file.readinto(stored.view(np.uint8).data) != stored.nbytes:
+                raise EOFError(f"it ends in volume {index + 1} of {proxy.shape[3]}")
+            volume = stored if (proxy.slope, proxy.inter) == (1, 0) else stored * proxy.slope + proxy.inter
+            yield volume.astype(np.float32, copy=False)
+        file.read(1)  # reaching the end makes gzip compare its checksum
+
+
+def encode_nifti(volume: Array, affine: Array, space_code: int, tr: float | None = None) -> bytes:
+    """A gzipped NIfTI file. The same values always give the same bytes."""
+    image = nib.Nifti1Image(volume, affine)
+    image.set_sform(affine, space_code)
+    image.set_qform(affine, space_code)
+    image.header.set_xyzt_units("mm", "sec")
+    if tr is not None:
+        image.header["pixdim"][4] = tr
+    return igzip.compress(image.to_bytes(), compresslevel=1, mtime=0)

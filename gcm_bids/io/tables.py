@@ -1,0 +1,108 @@
+"""The one reader and the one writer of tables."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gcm_bids.core.arrays import Array
+from gcm_bids.errors import DataError
+from gcm_bids.io.text import read_text
+from gcm_bids.notes import listing
+
+_MISSING = {"", "n/a", "na", "nan", "#n/a"}
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    columns: dict[str, list[str]]
+    lines: list[int]  # of each row in the file, for messages
+    separator: str
+
+    def find(self, name: str) -> str | None:
+        """The header that spells `name`, in any case if not in this one."""
+        return name if name in self.columns else next((c for c in self.columns if c.lower() == name.lower()), None)
+
+    def texts(self, name: str) -> list[str]:
+        header = self.find(name)
+        if header is None:
+            raise DataError(f"{self.path} has no column {name!r}. Its columns are: {listing(self.columns, 30)}.")
+        return self.columns[header]
+
+    def numbers(self, name: str) -> Array:
+        """The column as floats, NaN where a value is missing."""
+        cells = [cell.replace("−", "-") for cell in self.texts(name)]
+        with_comma = [cell for cell in cells if "," in cell]
+        # 1,234 could be a thousand or a decimal, unless another value or the separator settles it.
+        is_decimal_comma = not any("." in cell for cell in cells) and (
+            self.separator == ";" or not all(map(_THOUSANDS.fullmatch, with_comma))
+        )
+        numbers = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            plain = cell.replace(",", ".") if is_decimal_comma else cell
+            if _NUMBER.fullmatch(plain) and math.isfinite(float(plain)):
+                numbers[row] = float(plain)
+            elif not is_missing(cell):
+                raise DataError(
+                    f"{self.path}, line {self.lines[row]}: {cell!r} in column {name!r} is not a plain number. "
+                    "Write it like 1234.5, or n/a."
+                )
+        return numbers
+
+
+def read_table(path: Path) -> Table:
+    """Read a table with a header, separated by tabs, semicolons or commas."""
+    text = read_text(path)
+    first_line = next((line for line in text.split("\n") if line.strip(" \t;,")), "")
+    unquoted = re.sub(r'"[^"]*"', "", first_line)
+    separator = next((mark for mark in "\t;," if mark in unquoted), "\t")
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise DataError(f"{path}, line {reader.line_num}: {error}. Check its quotation marks.") from None
+    rows = [(line, row) for line, row in rows if any(row)]
+    if not rows:
+        raise DataError(f"{path} holds no table. Give it a header line and rows.")
+    (header_line, header), *body = rows
+    while not header[-1]:
+        header.pop()
+    repeated = {name for name in header if name and header.count(name) > 1}
+    if repeated:
+        raise DataError(f"{path} has more than one column named {listing(sorted(repeated))}. Rename or remove one.")
+    for line, row in body:
+        if len(row) < len(header) or any(row[len(header) :]) or any("\n" in c and separator in c for c in row):
+            raise DataError(
+                f"{path}, line {line}: {len(row)} values do not fit the header on line {header_line}, which has "
+                f"{len(header)}. Start the file with its header, close each quotation mark, and write n/a in gaps."
+            )
+    columns = {name: [row[index] for _, row in body] for index, name in enumerate(header) if name}
+    return Table(path, columns, [line for line, _ in body], separator)
+
+
+def encode_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerows([_cell(value) for value in row] for row in (header, *rows))
+    return text.getvalue().encode()
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        # An apostrophe keeps a spreadsheet from running a user's label as a formula.
+        return "'" + value if value.startswith(_FORMULA_START) else value or "n/a"
+    return "n/a" if value is None or not math.isfinite(value) else f"{value:.9g}"

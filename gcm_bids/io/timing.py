@@ -1,0 +1,120 @@
+"""When a run's volumes and slices were acquired, from its sidecars."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gcm_bids import notes
+from gcm_bids.errors import DataError
+from gcm_bids.io.text import read_json
+
+_LONGEST_TR = 30.0
+_SECONDS_PER_UNIT = {"msec": 1e-3, "usec": 1e-6}
+
+
+class Sidecar:
+    """Inherited metadata that remembers which file gave each value."""
+
+    def __init__(self, bold: Path, paths: Sequence[Path]) -> None:
+        self.bold = bold
+        self._entries = {key: (value, path) for path in paths for key, value in read_json(path).items()}
+
+    def get(self, key: str, default: Any = None) -> Any:
+        value = self._entries.get(key, (None,))[0]
+        return default if value is None or value == "n/a" else value
+
+    def error(self, key: str, problem: str) -> DataError:
+        return DataError(f"{key} in {self._entries[key][1]} {problem}")
+
+    def as_number(self, key: str, value: Any) -> float:
+        try:
+            number = float(str(value))
+        except ValueError:
+            number = math.nan
+        if not math.isfinite(number):
+            raise self.error(key, f"holds {value!r}. Write a plain number of seconds, such as 1.5.")
+        return number
+
+    def flag(self, key: str) -> bool | None:
+        value = self.get(key)
+        if value is not None and str(value).strip().lower() not in ("true", "false"):
+            raise self.error(key, f"is {value!r}. Write true or false.")
+        return None if value is None else str(value).strip().lower() == "true"
+
+
+@dataclass(frozen=True)
+class Timing:
+    tr: float
+    start_time: float = 0.0  # of the first volume, once slice timing is dealt with
+    slice_times: tuple[float, ...] = ()  # by slice index; empty if there is nothing to correct
+    slice_axis: int = 2
+
+
+def read_tr(sidecar: Sidecar) -> float:
+    if sidecar.get("VolumeTiming") is not None:
+        raise sidecar.error(
+            "VolumeTiming",
+            "marks sparse sampling, and lag models need evenly spaced volumes. Leave this task out.",
+        )
+    if sidecar.get("RepetitionTime") is None:
+        raise DataError(f"No JSON sidecar of {sidecar.bold} gives RepetitionTime. Add it, in seconds.")
+    tr = sidecar.as_number("RepetitionTime", sidecar.get("RepetitionTime"))
+    if not 0 < tr <= _LONGEST_TR:
+        hint = f": did you mean {tr / 1000:g}?" if tr > 0 else "."
+        raise sidecar.error("RepetitionTime", f"is {tr:g}. BIDS wants the time between volumes in seconds{hint}")
+    return tr
+
+
+def check_header_tr(header: Any, tr: float, bold: Path) -> None:
+    stated, unit = float(header["pixdim"][4]), header.get_xyzt_units()[1]
+    if not math.isclose(stated, tr, rel_tol=1e-3):
+        seconds = stated * _SECONDS_PER_UNIT.get(unit, 1)
+        notes.warn(
+            f"The header of {bold.name} gives a TR of {stated:g} {'s' if seconds == stated else unit}; "
+            f"the sidecar's {tr:g} s is used."
+        )
+
+
+def read_timing(sidecar: Sidecar, shape: Sequence[int], *, correct: bool, is_resampled: bool) -> Timing:
+    tr, corrected = read_tr(sidecar), sidecar.flag("SliceTimingCorrected")
+    fake = "Slice offsets are lags, so they can show up as direction."
+    if corrected:
+        notes.describe("Slice timing had been corrected during preprocessing.")
+        return Timing(tr, sidecar.as_number("StartTime", sidecar.get("StartTime", 0)))
+    if not correct:
+        notes.warn(f"Slice timing is not corrected, because of --slice-timing off. {fake}")
+    elif is_resampled:
+        notes.warn(
+            "Slice timing is unknown or was not corrected before the images were resampled: their sidecars lack "
+            f"SliceTimingCorrected: true. {fake} Run fMRIPrep on data that have SliceTiming."
+        )
+    elif sidecar.get("SliceTiming") in (None, []):
+        notes.warn(f"Slice timing is unknown and cannot be corrected. {fake} Add SliceTiming to the sidecars.")
+    else:
+        times, axis = _slice_times(sidecar, shape, tr)
+        notes.describe("Slice timing was corrected by sinc interpolation to the middle of each acquisition.")
+        return Timing(tr, (min(times) + max(times)) / 2, times if len(set(times)) > 1 else (), axis)
+    notes.describe("Slice timing was not corrected.")
+    return Timing(tr)
+
+
+def _slice_times(sidecar: Sidecar, shape: Sequence[int], tr: float) -> tuple[tuple[float, ...], int]:
+    direction = str(sidecar.get("SliceEncodingDirection", "k")).strip()
+    if direction not in ("i", "j", "k", "i-", "j-", "k-"):
+        raise sidecar.error("SliceEncodingDirection", f"is {direction!r}. Write i, j or k, with or without a minus.")
+    axis, listed = "ijk".index(direction[0]), sidecar.get("SliceTiming")
+    times = tuple(sidecar.as_number("SliceTiming", time) for time in (listed if isinstance(listed, list) else [listed]))
+    if len(times) != shape[axis]:
+        raise sidecar.error(
+            "SliceTiming",
+            f"has {len(times)} values, but {sidecar.bold.name} has {shape[axis]} slices along {direction[0]}. "
+            "Correct it, or set SliceEncodingDirection.",
+        )
+    if min(times) < 0 or max(times) > tr:
+        raise sidecar.error(
+            "SliceTiming",
+            f"runs from {min(times):g} to {max(times):g}, outside the TR of {tr:g} s. Give seconds, not milliseconds.",
+        )
+    return (times[::-1] if direction.endswith("-") else times), axis

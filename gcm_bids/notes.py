@@ -1,0 +1,69 @@
+"""What a step tells the user. Notes travel with its result, into the log and the report."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Literal
+
+LOGGER = logging.getLogger("gcm_bids")
+LEVELS = {"warning": logging.WARNING, "info": logging.INFO, "methods": logging.DEBUG}
+
+
+@dataclass(frozen=True)
+class Note:
+    kind: Literal["warning", "info", "methods"]
+    text: str
+
+
+_collected: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
+
+
+@contextmanager
+def collecting() -> Iterator[list[Note]]:
+    """Gather the notes made inside the block, each once, instead of logging them."""
+    collected: list[Note] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
+def add(notes: Iterable[Note]) -> None:
+    collected = _collected.get()
+    for note in notes:
+        if collected is None:
+            LOGGER.log(LEVELS[note.kind], "%s", note.text)
+        elif note not in collected:
+            collected.append(note)
+
+
+def so_far() -> list[Note]:
+    return list(_collected.get() or [])
+
+
+def warn(text: str) -> None:
+    add([Note("warning", text)])
+
+
+def inform(text: str) -> None:
+    add([Note("info", text)])
+
+
+def describe(text: str) -> None:
+    """Add a sentence to the methods paragraph. `[@key]` cites an entry of `reports.methods.REFERENCES`."""
+    add([Note("methods", text)])
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Items for a message, separated by commas and cut short where there are many."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest if texts else "none"
+
+
+def count(number: int, noun: str) -> str:
+    plural = {"vertex": "vertices"}.get(noun, noun + "s")
+    return f"{number:,} {noun if number == 1 else plural}"

@@ -1,0 +1,67 @@
+"""The first-level GLM that finds seeds: nilearn's AR(1) fit per run, fixed effects over runs."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from gcm_bids.core.arrays import Array, chunks
+from gcm_bids.core.regression import remove, span
+from gcm_bids.core.timeline import RunSpan
+from gcm_bids.errors import DataError
+from gcm_bids.prepare.events import Event, regressor
+
+_ESTIMABLE = 1e-6
+
+
+def contrast_z(
+    load_run: Callable[[int], Array],
+    runs: Sequence[RunSpan],
+    events: Sequence[Sequence[Event]],
+    types: Sequence[str],
+    weights: Array,
+    *,
+    every_type_needed: bool,
+) -> tuple[Array, list[int]]:
+    """The z map of `weights`, (n_rows, n_types), and the runs that could estimate it.
+
+    `load_run(i)` gives the kept volumes of run i. Without `every_type_needed`, a run that lacks
+    some of the types contributes with the others.
+    """
+    from nilearn.glm import compute_contrast
+    from nilearn.glm.first_level import run_glm
+
+    weights = _independent_rows(weights)
+    totals: dict[int, Any] = {}
+    used = []
+    for index, (run, run_events) in enumerate(zip(runs, events, strict=True)):
+        task = np.column_stack([regressor(run_events, [name], run.times[run.keep]) for name in types])
+        present = np.abs(task).max(axis=0) > _ESTIMABLE
+        run_weights = weights if every_type_needed else weights * present
+        # Rotating to orthonormal columns lets collinear trial types through, if the contrast is estimable.
+        task = remove(run.nuisance, task * present)
+        basis = span(task)
+        to_basis = basis.T @ task
+        rotated = run_weights @ np.linalg.pinv(to_basis)
+        design = np.column_stack([basis, run.nuisance])
+        estimable = run_weights.any() and np.allclose(rotated @ to_basis, run_weights, atol=_ESTIMABLE)
+        if not estimable or len(design) <= design.shape[1] + 1:
+            continue
+        used.append(index)
+        padded = np.pad(rotated, [(0, 0), (0, run.nuisance.shape[1])])
+        series = load_run(index)
+        for columns in chunks(series.shape[1], 20_000):
+            labels, fits = run_glm(series[:, columns].astype(np.float64), design, noise_model="ar1", bins=20)
+            contrast = compute_contrast(labels, fits, *((padded, "F") if len(padded) > 1 else (padded[0], "t")))
+            totals[columns.start] = totals[columns.start] + contrast if columns.start in totals else contrast
+    if not used:
+        raise DataError(
+            "No run can estimate the contrast: its trial types do not occur together within a run, or coincide "
+            "with each other or with the confounds. Check the events, or choose another contrast."
+        )
+    return np.concatenate([np.ravel(total.z_score()) for total in totals.values()]), used
+
+
+def _independent_rows(weights: Array) -> Array:
+    """An F contrast such as `a - b; b - c; a - c` has only two degrees of freedom."""
+    return weights if len(weights) == 1 else span(weights.T).T

@@ -1,0 +1,1 @@
+"""Figures, HTML pages and methods text, made from the output folder alone."""

@@ -1,0 +1,51 @@
+"""Cluster tables as the reports show them."""
+
+from collections.abc import Callable
+
+from gcm_bids.io.analysis import Analysis
+from gcm_bids.io.tables import read_table
+from gcm_bids.reports.blocks import Block, Listing, Paragraph, probability
+from gcm_bids.reports.brain import DIRECTION
+
+_MOST_ROWS = 15
+
+Cluster = dict[str, str]
+
+
+def _probability(cell: str) -> str:
+    return probability(float(cell))
+
+
+_COLUMNS: dict[str, tuple[str, Callable[[str], str]]] = {
+    "p": ("p at the peak", _probability),
+    "pfwe": ("Family-wise p", _probability),
+}
+
+
+def read_clusters(analysis: Analysis, entities: dict[str, str], measure: str) -> list[Cluster]:
+    columns = read_table(analysis.paths("clusters", entities | {"meas": measure})[0]).columns
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def peaks(clusters: list[Cluster]) -> list[list[float]]:
+    return [[float(cluster[axis]) for axis in "xyz"] for cluster in clusters if cluster["x"] != "n/a"]
+
+
+def cluster_listing(clusters: list[Cluster], peak_label: str, ends: tuple[str, str] = DIRECTION) -> Block:
+    if not clusters:
+        return Paragraph("Nothing is significant.")
+    extra = [name for name in _COLUMNS if name in clusters[0]]
+    rows = [
+        [
+            cluster["cluster"],
+            ends[float(cluster["peak"]) > 0] + (" (touches the seed)" if int(cluster.get("in_seed", 0)) else ""),
+            cluster["size"],
+            ", ".join(cluster[axis] for axis in "xyz"),
+            f"{float(cluster['peak']):.3g}",
+            *(_COLUMNS[name][1](cluster[name]) for name in extra),
+        ]
+        for cluster in clusters[:_MOST_ROWS]
+    ]
+    header = ["#", "This cluster", "Size", "Peak (mm)", peak_label, *(_COLUMNS[name][0] for name in extra)]
+    more = f"The {_MOST_ROWS} strongest of {len(clusters)} clusters; all are in the clusters.tsv file."
+    return Listing(header, rows, more if len(clusters) > _MOST_ROWS else "")

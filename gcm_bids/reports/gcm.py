@@ -1,0 +1,59 @@
+"""The section of `--method gcm`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from gcm_bids.io.analysis import Analysis
+from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture, probability, title_of
+from gcm_bids.reports.brain import Layer, brain_png
+from gcm_bids.reports.charts import null_png
+from gcm_bids.reports.clusters import cluster_listing, peaks, read_clusters
+from gcm_bids.reports.data import seed_of
+
+
+def gcm_section(analysis: Analysis) -> Iterator[Block]:
+    settings = analysis.settings
+    for summary in analysis.summaries("gcm"):
+        entities = summary["Entities"]
+        clusters = read_clusters(analysis, entities, "dgc")
+        seed, centre = seed_of(analysis, entities)
+        yield Heading(f"Granger causality. {title_of(entities)}")
+        yield Paragraph(f"Order {summary['Order']}, fitted on {summary['RowsUsed']:,} rows.")
+        layers = [
+            Layer("dgc, significant", analysis.statmap(entities, "dgc", "thresh")),
+            Layer("dgc, unthresholded", analysis.statmap(entities, "dgc", "effect")),
+            Layer("inst, coupling without a direction", analysis.statmap(entities, "inst", "effect"), None),
+        ]
+        yield Picture(
+            entities | {"desc": "gcm"},
+            brain_png(analysis, layers, seed, centre + peaks(clusters)),
+            f"Significant means q < {settings['fdr']:g} and inst ≥ {settings['inst_threshold']:g}. The seed is "
+            "outlined in green.",
+        )
+        yield cluster_listing(clusters, "Peak dgc")
+        yield Picture(
+            entities | {"desc": "null"},
+            null_png(summary["Histograms"], "dgc", summary["Checks"].get("OrderVotes")),
+            "Left: where the line stands above the grey, the seed has more direction than its surrogates "
+            f"({settings['null']}). Right: the best order among series that are coupled to the seed.",
+        )
+        if summary["Checks"]:
+            yield _checks(summary["Checks"])
+
+
+def _checks(checks: dict[str, Any]) -> Listing:
+    return Listing(
+        ["Model check", "The seed alone", f"The seed with each of {checks['SampleSize']} coupled series"],
+        [
+            [
+                "Stability (largest root under 1)",
+                f"{checks['SeedLargestRoot']:.2f}",
+                f"{checks['StableShare']:.0%} are stable",
+            ],
+            [
+                "White residuals (portmanteau p of at least 0.05)",
+                f"p = {probability(checks['SeedWhitenessP'])}",
+                f"{checks['WhiteShare']:.0%} are white",
+            ],
+        ],
+    )

@@ -1,0 +1,84 @@
+"""The methods paragraph, put together from the sentences of the steps that ran."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from gcm_bids import __version__
+from gcm_bids.io.atomic import write_text
+from gcm_bids.notes import Note
+
+# key: (in the text, in the list)
+REFERENCES = {
+    "benjamini": (
+        "Benjamini and Hochberg 1995",
+        "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and powerful approach to "
+        "multiple testing. Journal of the Royal Statistical Society B 57:289–300.",
+    ),
+    "geweke": (
+        "Geweke 1982",
+        "Geweke J (1982). Measurement of linear dependence and feedback between multiple time series. Journal of the "
+        "American Statistical Association 77:304–313.",
+    ),
+    "goebel": (
+        "Goebel et al. 2003",
+        "Goebel R, Roebroeck A, Kim D-S, Formisano E (2003). Investigating directed cortical interactions in "
+        "time-resolved fMRI data using vector autoregressive modeling and Granger causality mapping. Magnetic "
+        "Resonance Imaging 21:1251–1261.",
+    ),
+    "nichols": (
+        "Nichols and Holmes 2002",
+        "Nichols TE, Holmes AP (2002). Nonparametric permutation tests for functional neuroimaging: a primer with "
+        "examples. Human Brain Mapping 15:1–25.",
+    ),
+    "nilearn": (
+        "nilearn, Abraham et al. 2014",
+        "Abraham A et al. (2014). Machine learning for neuroimaging with scikit-learn. Frontiers in Neuroinformatics "
+        "8:14.",
+    ),
+    "nipype": (
+        "Gorgolewski et al. 2011",
+        "Gorgolewski K et al. (2011). Nipype: a flexible, lightweight and extensible neuroimaging data processing "
+        "framework in Python. Frontiers in Neuroinformatics 5:13.",
+    ),
+    "power": (
+        "Power et al. 2012",
+        "Power JD, Barnes KA, Snyder AZ, Schlaggar BL, Petersen SE (2012). Spurious but systematic correlations in "
+        "functional connectivity MRI networks arise from subject motion. NeuroImage 59:2142–2154.",
+    ),
+    "roebroeck": (
+        "Roebroeck et al. 2005",
+        "Roebroeck A, Formisano E, Goebel R (2005). Mapping directed influence over the brain using Granger causality "
+        "and fMRI. NeuroImage 25:230–242.",
+    ),
+}
+_KEY = "@(?:" + "|".join(REFERENCES) + ")"
+
+
+def methods_text(notes: Iterable[Note]) -> tuple[str, list[str]]:
+    """The paragraph and its references."""
+    cited: set[str] = set()
+
+    def cite(match: re.Match[str]) -> str:
+        entries = [REFERENCES[key] for key in re.findall(r"@(\w+)", match[0])]
+        cited.update(full for _, full in entries)
+        return f"({'; '.join(short for short, _ in entries)})"
+
+    sentences = [f"The analysis used gcm_bids {__version__}, which is built on Nipype [@nipype]."]
+    sentences += dict.fromkeys(note.text for note in notes if note.kind == "methods")
+    return re.sub(rf"\[{_KEY}(?:; {_KEY})*\]", cite, " ".join(sentences)), sorted(cited)
+
+
+def write_citation(out_dir: Path, notes: Iterable[Note]) -> None:
+    paragraph, references = methods_text(notes)
+    escaped = re.sub(r"([<>*`\[\]\\])", r"\\\1", paragraph)
+    lines = [
+        "# Methods",
+        "",
+        escaped,
+        "",
+        "## References",
+        "",
+        *(f"- {reference}" for reference in references),
+    ]
+    write_text(out_dir / "logs" / "CITATION.md", "\n".join(lines) + "\n")

@@ -1,0 +1,69 @@
+"""One self-contained HTML page for a subject or for the group."""
+
+import base64
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from gcm_bids import __version__
+from gcm_bids.io.analysis import find_analyses
+from gcm_bids.io.atomic import write_bytes, write_text
+from gcm_bids.io.names import file_stem
+from gcm_bids.reports import data, gcm, group
+from gcm_bids.reports.blocks import Picture, title_of
+from gcm_bids.reports.methods import methods_text
+
+# By the name of the results that each one shows, in the order of the page.
+SECTIONS = {
+    "runs": data.runs_section,
+    "seeds": data.seeds_section,
+    "gcm": gcm.gcm_section,
+    "cohort": group.cohort_section,
+    "tests": group.tests_section,
+}
+
+
+def write_report(out_dir: Path, owner: str) -> Path:
+    """Write `owner`.html and its figures from the finished analyses in the output folder."""
+    analyses = find_analyses(out_dir, owner)
+    parts = []
+    figures: dict[str, bytes] = {}
+    for analysis in (analysis for analysis in analyses if analysis.is_finished):
+        blocks = [
+            block for name, section in SECTIONS.items() if analysis.summaries(name) for block in section(analysis)
+        ]
+        figures |= {f"{file_stem(analysis.entities | b.entities)}.png": b.png for b in blocks if isinstance(b, Picture)}
+        methods, references = methods_text(analysis.notes)
+        parts.append(
+            {
+                "title": title_of(analysis.entities),
+                "warnings": [note.text for note in analysis.notes if note.kind == "warning"],
+                "remarks": [note.text for note in analysis.notes if note.kind == "info"],
+                "blocks": blocks,
+                "methods": methods,
+                "references": references,
+                "settings": analysis.settings,
+            }
+        )
+    folder = out_dir / owner / "figures"
+    for outdated in {*folder.glob("*.png")} - {folder / name for name in figures}:
+        outdated.unlink(missing_ok=True)
+    for name, png in figures.items():
+        write_bytes(folder / name, png)
+    unfinished = [title_of(analysis.entities) for analysis in analyses if not analysis.is_finished]
+    path = out_dir / f"{owner}.html"
+    write_text(path, render("report.html", owner=owner, parts=parts, unfinished=unfinished))
+    return path
+
+
+def render(template: str, **values: object) -> str:
+    environment = Environment(
+        loader=PackageLoader("gcm_bids.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    return environment.get_template(template).render(version=__version__, **values)

@@ -1,0 +1,36 @@
+"""Colours and figure set-up. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+
+import io
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+
+FOLLOWS, LEADS, SEED, GREY = "#D55E00", "#0072B2", "#009E73", "#777777"
+SIGNED = LinearSegmentedColormap.from_list(
+    "signed", ["#08306b", LEADS, "#9fd0f0", "#f7f7f7", "#fbc98e", FOLLOWS, "#7f2704"]
+)
+UNSIGNED = LinearSegmentedColormap.from_list("unsigned", ["#f7f7f7", "#c2a5cf", "#762a83", "#40004b"])
+WIDTH = 10.5
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a $ in a user's label is text
+    "axes.formatter.use_mathtext": False,
+}
+
+
+def new_figure(height: float, width: float = WIDTH, *, constrained: bool = True) -> Figure:
+    mpl.rcParams.update(_STYLE)
+    return Figure((width, height), dpi=110, layout="constrained" if constrained else None)
+
+
+def to_png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 3})
+    return buffer.getvalue()

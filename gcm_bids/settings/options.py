@@ -1,0 +1,177 @@
+"""The options, their defaults and their help."""
+
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from gcm_bids.errors import UsageError
+from gcm_bids.settings import values as v
+from gcm_bids.settings.declare import Option, Section, option
+from gcm_bids.settings.seeds import GlmPeak, SeedSpec, parse_seed
+
+METHODS = ("gcm",)
+NULLS = ("shift", "half-swap", "phase", "ar")
+
+BOTH_LEVELS = ("participant", "group")
+SELECTION = Section("Which data", BOTH_LEVELS)
+INPUT = Section("Where they come from", ("participant",))
+METHOD = Section("What to compute", ("participant",))
+SEEDS = Section("Seeds", ("participant",))
+PREPARATION = Section("Preparation", ("participant",), changes_effects=True)
+MODEL = Section("Model", ("participant",), changes_effects=True)
+SUBJECT_INFERENCE = Section("Subject inference", ("participant",))
+INFERENCE = Section("Inference at both levels", BOTH_LEVELS)
+GROUP = Section("Group", ("group",))
+RUNNING = Section("Running", BOTH_LEVELS)
+
+_POSITIVE = v.number(float, 0, inclusive=False)
+_NOT_NEGATIVE = v.number(float, 0)
+_PROBABILITY = v.number(float, 0, 1, inclusive=False)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All options of a run. Fields are named after the long options and take the same text.
+
+    >>> Settings("bids", "out", seed=["PCC=0,-52,26"], order="bic").seed[0].name
+    'PCC'
+    """
+
+    bids_dir: Path
+    out_dir: Path
+
+    # fmt: off
+    participant_label: tuple[str, ...] = option(
+        (), SELECTION, v.label("sub"), "LABEL", "subjects to analyse, with or without 'sub-' (default: all)",
+        many="list")
+    session_label: tuple[str, ...] = option(
+        (), SELECTION, v.label("ses"), "LABEL", "sessions to analyse (default: all)", many="list")
+    task_id: tuple[str, ...] = option(
+        (), SELECTION, v.label("task"), "TASK", "tasks to analyse (default: all)", many="list")
+    space: str = option(
+        "auto", SELECTION, v.space, "auto|native|NAME[:res-R]", "the space of the maps; auto prefers a template")
+
+    bids_filter_file: str | None = option(
+        None, INPUT, v.path, "FILE", 'JSON that narrows the runs, such as {"bold": {"acquisition": "mb4"}}')
+    derivatives: str | None = option(
+        None, INPUT, v.path_or_none, "PATH|none",
+        "fMRIPrep's output for BIDS_DIR (default: derivatives/fmriprep, where it exists)")
+
+    method: tuple[str, ...] = option(
+        ("gcm",), METHOD, v.choice(*METHODS), "METHOD", f"one or more of {', '.join(METHODS)}", many="list")
+
+    seed: tuple[SeedSpec, ...] = option(
+        (), SEEDS, parse_seed, "NAME=SPEC",
+        "a sphere (PCC=0,-52,26), a mask (V1=roi.nii.gz; {subject} is filled in), an atlas label "
+        "(V1=atlas.nii.gz:17) or a contrast's peak ('FFA=glm:face - house'); repeatable (default: the peak of "
+        "all events, or the posterior cingulate at rest)", many="repeat")
+    seed_radius: float = option(6.0, SEEDS, _NOT_NEGATIVE, "MM", "radius of spheres and around GLM peaks")
+    seed_within: tuple[SeedSpec, ...] = option(
+        (), SEEDS, parse_seed, "NAME=SPEC",
+        "look for that GLM seed only in a mask, in a label or within 15 mm of a coordinate; repeatable",
+        many="repeat")
+    glm_fwhm: float = option(6.0, SEEDS, _NOT_NEGATIVE, "MM", "smoothing for the seed-finding GLM alone")
+
+    mask: str | None = option(
+        None, PREPARATION, v.path, "FILE",
+        "analyse only these voxels; {subject} is filled in (default: fMRIPrep's brain mask, or a computed one)")
+    slice_timing: str = option(
+        "auto", PREPARATION, v.choice("auto", "off"), "auto|off",
+        "auto corrects runs that have SliceTiming and are not corrected yet")
+    highpass_cycles: int = option(
+        4, PREPARATION, v.number(int, 0), "N", "remove up to this many cycles per run, and the linear trend")
+    confounds: tuple[str, ...] = option(
+        (), PREPARATION, v.text, "NAME",
+        "confound columns to remove (* matches any text), or none (default: six motion parameters, white "
+        "matter and CSF, where present)", many="list")
+    fd_threshold: float | None = option(
+        None, PREPARATION, _POSITIVE, "MM", "censor volumes with a larger framewise displacement (default: none)")
+    dummy_scans: int | None = option(
+        None, PREPARATION, v.number(int, 0), "N",
+        "drop this many volumes at the start of each run (default: fMRIPrep's non-steady-state volumes)")
+    smoothing_fwhm: float = option(0.0, PREPARATION, _NOT_NEGATIVE, "MM", "spatial smoothing")
+
+    order: int | str = option(1, MODEL, v.order, "N|bic|aic|hq", "number of lags, or a criterion that selects it")
+
+    null: str = option(
+        "shift", SUBJECT_INFERENCE, v.choice(*NULLS), "|".join(NULLS), "how surrogate seeds are made")
+    n_surrogates: int = option(
+        32, SUBJECT_INFERENCE, v.number(int, 20), "N", "surrogate seeds in the null; half-swap has only one")
+    inst_threshold: float = option(
+        0.02, SUBJECT_INFERENCE, _NOT_NEGATIVE, "F", "least instantaneous influence in a thresholded map")
+
+    fdr: float = option(0.05, INFERENCE, _PROBABILITY, "Q", "false discovery rate")
+    random_seed: int = option(0, INFERENCE, v.number(int, 0), "N", "fixes every random draw")
+
+    n_perm: int = option(
+        10000, GROUP, v.number(int, 2), "N", "relabellings; all of them are used where there are no more")
+    tail: str = option("both", GROUP, v.choice("both", "pos", "neg"), "both|pos|neg", "which signs to test")
+
+    nprocs: int | None = option(None, RUNNING, v.number(int, 1), "N", "CPUs to use (default: all that are allowed)")
+    omp_nthreads: int | None = option(
+        None, RUNNING, v.number(int, 1), "N", "threads per step (default: the CPUs shared among the runs)")
+    mem_mb: int | None = option(None, RUNNING, v.number(int, 1), "MB", "memory to use (default: all that is allowed)")
+    work_dir: str | None = option(
+        None, RUNNING, v.path, "DIR",
+        "keep intermediate results here (default: OUT_DIR/.work, removed on success)", short="-w")
+    no_report: bool = option(False, RUNNING, v.switch, "", "write no HTML report")
+    reports_only: bool = option(False, RUNNING, v.switch, "", "only rebuild the reports of finished results")
+    verbose: bool = option(False, RUNNING, v.switch, "", "show every step, and tracebacks", short="-v")
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        for name in ("bids_dir", "out_dir"):
+            object.__setattr__(self, name, Path(getattr(self, name)).expanduser().absolute())
+        for name, declared in OPTIONS.items():
+            value = getattr(self, name)
+            if value is not None or DEFAULTS[name] is not None:
+                object.__setattr__(self, name, declared.checked(name, value))
+        self._check_seeds()
+        if "none" in self.confounds and len(self.confounds) > 1:
+            raise UsageError("--confounds: give either names or none, not both.")
+        if self.no_report and self.reports_only:
+            raise UsageError("--no-report and --reports-only leave nothing to do. Give only one of them.")
+
+    def _check_seeds(self) -> None:
+        for flag, specs in (("--seed", self.seed), ("--seed-within", self.seed_within)):
+            names = [spec.name.lower() for spec in specs]
+            for spec in specs:
+                if names.count(spec.name.lower()) > 1:
+                    raise UsageError(f"{flag}: the name {spec.name!r} is used twice. Give each seed its own name.")
+        glm_names = [spec.name for spec in self.seed if isinstance(spec.place, GlmPeak)] if self.seed else ["peak"]
+        for spec in self.seed_within:
+            if spec.name not in glm_names:
+                raise UsageError(
+                    f"--seed-within: there is no GLM seed named {spec.name!r}. "
+                    f"Add one, such as --seed '{spec.name}=glm:face - house'."
+                )
+            if isinstance(spec.place, GlmPeak):
+                raise UsageError(f"--seed-within {spec}: give a coordinate, a mask or an atlas label.")
+
+    def for_nodes(self) -> "Settings":
+        """Without the options that cannot change a result, so that they do not spoil Nipype's cache."""
+        neutral = [name for name, declared in OPTIONS.items() if declared.section is RUNNING]
+        return replace(self, **{name: DEFAULTS[name] for name in (*neutral, "participant_label")})
+
+    def plain(self, *sections: Section) -> dict[str, Any]:
+        """The options of `sections` that have a value, as JSON and TOML can hold them."""
+
+        def as_plain(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return [as_plain(item) for item in value]
+            return value if isinstance(value, int | float | str) else str(value)
+
+        return {
+            name: as_plain(getattr(self, name))
+            for name, declared in OPTIONS.items()
+            if declared.section in sections and getattr(self, name) not in (None, ())
+        }
+
+    def of_level(self, level: str) -> dict[str, Any]:
+        """The options that decide the results of one level."""
+        sections = {declared.section for declared in OPTIONS.values() if level in declared.section.levels}
+        return self.plain(*(sections - {RUNNING}))
+
+
+OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in fields(Settings) if f.metadata}
+DEFAULTS: dict[str, Any] = {f.name: f.default for f in fields(Settings) if f.metadata}

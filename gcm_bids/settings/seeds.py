@@ -1,0 +1,69 @@
+"""The syntax of `--seed NAME=SPEC`."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from gcm_bids.settings import values
+
+EXAMPLES = "--seed PCC=0,-52,26, --seed V1=roi.nii.gz, --seed V1=atlas.nii.gz:17 or --seed 'FFA=glm:face - house'"
+_IMAGE = re.compile(r"(?P<path>.+\.(?:nii|nii\.gz|gii))(?::(?P<label>\d+))?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Sphere:
+    centre: tuple[float, ...]
+
+    def __str__(self) -> str:
+        return ",".join(f"{mm:.10g}" for mm in self.centre)
+
+
+@dataclass(frozen=True)
+class Region:
+    path: str
+    label: int | None = None
+
+    def __str__(self) -> str:
+        return self.path if self.label is None else f"{self.path}:{self.label}"
+
+
+@dataclass(frozen=True)
+class GlmPeak:
+    contrast: str  # empty for all events against baseline
+
+    def __str__(self) -> str:
+        return f"glm:{self.contrast}"
+
+
+@dataclass(frozen=True)
+class SeedSpec:
+    name: str
+    place: Sphere | Region | GlmPeak
+
+    def __str__(self) -> str:
+        return f"{self.name}={self.place}"
+
+
+def parse_seed(value: Any) -> SeedSpec:
+    if isinstance(value, SeedSpec):
+        return value
+    name, equals, spec = (part.strip() for part in values.text(value).partition("="))
+    if not equals or not spec:
+        raise ValueError(f"expected NAME=SPEC, such as {EXAMPLES}; got {value!r}")
+    if not re.fullmatch(r"[A-Za-z0-9]+", name):
+        raise ValueError(
+            f"the name {name!r} goes into file names, so it may hold only letters and digits; "
+            f"try {values.as_label(name) or 'seed1'!r}"
+        )
+    if spec.startswith("glm:"):
+        return SeedSpec(name, GlmPeak(spec.removeprefix("glm:").strip()))
+    if image := _IMAGE.fullmatch(spec):
+        return SeedSpec(name, Region(values.path(image["path"]), int(image["label"]) if image["label"] else None))
+    try:
+        centre = tuple(float(part) for part in spec.strip("()[]").replace("−", "-").split(","))
+    except ValueError:
+        centre = ()
+    if len(centre) != 3 or not all(map(math.isfinite, centre)):
+        raise ValueError(f"{spec!r} is not three coordinates, an image or a contrast. Examples: {EXAMPLES}")
+    return SeedSpec(name, Sphere(centre))

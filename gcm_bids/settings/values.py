@@ -1,0 +1,86 @@
+"""Converters from what a user typed to a checked value. Each also accepts its own result."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+Converter = Callable[[Any], Any]
+
+
+def number(kind: type, low: float, high: float = math.inf, *, inclusive: bool = True) -> Converter:
+    if high < math.inf:
+        wanted = f"between {low:g} and {high:g}"
+    else:
+        wanted = f"of at least {low:g}" if inclusive else f"above {low:g}"
+
+    def convert(value: Any) -> Any:
+        try:
+            parsed = kind(str(value))
+        except ValueError:
+            parsed = math.nan
+        if not (math.isfinite(parsed) and (low <= parsed <= high if inclusive else low < parsed < high)):
+            raise ValueError(f"expected a {'whole ' if kind is int else ''}number {wanted}; got {value!r}")
+        return parsed
+
+    return convert
+
+
+def choice(*options: str) -> Converter:
+    def convert(value: Any) -> str:
+        if value not in options:
+            raise ValueError(f"expected one of {', '.join(options)}; got {value!r}")
+        return str(value)
+
+    return convert
+
+
+def switch(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"expected true or false, without quotes; got {value!r}")
+    return value
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError(f"expected text; got {value!r}")
+    return value.strip()
+
+
+def path(value: Any) -> str:
+    return str(Path(text(str(value) if isinstance(value, Path) else value)).expanduser().absolute())
+
+
+def path_or_none(value: Any) -> str:
+    return "none" if value == "none" else path(value)
+
+
+def label(prefix: str) -> Converter:
+    def convert(value: Any) -> str:
+        bare = str(value).strip().removeprefix(f"{prefix}-")
+        if not re.fullmatch(r"[A-Za-z0-9+]+", bare):
+            raise ValueError(f"expected a BIDS label of letters and digits, with spaces between several; got {value!r}")
+        return bare
+
+    return convert
+
+
+def as_label(name: str) -> str:
+    """The letters and digits of `name`, without accents, for use in a file name."""
+    return re.sub(r"[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", name))
+
+
+def order(value: Any) -> int | str:
+    if value in ("bic", "aic", "hq"):
+        return str(value)
+    if not re.fullmatch(r"[1-9][0-9]*", str(value)):
+        raise ValueError(f"expected a whole number of at least 1, or bic, aic or hq; got {value!r}")
+    return int(value)
+
+
+def space(value: Any) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9+]+(:(res|cohort|den)-[A-Za-z0-9]+)*", text(value)):
+        raise ValueError(f"expected auto, native or a name such as MNI152NLin2009cAsym:res-2; got {value!r}")
+    return text(value)

@@ -1,0 +1,92 @@
+"""From neural activity to sampled BOLD, as in Roebroeck et al. (2005)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from gcm_bids.core.arrays import Array, chunks
+from gcm_bids.core.threads import threaded_map
+from gcm_bids.errors import UsageError
+from gcm_bids.simulate.neural import Network
+
+_SETTLING_TIME = 40.0  # seconds that are dropped, so that a run's end does not wrap round to its start
+
+
+@dataclass(frozen=True)
+class Hrf:
+    """Boynton's gamma function of width `tau`, or SPM's double gamma, `latency` seconds late."""
+
+    model: str = "boynton"
+    tau: float = 0.5
+    latency: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.model not in ("boynton", "spm"):
+            raise UsageError(f"The response model must be 'boynton' or 'spm'; got {self.model!r}.")
+
+    def spectrum(self, frequencies: Array) -> Array:
+        s = 2j * np.pi * frequencies
+        shape = (1 + s * self.tau) ** -3 if self.model == "boynton" else (1 + s) ** -6 - (1 + s) ** -16 / 6
+        return (shape * np.exp(-s * self.latency)).astype(np.complex64)
+
+
+def n_steps_for(network: Network, duration: float) -> int:
+    longest_path = sum(sorted(link.delay for link in network.links)[-network.n_regions :])
+    return fft.next_fast_len(round((duration + _SETTLING_TIME + longest_path) / network.step), real=True)
+
+
+def respond(network: Network, innovations: Array, hrf: Hrf | Sequence[Hrf] | None) -> Array:
+    """Noise-free BOLD at every step, or without `hrf` the activity itself: (..., n_regions, n_steps)."""
+    n_steps = innovations.shape[-1]
+    spectra = network.filter(n_steps)(fft.rfft(innovations))
+    if hrf is not None:
+        per_region = [hrf] * network.n_regions if isinstance(hrf, Hrf) else hrf
+        if len(per_region) != network.n_regions:
+            raise UsageError(
+                f"Give one Hrf, or one for each of the {network.n_regions} regions; got {len(per_region)}."
+            )
+        responses = {each: each.spectrum(fft.rfftfreq(n_steps, network.step)) for each in set(per_region)}
+        spectra *= np.array([responses[each] for each in per_region])
+    return fft.irfft(spectra, n_steps)
+
+
+def standardised(series: Array, axis: int = -1) -> Array:
+    return (series - series.mean(axis=axis, keepdims=True)) / series.std(axis=axis, keepdims=True)
+
+
+def simulate_bold(
+    network: Network,
+    *,
+    tr: float,
+    n_volumes: int,
+    n_runs: int = 1,
+    hrf: Hrf | Sequence[Hrf] | None = Hrf(),
+    bold_noise: float | Sequence[float] = 0.2,
+    scanner_noise: float | Sequence[float] = 0.2,
+    random_state: int | np.random.Generator | None = None,
+) -> Array:
+    """Independent runs of the network, (n_runs, n_volumes, n_regions).
+
+    Each noise is a standard deviation, one for all regions or one each, beside a signal of unit
+    variance. With `hrf=None` the neural activity itself is sampled.
+    """
+    if not (tr >= network.step and n_volumes >= 2 and n_runs >= 1):
+        raise UsageError(
+            f"Need a tr of at least {network.step:g} s, 2 volumes and 1 run; got {tr}, {n_volumes}, {n_runs}."
+        )
+    n_steps = n_steps_for(network, tr * n_volumes)
+    sampled = np.round(np.arange(n_volumes) * tr / network.step).astype(int)
+    batches = list(chunks(n_runs, max(1, 2**21 // (n_steps * network.n_regions))))
+
+    def simulate(job: tuple[slice, np.random.Generator]) -> Array:
+        batch, rng = job
+        innovations = rng.standard_normal((batch.stop - batch.start, network.n_regions, n_steps), dtype=np.float32)
+        series = respond(network, innovations, hrf)[..., sampled].mT.astype(np.float64)
+        for noise in (bold_noise, scanner_noise):
+            series = standardised(series, axis=1) + np.asarray(noise) * rng.standard_normal(series.shape)
+        return series
+
+    generators = np.random.default_rng(random_state).spawn(len(batches))
+    return np.concatenate(list(threaded_map(simulate, zip(batches, generators, strict=True))))

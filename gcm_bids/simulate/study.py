@@ -1,0 +1,108 @@
+"""A raw BIDS study on the MNI template, with a known source → seed → target chain."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from gcm_bids.core.arrays import Array
+from gcm_bids.core.threads import threaded_each
+from gcm_bids.errors import UsageError
+from gcm_bids.io.atomic import write_bytes, write_json, write_text
+from gcm_bids.io.dataset import read_description
+from gcm_bids.io.grid import Grid
+from gcm_bids.io.nifti import MNI_CODE, encode_nifti
+from gcm_bids.io.tables import encode_table
+from gcm_bids.prepare.seeds import within
+from gcm_bids.simulate.bold import Hrf, n_steps_for, respond, standardised
+from gcm_bids.simulate.neural import Link, Network
+
+TASK = "chain"
+REGIONS = {"source": (-14, -86, 2), "seed": (40, -54, -14), "target": (38, -20, 50)}
+REGION_RADIUS = 11.0
+_NAME = "Simulated chain of three regions"
+_SIGNAL = 20.0  # beside a mean of about 1,000
+_BURSTS_PER_SECOND = 0.2
+_FIELD_OF_VIEW = np.array([(-84, 84), (-116, 84), (-76, 88)])
+
+
+@dataclass(frozen=True)
+class Study:
+    n_subjects: int = 12
+    n_volumes: int = 240
+    tr: float = 1.0
+    voxel_size: float = 4.0
+    strength: float = 0.07
+    delay: float = 0.8
+    noise: float = 0.25
+    random_seed: int = 0
+
+
+def write_study(root: Path, study: Study) -> None:
+    """Write the dataset, with its truth in `code/truth.json`."""
+    if root.exists() and any(root.iterdir()) and read_description(root).get("Name") != _NAME:
+        raise UsageError(f"{root} is not empty. Give a new folder for the simulated study.")
+    grid, anatomy = _template(study.voxel_size)
+    n_slices = grid.mask.shape[2]
+    slice_times = np.argsort([*range(0, n_slices, 2), *range(1, n_slices, 2)]) * study.tr / n_slices
+    labels = [f"sub-{number:02d}" for number in range(1, study.n_subjects + 1)]
+    write_json(root / "dataset_description.json", {"Name": _NAME, "BIDSVersion": "1.10.0", "DatasetType": "raw"})
+    write_text(
+        root / "README",
+        f"{_NAME}, made by gcm_tools. The planted regions and links are in code/truth.json.\n",
+    )
+    write_bytes(root / "participants.tsv", encode_table(["participant_id"], [[label] for label in labels]))
+    sidecar = {"TaskName": TASK, "RepetitionTime": study.tr, "SliceTiming": np.round(slice_times, 4)}
+    write_json(root / f"task-{TASK}_bold.json", sidecar)
+    truth = {"FormatVersion": 1, "Regions": REGIONS, "Radius": REGION_RADIUS, "Study": asdict(study)}
+    write_json(root / "code" / "truth.json", truth | {"Links": [["source", "seed"], ["seed", "target"]]})
+
+    def write_subject(job: tuple[str, np.random.Generator]) -> None:
+        label, rng = job
+        onsets = np.cumsum(rng.uniform(6, 14, study.n_volumes)).round(1)
+        onsets = onsets[onsets < study.tr * study.n_volumes - 6]
+        stem = root / label / "func" / f"{label}_task-{TASK}"
+        events = [[onset, 1, "stimulus"] for onset in onsets]
+        write_bytes(Path(f"{stem}_events.tsv"), encode_table(["onset", "duration", "trial_type"], events))
+        series = anatomy + _SIGNAL * _voxel_series(grid, slice_times, onsets, study, rng)
+        volumes = grid.unmask(np.round(series).astype(np.int16).T)
+        write_bytes(Path(f"{stem}_bold.nii.gz"), encode_nifti(volumes, grid.affine, MNI_CODE, study.tr))
+
+    generators = np.random.default_rng(study.random_seed).spawn(len(labels))
+    threaded_each(write_subject, zip(labels, generators, strict=True))
+
+
+def _template(voxel_size: float) -> tuple[Grid, Array]:
+    """The brain's voxels, and their mean intensity."""
+    from nilearn.datasets import load_mni152_template
+
+    template = load_mni152_template(resolution=1)
+    affine = np.diag([voxel_size] * 3 + [1.0])
+    affine[:3, 3] = _FIELD_OF_VIEW[:, 0]
+    shape = np.diff(_FIELD_OF_VIEW)[:, 0] // voxel_size + 1
+    box = Grid(np.ones(shape.astype(int), dtype=bool), affine, MNI_CODE)
+    blurred = ndimage.uniform_filter(template.get_fdata(dtype=np.float32), max(1, round(voxel_size)) | 1)
+    intensity = ndimage.map_coordinates(blurred, Grid.of(template).indices_of(box.coordinates()).T, order=1)
+    inside = intensity > 0.25 * intensity.max()
+    return box.restricted(inside), 1400 * intensity[inside] / intensity.max()
+
+
+def _voxel_series(grid: Grid, slice_times: Array, onsets: Array, study: Study, rng: np.random.Generator) -> Array:
+    """(n_volumes, n_voxels): noise everywhere, and each region's signal at its slices' own times."""
+    network = Network(3, [Link(0, 1, study.strength, study.delay), Link(1, 2, study.strength, study.delay)])
+    clock = np.arange(n_steps_for(network, study.tr * study.n_volumes)) * network.step
+    # Activity comes in bursts, which skews it as in real data. Events add bursts to the seed alone.
+    chance = _BURSTS_PER_SECOND * network.step
+    innovations = (rng.random((3, len(clock))) < chance) * rng.exponential(size=(3, len(clock)))
+    innovations[1, np.searchsorted(clock, onsets + 0.5)] += 2
+    bold = standardised(respond(network, innovations, Hrf(tau=1.0, latency=3.0)))
+
+    series = study.noise * rng.standard_normal((study.n_volumes, grid.n_columns), dtype=np.float32)
+    acquired = slice_times[np.nonzero(grid.mask)[2]]
+    for signal, centre in zip(bold, REGIONS.values(), strict=True):
+        members = within(grid.coordinates(), centre, REGION_RADIUS)
+        series[:, members] += np.interp(
+            study.tr * np.arange(study.n_volumes)[:, None] + acquired[members], clock, signal
+        )
+    return series

@@ -1,0 +1,7 @@
+"""Nipype graphs of both levels."""
+
+from gcm_bids.settings import Settings
+from gcm_bids.workflows.group import init_group_wf
+from gcm_bids.workflows.participant import init_participant_wf
+
+__all__ = ["Settings", "init_group_wf", "init_participant_wf"]

@@ -1,0 +1,79 @@
+"""Small helpers that keep the graph builders short."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from nipype.interfaces.utility import IdentityInterface, Merge
+from nipype.pipeline.engine import Node, Workflow
+
+from gcm_bids.interfaces import WriteReport
+from gcm_bids.interfaces.base import Step
+from gcm_bids.io.names import file_stem
+from gcm_bids.settings import Settings
+
+_INTERPRETER_GB = 0.3
+
+
+@dataclass(frozen=True)
+class NodeMaker:
+    """Makes nodes that share settings, threads and a memory estimate."""
+
+    settings: Settings
+    data_mb: float = 0
+
+    def __call__(self, step: type[Step], name: str, **inputs: Any) -> Node:
+        return Node(
+            step(settings=self.settings.for_nodes(), **inputs),
+            name=name,
+            n_procs=self.settings.omp_nthreads or 1,
+            mem_gb=_INTERPRETER_GB + self.data_mb / 1024,
+        )
+
+
+def node_name(entities: dict[str, str]) -> str:
+    return file_stem(entities).replace("+", "_")
+
+
+def work_dir(settings: Settings) -> Path:
+    return Path(settings.work_dir or settings.out_dir / ".work")
+
+
+def top_workflow(name: str, settings: Settings) -> Workflow:
+    workflow = Workflow(name, base_dir=str(work_dir(settings)))
+    workflow.config["execution"].update(
+        poll_sleep_duration=0.02,  # the default of 2 s is longer than most steps
+        create_report=False,  # its files would be shared by all jobs
+        crashfile_format="txt",
+        crashdump_dir=str(settings.out_dir / "logs"),
+    )
+    return workflow
+
+
+def connect_list(workflow: Workflow, sources: Sequence[tuple[Any, str]], target: Any, field: str) -> None:
+    """Feed several outputs into one input that takes a list."""
+    if len(sources) == 1:
+        workflow.connect(*sources[0], target, field)
+        return
+    merge = Node(Merge(len(sources)), name=f"{target.name}_{field}", run_without_submitting=True)
+    for number, source in enumerate(sources, start=1):
+        workflow.connect(*source, merge, f"in{number}")
+    workflow.connect(merge, "out", target, field)
+
+
+def with_outputnode(workflow: Workflow, **sources: Node) -> Workflow:
+    outputnode = Node(IdentityInterface(list(sources)), name="outputnode")
+    for field, node in sources.items():
+        workflow.connect(node, "out_file", outputnode, field)
+    return workflow
+
+
+def init_owner_wf(owner: str, analyses: Sequence[Workflow], settings: Settings) -> Workflow:
+    """The analyses of a subject or of the group, then their report."""
+    workflow = Workflow(owner.replace("+", "_"))
+    workflow.add_nodes(analyses)
+    if not settings.no_report:
+        report = NodeMaker(settings)(WriteReport, "report", owner=owner)
+        connect_list(workflow, [(analysis, "outputnode.written") for analysis in analyses], report, "written")
+    return workflow

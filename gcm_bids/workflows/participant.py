@@ -1,0 +1,85 @@
+"""The participant level's graph."""
+
+from collections.abc import Sequence
+
+from nipype.pipeline.engine import Node, Workflow
+
+from gcm_bids.errors import Problems
+from gcm_bids.interfaces import CorrectSliceTiming, Denoise, GrangerMaps, ReadRun, SelectSeeds, WriteOutputs
+from gcm_bids.io.dataset import Dataset
+from gcm_bids.io.output_folder import check_output_folder, write_dataset_files
+from gcm_bids.io.scan import Run
+from gcm_bids.settings import Settings
+from gcm_bids.workflows.building import (
+    NodeMaker,
+    connect_list,
+    init_owner_wf,
+    node_name,
+    top_workflow,
+    with_outputnode,
+)
+from gcm_bids.workflows.planning import ScanPlan, SubjectPlan, plan_subjects
+
+METHOD_STEPS = {"gcm": GrangerMaps}
+
+
+def init_participant_wf(settings: Settings) -> Workflow:
+    """The graph for all selected subjects. Problems in headers and tables are raised here, together."""
+    dataset = Dataset.locate(settings)
+    check_output_folder(settings, dataset)
+    plans = plan_subjects(dataset, dataset.subjects(settings.participant_label), settings)
+    problems = Problems()
+    for plan in plans:
+        errors = [error for _, error in plan.failures]
+        if plan.nothing_found and (settings.participant_label or not any(other.scans for other in plans)):
+            errors.append(plan.nothing_found)
+        for error in errors:
+            with problems.noting(f"{plan.owner}: "):
+                raise error
+    problems.raise_any()
+    write_dataset_files(settings.out_dir, dataset)
+    return init_subjects_wf(plans, settings)
+
+
+def init_subjects_wf(plans: Sequence[SubjectPlan], settings: Settings) -> Workflow:
+    workflow = top_workflow("participant", settings)
+    for plan in plans:
+        if plan.scans:
+            workflow.add_nodes(
+                [init_owner_wf(plan.owner, [init_scan_wf(scan, settings) for scan in plan.scans], settings)]
+            )
+    return workflow
+
+
+def init_scan_wf(plan: ScanPlan, settings: Settings) -> Workflow:
+    """Read → slice timing → denoise → seeds → each method → write."""
+    scan = plan.scan
+    workflow = Workflow(node_name(scan.entities))
+    node = NodeMaker(settings, sum(run.memory_mb for run in scan.runs))
+
+    prepared = [_add_run(workflow, run, number, settings) for number, run in enumerate(scan.runs, start=1)]
+    denoise = node(Denoise, "denoise", scan=scan)
+    connect_list(workflow, [(last, "out_file") for last in prepared], denoise, "runs")
+    seeds = node(SelectSeeds, "seeds", plans=list(plan.seeds))
+    workflow.connect(denoise, "out_file", seeds, "recording")
+
+    methods = [node(METHOD_STEPS[method], method) for method in settings.method]
+    for method in methods:
+        workflow.connect(denoise, "out_file", method, "recording")
+        workflow.connect(seeds, "out_file", method, "seeds")
+
+    metadata = {"Sources": list(scan.sources), "Space": scan.space, "RepetitionTime": scan.tr}
+    write = node(WriteOutputs, "write", entities=scan.entities, metadata=metadata, earlier_notes=list(plan.notes))
+    connect_list(workflow, [(step, "out_file") for step in (denoise, seeds, *methods)], write, "results")
+    return with_outputnode(workflow, written=write)
+
+
+def _add_run(workflow: Workflow, run: Run, number: int, settings: Settings) -> Node:
+    """Add the nodes of one run, and return the last."""
+    node = NodeMaker(settings, run.memory_mb)
+    last = node(ReadRun, f"read_{number}", bold=run)
+    if run.timing.slice_times:
+        corrected = node(CorrectSliceTiming, f"slice_timing_{number}")
+        workflow.connect(last, "out_file", corrected, "series")
+        last = corrected
+    return last
