@@ -42,13 +42,13 @@ class Denoise(Step):
 
         data = np.empty((sum(len(series.data) for series in runs), geometry.n_columns), dtype=np.float32)
         spread = np.empty((len(runs), geometry.n_columns), dtype=np.float32)
-        mean = np.zeros(geometry.n_columns)
+        confounds = tuple(np.array(series.confounds.values[series.confounds.n_dummy :]) for series in runs)
+        mean, removed = np.zeros(geometry.n_columns), []
         spans: list[RunSpan] = []
-        for run_spread in spread:
+        for run_spread, run_confounds in zip(spread, confounds, strict=True):
             series = runs.pop(0)  # so that only one run at a time stays in memory
             start = spans[-1].rows.stop if spans else 0
-            confounds = series.confounds.values[series.confounds.n_dummy :]
-            basis = nuisance_basis(series.keep, settings.highpass_cycles, confounds)
+            basis = nuisance_basis(series.keep, settings.highpass_cycles, run_confounds)
             spans.append(RunSpan(slice(start, start + len(series.data)), series.times, series.keep.copy(), basis))
             block = data[spans[-1].rows]
             _copy_onto(geometry, series, block)
@@ -56,7 +56,7 @@ class Denoise(Step):
             mean += block.mean(axis=0) / len(spread)
             if settings.smoothing_fwhm:
                 geometry.smoother(settings.smoothing_fwhm)(block)
-            _denoise_in_place(block, spans[-1], run_spread)
+            removed.append(_denoise_in_place(block, spans[-1], run_spread))
 
         usable = spread.min(axis=0) > 0
         if not usable.any():
@@ -72,7 +72,11 @@ class Denoise(Step):
         results = Results("runs", summaries=summaries)
         results.add_map(BRAIN, "mask", np.ones(geometry.n_columns, bool), Type="Brain", Description="What was analysed")
         results.add_map(MEAN, "boldref", mean[usable], Description="The mean of the runs", SkullStripped=True)
-        return Recording(self.inputs.scan, geometry, data, spread[:, usable], Timeline.of(spans), results)
+        coefficients = tuple(each[:, usable] for each in removed)
+        timeline = Timeline.of(spans)
+        return Recording(
+            self.inputs.scan, geometry, data, spread[:, usable], coefficients, confounds, timeline, results
+        )
 
 
 def _common_geometry(runs: list[RunSeries]) -> Geometry:
@@ -109,11 +113,14 @@ def _copy_onto(geometry: Geometry, series: RunSeries, target: Array) -> None:
         series.data.take(np.flatnonzero(geometry.mask[source.mask]), axis=1, out=target, mode="clip")
 
 
-def _denoise_in_place(block: Array, span: RunSpan, spread: Array) -> None:
+def _denoise_in_place(block: Array, span: RunSpan, spread: Array) -> Array:
+    removed = np.empty((span.nuisance.shape[1], block.shape[1]), dtype=np.float32)
+
     def clean(columns: slice) -> None:
-        block[:, columns], spread[columns] = denoise(block[:, columns], span.keep, span.nuisance)
+        block[:, columns], spread[columns], removed[:, columns] = denoise(block[:, columns], span.keep, span.nuisance)
 
     threaded_each(clean, chunks(block.shape[1], 256))
+    return removed
 
 
 def _summary(series: RunSeries) -> dict[str, Any]:

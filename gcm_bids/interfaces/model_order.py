@@ -76,8 +76,7 @@ def check_model(recording: Recording, case: Case, settings: Settings) -> tuple[i
     preferred = int(votes["bic"].argmax()) + 1
     if white < 0.5 and preferred > order:
         notes.warn(
-            f"{case.title}: at order {order} the residuals are white in only {white:.0%} of the sample, and BIC "
-            f"prefers order {preferred}. Try --order bic."
+            f"{case.title}: at order {order} most residuals are not white, and BIC prefers more. Try --order bic."
         )
     return order, {
         "SampleSize": sample.shape[1],

@@ -17,6 +17,7 @@ from gcm_bids.io.grid import read_volume
 from gcm_bids.io.results import Results
 from gcm_bids.io.seed_plan import SeedPlan
 from gcm_bids.prepare.contrasts import parse_contrast
+from gcm_bids.prepare.denoise import GLM_CUTOFF
 from gcm_bids.prepare.events import trial_types
 from gcm_bids.prepare.glm import contrast_z
 from gcm_bids.prepare.seeds import GLM_ALPHA, SEARCH_RADIUS, bonferroni_z, nearest, within
@@ -115,14 +116,12 @@ def _in_region(values: Array, region: Region) -> Array:
 
 
 def _glm_map(place: GlmPeak, recording: Recording, settings: Settings) -> Array:
-    runs, events = recording.timeline.runs, [run.events() for run in recording.scan.runs]
+    runs, events = recording.glm_runs(), [run.events() for run in recording.scan.runs]
     further_fwhm = np.sqrt(max(settings.glm_fwhm**2 - settings.smoothing_fwhm**2, 0))
     smooth = recording.geometry.smoother(further_fwhm) if further_fwhm else lambda series: series
 
     def load_run(index: int) -> Array:
-        series = np.array(recording.data[runs[index].rows][runs[index].keep], copy=None)
-        series *= recording.spread[index]
-        return smooth(series)
+        return smooth(recording.before_denoising(index))
 
     types = trial_types(events)
     weights = parse_contrast(place.contrast, types)
@@ -134,7 +133,8 @@ def _glm_map(place: GlmPeak, recording: Recording, settings: Settings) -> Array:
 
 def _definition(plan: SeedPlan, settings: Settings) -> str:
     """All that decides the seed. Subjects are pooled only if this is the same."""
-    parts = [str(plan.spec.place)] + [f"within {s.place}" for s in settings.seed_within if s.name == plan.spec.name]
+    place = "glm:all events" if plan.place == GlmPeak("") else str(plan.spec.place)
+    parts = [place] + [f"within {s.place}" for s in settings.seed_within if s.name == plan.spec.name]
     if not isinstance(plan.place, Region):
         parts.append(f"radius {settings.seed_radius:g} mm")
     if isinstance(plan.place, GlmPeak):
@@ -156,8 +156,9 @@ def _describe(plan: SeedPlan, settings: Settings) -> None:
     limits = [f" in {in_words(s.place, SEARCH_RADIUS)}" for s in settings.seed_within if s.name == plan.spec.name]
     notes.describe(
         f"The seed {plan.spec.name} was the mean of the peak of the contrast {contrast}{''.join(limits)} and its "
-        f"significant neighbours (Bonferroni p < {GLM_ALPHA:g}) within {settings.seed_radius:g} mm. The GLM [@nilearn] "
-        f"had SPM's canonical response, AR(1) noise, fixed effects over runs and {settings.glm_fwhm:g} mm smoothing."
+        f"significant neighbours (Bonferroni p < {GLM_ALPHA:g}) within {settings.seed_radius:g} mm. The GLM "
+        f"[@nilearn] had Glover's response, a {GLM_CUTOFF:g} s high-pass filter, AR(1) noise, fixed effects "
+        f"over runs and {settings.glm_fwhm:g} mm smoothing."
     )
 
 

@@ -1,15 +1,16 @@
 """The values that pass between the participant level's nodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gcm_bids.core.arrays import Array
-from gcm_bids.core.timeline import Timeline
+from gcm_bids.core.arrays import Array, chunks
+from gcm_bids.core.timeline import RunSpan, Timeline
 from gcm_bids.io.confounds import Confounds
 from gcm_bids.io.geometry import Geometry
 from gcm_bids.io.results import Results
 from gcm_bids.io.scan import Run, Scan
+from gcm_bids.prepare.denoise import glm_nuisance_basis
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,30 @@ class Recording:
     geometry: Geometry
     data: Array  # (n_times, n_columns); unit variance in each run, 0 in censored volumes
     spread: Array  # (n_runs, n_columns), the standard deviations that were divided out
+    removed: tuple[Array, ...]  # per run, the coefficients of its nuisance basis
+    confounds: tuple[Array, ...]  # per run, (n_times, k)
     timeline: Timeline
     results: Results
+
+    def before_denoising(self, index: int, columns: Array | slice = slice(None)) -> Array:
+        """The kept volumes of one run as they were, less their mean, for models with their own drift terms."""
+        run = self.timeline.runs[index]
+        series = np.array(self.data[run.rows, columns][run.keep], copy=None)
+        series *= self.spread[index, columns]
+        drift, coefficients = run.nuisance[:, 1:].astype(np.float32), self.removed[index][1:, columns]
+        for rows in chunks(len(series), 32):
+            series[rows] += drift[rows] @ coefficients
+        return series
+
+    def glm_runs(self) -> list[RunSpan]:
+        return [
+            replace(
+                span,
+                times=span.times + run.timing.mean_offset,
+                nuisance=glm_nuisance_basis(span.times, span.keep, confounds),
+            )
+            for run, span, confounds in zip(self.scan.runs, self.timeline.runs, self.confounds, strict=True)
+        ]
 
     def mean_series(self, columns: Array) -> Array:
         """The mean of some columns in their own units, then scaled to unit variance in each run."""

@@ -20,7 +20,7 @@ from gcm_bids.io.text import require_content
 
 MNI_CODE = 4  # NIfTI's mark for coordinates in MNI152 space
 
-_UNREADABLE = (
+_UNREADABLE: tuple[Any, ...] = (
     OSError, EOFError, ValueError, zlib.error, isal_zlib.error, ExpatError,
     ImageFileError, HeaderDataError, WrapStructError,
 )  # fmt: skip

@@ -50,6 +50,7 @@ class Timing:
     start_time: float = 0.0  # of the first volume, once slice timing is dealt with
     slice_times: tuple[float, ...] = ()  # by slice index; empty if there is nothing to correct
     slice_axis: int = 2
+    mean_offset: float = 0.0  # how long after a volume's start its average slice is, where slices stay uncorrected
 
 
 def read_tr(sidecar: Sidecar) -> float:
@@ -97,7 +98,7 @@ def read_timing(sidecar: Sidecar, shape: Sequence[int], *, correct: bool, is_res
         notes.describe("Slice timing was corrected by sinc interpolation to the middle of each acquisition.")
         return Timing(tr, (min(times) + max(times)) / 2, times if len(set(times)) > 1 else (), axis)
     notes.describe("Slice timing was not corrected.")
-    return Timing(tr)
+    return Timing(tr, mean_offset=tr / 2)
 
 
 def _slice_times(sidecar: Sidecar, shape: Sequence[int], tr: float) -> tuple[tuple[float, ...], int]:

@@ -3,7 +3,9 @@
 import numpy as np
 
 from gcm_bids.core.arrays import Array
-from gcm_bids.core.regression import remove, span
+from gcm_bids.core.regression import span
+
+GLM_CUTOFF = 128.0  # seconds
 
 
 def nuisance_basis(keep: Array, n_cycles: int, confounds: Array) -> Array:
@@ -13,26 +15,37 @@ def nuisance_basis(keep: Array, n_cycles: int, confounds: Array) -> Array:
     """
     phase = np.arange(len(keep)) / len(keep)
     angles = 2 * np.pi * np.outer(phase, np.arange(1, n_cycles + 1))
-    columns = np.column_stack([phase, np.sin(angles), np.cos(angles), confounds])[keep]
-    columns -= columns[0].copy()  # first, so that a constant column becomes exactly 0
+    return _basis(np.column_stack([phase, np.sin(angles), np.cos(angles), confounds])[keep])
+
+
+def glm_nuisance_basis(times: Array, keep: Array, confounds: Array) -> Array:
+    """The same with SPM's drift model. Cycles per run would take a slow design's effects with them."""
+    n_cosines = max(1, int(2 * len(times) * (times[1] - times[0]) / GLM_CUTOFF))
+    angles = np.pi * np.outer((np.arange(len(times)) + 0.5) / len(times), np.arange(1, n_cosines + 1))
+    return _basis(np.column_stack([np.cos(angles), confounds])[keep])
+
+
+def _basis(columns: Array) -> Array:
+    columns = columns - columns[0]  # first, so that a constant column becomes exactly 0
     return np.column_stack([np.full(len(columns), len(columns) ** -0.5), span(columns - columns.mean(axis=0))])
 
 
-def denoise(series: Array, keep: Array, basis: Array) -> tuple[Array, Array]:
+def denoise(series: Array, keep: Array, basis: Array) -> tuple[Array, Array, Array]:
     """Regress `basis` out of the kept volumes of `series`, (n_times, k), and scale to unit variance.
 
-    Returns the result, 0 in censored volumes, and each column's standard deviation before scaling.
-    That is 0 for a column with nothing left but rounding error.
+    Returns the result, 0 in censored volumes; each column's standard deviation before scaling, 0
+    where nothing but rounding error is left; and the coefficients of `basis`.
     """
     kept = series[keep].astype(np.float64)
     rounding = np.finfo(np.float32).eps * np.abs(kept[0])
-    residuals = remove(basis, kept)
+    coefficients = basis.T @ kept
+    residuals = np.subtract(kept, basis @ coefficients, out=kept)
     spread = np.sqrt(np.einsum("tk,tk->k", residuals, residuals) / len(residuals))
     spread[spread <= rounding] = 0
     residuals *= 1 / np.where(spread > 0, spread, np.inf)
     clean = np.zeros(series.shape, dtype=series.dtype)
     clean[keep] = residuals
-    return clean, spread
+    return clean, spread, coefficients
 
 
 def refill_slow_cycles(series: Array, n_cycles: int) -> Array:

@@ -27,7 +27,7 @@ def normalised(name: str) -> str:
 
 
 def regressor(events: Sequence[Event], types: Collection[str], times: Array) -> Array:
-    """The events of `types`, convolved with SPM's canonical response, at `times`.
+    """The events of `types`, convolved with Glover's response (nilearn's default), at `times`.
 
     The convolution of a box with a gamma density is a difference of gamma distributions, so no
     time grid is needed. An event of no duration has the area of one that lasts a second.
@@ -35,7 +35,7 @@ def regressor(events: Sequence[Event], types: Collection[str], times: Array) -> 
 
     def step_response(delay: Array) -> Array:
         delay = np.maximum(delay, 0)
-        return (gammainc(6, delay) - gammainc(16, delay) / 6) * 6 / 5
+        return (gammainc(6 / 0.9, delay / 0.9) - 0.48 * gammainc(12 / 0.9, delay / 0.9)) / 0.52
 
     chosen = np.array([(e.onset, e.duration) for e in events if e.trial_type in types]).reshape(-1, 2)
     since_onset, is_impulse = times[:, None] - chosen[:, 0], chosen[:, 1] == 0

@@ -12,6 +12,7 @@ from gcm_bids.errors import DataError
 from gcm_bids.prepare.events import Event, regressor
 
 _ESTIMABLE = 1e-6
+_AR_COEFFICIENTS = np.linspace(-0.5, 0.9, 29)
 
 
 def contrast_z(
@@ -29,7 +30,6 @@ def contrast_z(
     some of the types contributes with the others.
     """
     from nilearn.glm import compute_contrast
-    from nilearn.glm.first_level import run_glm
 
     weights = _independent_rows(weights)
     totals: dict[int, Any] = {}
@@ -48,10 +48,11 @@ def contrast_z(
         if not estimable or len(design) <= design.shape[1] + 1:
             continue
         used.append(index)
-        padded = np.pad(rotated, [(0, 0), (0, run.nuisance.shape[1])])
+        # Dividing by the design's variance weights each run by how well it can estimate the contrast.
+        padded = np.pad(rotated / (rotated**2).sum(), [(0, 0), (0, run.nuisance.shape[1])])
         series = load_run(index)
         for columns in chunks(series.shape[1], 20_000):
-            labels, fits = run_glm(series[:, columns].astype(np.float64), design, noise_model="ar1", bins=20)
+            labels, fits = _fit_ar1(series[:, columns].astype(np.float64), design)
             contrast = compute_contrast(labels, fits, *((padded, "F") if len(padded) > 1 else (padded[0], "t")))
             totals[columns.start] = totals[columns.start] + contrast if columns.start in totals else contrast
     if not used:
@@ -60,6 +61,25 @@ def contrast_z(
             "with each other or with the confounds. Check the events, or choose another contrast."
         )
     return np.concatenate([np.ravel(total.z_score()) for total in totals.values()]), used
+
+
+def _fit_ar1(series: Array, design: Array) -> tuple[Array, dict[float, Any]]:
+    """As nilearn's `run_glm`, for an orthonormal design, but with an unbiased autocorrelation.
+
+    Residuals are less autocorrelated than the noise (Worsley et al. 2002). Taken as they are, they
+    nearly doubled the false positives of an F contrast.
+    """
+    from nilearn.glm import ARModel
+
+    residuals = remove(design, series)
+    observed = np.einsum("tv,tv->v", residuals[1:], residuals[:-1]) / np.einsum("tv,tv->v", residuals, residuals)
+    lags = np.abs(np.subtract.outer(np.arange(len(design)), np.arange(len(design))))
+    expected = []
+    for coefficient in _AR_COEFFICIENTS:
+        covariance = remove(design, remove(design, (coefficient ** np.arange(len(design)))[lags]).T)
+        expected.append(np.trace(covariance, 1) / np.trace(covariance))
+    labels = _AR_COEFFICIENTS[np.abs(observed[:, None] - np.array(expected)).argmin(axis=1)]
+    return labels, {label: ARModel(design, label).fit(series[:, labels == label]) for label in np.unique(labels)}
 
 
 def _independent_rows(weights: Array) -> Array:

@@ -29,12 +29,13 @@ class Layer:
     values: Array
     ends: tuple[str, str] | None = DIRECTION  # what negative and positive mean; None for an unsigned map
     limit: float | None = None
+    is_thresholded: bool = False
 
     def colours(self) -> ScalarMappable:
         shown = np.abs(self.values[self.values != 0])
         limit = self.limit or (float(np.percentile(shown, 99.8)) if len(shown) else 1.0)
         if self.ends:
-            return ScalarMappable(Normalize(-limit, limit), style.SIGNED)
+            return ScalarMappable(Normalize(-limit, limit), style.SIGNED_BOLD if self.is_thresholded else style.SIGNED)
         return ScalarMappable(Normalize(0, limit), style.UNSIGNED)
 
 

@@ -52,7 +52,12 @@ def seeds_section(analysis: Analysis) -> Iterator[Block]:
         layer = Layer("The seed on the mean image", np.zeros(len(mask)))
         if "PeakZ" in seed:
             z = analysis.statmap(entities, "glm", "z")
-            layer = Layer("GLM contrast, |z| > 3.1", np.where(np.abs(z) > 3.1, z, 0), ("negative", "positive"))
+            layer = Layer(
+                "GLM contrast, |z| > 3.1",
+                np.where(np.abs(z) > 3.1, z, 0),
+                ("negative", "positive"),
+                is_thresholded=True,
+            )
             caption += f" Its peak has z = {seed['PeakZ']:.1f}, and its threshold is {seed['ThresholdZ']:.1f}."
         yield Heading(f"Seed {seed['Name']}")
         yield Picture(

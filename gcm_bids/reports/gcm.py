@@ -20,15 +20,15 @@ def gcm_section(analysis: Analysis) -> Iterator[Block]:
         yield Heading(f"Granger causality. {title_of(entities)}")
         yield Paragraph(f"Order {summary['Order']}, fitted on {summary['RowsUsed']:,} rows.")
         layers = [
-            Layer("dgc, significant", analysis.statmap(entities, "dgc", "thresh")),
+            Layer("dgc, significant", analysis.statmap(entities, "dgc", "thresh"), is_thresholded=True),
             Layer("dgc, unthresholded", analysis.statmap(entities, "dgc", "effect")),
             Layer("inst, coupling without a direction", analysis.statmap(entities, "inst", "effect"), None),
         ]
         yield Picture(
             entities | {"desc": "gcm"},
             brain_png(analysis, layers, seed, centre + peaks(clusters)),
-            f"Significant means q < {settings['fdr']:g} and inst ≥ {settings['inst_threshold']:g}. The seed is "
-            "outlined in green.",
+            f"Blue leads the seed, and orange follows the seed. Significant means q < {settings['fdr']:g} and inst ≥ "
+            f"{settings['inst_threshold']:g}. The seed is outlined in green.",
         )
         yield cluster_listing(clusters, "Peak dgc")
         yield Picture(

@@ -35,7 +35,11 @@ def tests_section(analysis: Analysis) -> Iterator[Block]:
         t = analysis.statmap(entities, measure, "t")
         yield Heading(f"{measure}. {title_of(entities)}")
         layers = [
-            Layer("t, family-wise p < 0.05", np.where(analysis.statmap(entities, measure, "pfwe") < 0.05, t, 0)),
+            Layer(
+                "t, family-wise p < 0.05",
+                np.where(analysis.statmap(entities, measure, "pfwe") < 0.05, t, 0),
+                is_thresholded=True,
+            ),
             Layer("t, unthresholded", t),
         ]
         caption = f"{len(test['Subjects'])} subjects, {test['Relabellings']:,} relabellings."

@@ -11,6 +11,10 @@ FOLLOWS, LEADS, SEED, GREY = "#D55E00", "#0072B2", "#009E73", "#777777"
 SIGNED = LinearSegmentedColormap.from_list(
     "signed", ["#08306b", LEADS, "#9fd0f0", "#f7f7f7", "#fbc98e", FOLLOWS, "#7f2704"]
 )
+# Without the white middle, for thresholded maps, whose smallest values matter too.
+SIGNED_BOLD = LinearSegmentedColormap.from_list(
+    "bold", [(0, "#08306b"), (0.25, LEADS), (0.4999, "#56B4E9"), (0.5, "#F0B030"), (0.75, FOLLOWS), (1, "#7f2704")]
+)
 UNSIGNED = LinearSegmentedColormap.from_list("unsigned", ["#f7f7f7", "#c2a5cf", "#762a83", "#40004b"])
 WIDTH = 10.5
 

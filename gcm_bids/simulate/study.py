@@ -30,12 +30,12 @@ _FIELD_OF_VIEW = np.array([(-84, 84), (-116, 84), (-76, 88)])
 @dataclass(frozen=True)
 class Study:
     n_subjects: int = 12
-    n_volumes: int = 240
+    n_volumes: int = 300
     tr: float = 1.0
     voxel_size: float = 4.0
     strength: float = 0.07
     delay: float = 0.8
-    noise: float = 0.25
+    noise: float = 0.2
     random_seed: int = 0
 
 
@@ -95,8 +95,9 @@ def _voxel_series(grid: Grid, slice_times: Array, onsets: Array, study: Study, r
     # Activity comes in bursts, which skews it as in real data. Events add bursts to the seed alone.
     chance = _BURSTS_PER_SECOND * network.step
     innovations = (rng.random((3, len(clock))) < chance) * rng.exponential(size=(3, len(clock)))
-    innovations[1, np.searchsorted(clock, onsets + 0.5)] += 2
-    bold = standardised(respond(network, innovations, Hrf(tau=1.0, latency=3.0)))
+    innovations *= [[2.5], [0.5], [1.1]]
+    innovations[1, np.searchsorted(clock, onsets + 0.5)] += 3
+    bold = standardised(respond(network, innovations, Hrf(tau=1.0, latency=2.2)))
 
     series = study.noise * rng.standard_normal((study.n_volumes, grid.n_columns), dtype=np.float32)
     acquired = slice_times[np.nonzero(grid.mask)[2]]

@@ -1,0 +1,45 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+import pytest
+
+from gcm_bids.simulate.study import REGIONS
+from tests.datasets import load_map, only
+
+CHECKOUT = Path(__file__).parents[2]
+
+
+def significant_signs(out, measure, region):
+    """The signs of the voxels at family-wise p < 0.05 within 8 mm of a planted region's centre."""
+    signed = np.sign(load_map(out / "group", measure, "t")) * (load_map(out / "group", measure, "pfwe") < 0.05)
+    affine = nib.load(only(out / "group", "*desc-brain_mask.nii.gz")).affine
+    places = nib.affines.apply_affine(affine, np.moveaxis(np.indices(signed.shape), 0, -1))
+    return signed[np.linalg.norm(places - REGIONS[region], axis=-1) < 8]
+
+
+def test_the_demo_finds_the_planted_chain(gcm_tools, tmp_path):
+    text = gcm_tools("demo", tmp_path)
+    assert str(tmp_path / "out" / "group.html") in text
+    assert "not one region" not in text
+    assert significant_signs(tmp_path / "out", "dgc", "source").mean() < -0.5
+    assert significant_signs(tmp_path / "out", "dgc", "target").mean() > 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_installed_package_runs_the_demo_outside_the_checkout(tmp_path, source):
+    def run(*words):
+        subprocess.run(words, cwd=tmp_path, check=True, env={**os.environ, "PYTHONPATH": ""})
+
+    requirement = f"git+{CHECKOUT.as_uri()}"
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--outdir", tmp_path, CHECKOUT)
+        requirement = only(tmp_path, "*.whl")
+    run(sys.executable, "-m", "venv", "venv")
+    run("venv/bin/pip", "install", "--quiet", requirement)
+    run("venv/bin/gcm_tools", "demo", "demo")
+    assert "follows the seed" in (tmp_path / "demo" / "out" / "group.html").read_text()

@@ -1,0 +1,61 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from gcm_bids.cli import main, tools
+
+if "PYTEST_XDIST_WORKER" in os.environ:
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1)  # the workers already fill the CPUs
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    folder = Path(os.environ.get("GCM_BIDS_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the public test data are absent; point GCM_BIDS_TEST_DATA at them")
+    return folder
+
+
+def _runner(command, capsys):
+    def run(*arguments, expect=0):
+        capsys.readouterr()
+        try:
+            status = command([str(word) for word in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        text = "".join(capsys.readouterr())
+        assert status == expect, text
+        assert "Traceback" not in text or "-v" in arguments
+        return text
+
+    return run
+
+
+@pytest.fixture
+def gcm(capsys):
+    """Run the command, check its exit status, and return what it printed."""
+    return _runner(lambda words: main.main(words if "--nprocs" in words else [*words, "--nprocs", "1"]), capsys)
+
+
+@pytest.fixture
+def gcm_tools(capsys):
+    return _runner(tools.main, capsys)
+
+
+@pytest.fixture
+def bids(tmp_path):
+    return tmp_path / "bids"
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"

@@ -1,0 +1,34 @@
+"""Plain, slow versions to compare with, and series with a known truth."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+
+def autocorrelated(rng, shape, coefficient=0.5):
+    noise = rng.standard_normal((shape[0] + 50, *shape[1:]))
+    return lfilter([1], [1, -coefficient], noise, axis=0)[50:]
+
+
+def lagging(rng, source, lag=1, weight=0.8, noise=0.6):
+    return weight * np.roll(source, lag, axis=0) + noise * rng.standard_normal(source.shape)
+
+
+def least_squares_granger(x, y, order=1, given=None, segments=None):
+    """x→y, y→x and the instantaneous term, from one explicit regression per model."""
+    x, y = (np.asarray(v, float).reshape(len(v), -1) for v in (x, y))
+    z = np.empty((len(x), 0)) if given is None else np.asarray(given, float).reshape(len(x), -1)
+    segments = segments or [slice(0, len(x))]
+    rows = [(t, k) for k, s in enumerate(segments) for t in range(s.start + order, s.stop)]
+    times, intercepts = np.array([t for t, _ in rows]), np.eye(len(segments))[[k for _, k in rows]]
+
+    def log_det(targets, *predictors):
+        lags = [p[times - lag] - p[times].mean(axis=0) for p in (*predictors, z) for lag in range(1, order + 1)]
+        design, now = np.hstack([intercepts, *lags]), targets[times]
+        residuals = now - design @ np.linalg.lstsq(design, now)[0]
+        return np.linalg.slogdet(residuals.T @ residuals)[1]
+
+    return (
+        log_det(y, y) - log_det(y, x, y),
+        log_det(x, x) - log_det(x, x, y),
+        log_det(x, x, y) + log_det(y, x, y) - log_det(np.hstack([x, y]), x, y),
+    )
