@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 
 @dataclass(frozen=True)
 class Row:
@@ -43,3 +45,9 @@ def costs(what: str, ours: float, base_name: str, base: float, target: str = "")
 
 def command(*words: object) -> None:
     subprocess.run([Path(sys.executable).with_name("gcm_bids"), *map(str, words)], check=True, capture_output=True)
+
+
+def ellipsoid(shape: tuple[int, ...], n_voxels: int) -> np.ndarray:
+    """A brain-shaped mask of exactly that size."""
+    distance = sum(((index + 0.5) / size - 0.5) ** 2 for index, size in zip(np.indices(shape), shape, strict=True))
+    return (np.argsort(np.argsort(distance, axis=None)) < n_voxels).reshape(shape)

@@ -11,11 +11,15 @@ os.environ["NIPYPE_NO_ET"] = os.environ["NO_ET"] = "1"
 
 if TYPE_CHECKING:
     from gcm_bids.inference.permutation import permutation_test as permutation_test
+    from gcm_bids.measures.direction import direction_test as direction_test
+    from gcm_bids.measures.direction import skew_direction as skew_direction
     from gcm_bids.measures.geweke import granger as granger
     from gcm_bids.measures.seed_map import granger_map as granger_map
 
 # Loaded on first use, so that --help does not wait for NumPy.
 _HOMES = {
+    "direction_test": "measures.direction",
+    "skew_direction": "measures.direction",
     "granger": "measures.geweke",
     "granger_map": "measures.seed_map",
     "permutation_test": "inference.permutation",

@@ -19,6 +19,8 @@ _STYLES = {
     logging.DEBUG: ("", "dim"),
 }
 
+Advance = Callable[[float, str], None]
+
 
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
@@ -54,7 +56,7 @@ def run_command(command: Callable[[], int], verbose: bool = False) -> int:
 
 
 @contextmanager
-def progress_bar(title: str, total: int) -> Iterator[Callable[[float, str], None]]:
+def progress_bar(title: str, total: int) -> Iterator[Advance]:
     """Yields a function that advances the bar and says what is going on. It draws only on a terminal."""
     columns = (
         TextColumn(title),

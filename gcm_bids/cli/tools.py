@@ -2,38 +2,80 @@
 
 import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from gcm_bids import __version__
 from gcm_bids.cli.parser import Parser
+from gcm_bids.settings import values
+
+STUDIES = ("goebel", "roebroeck", "reversal")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = Parser(prog="gcm_tools", description="Demonstrate gcm_bids.")
-    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    demo = commands.add_parser("demo", help="simulate a small study and run both levels on it")
-    demo.add_argument("out_dir", type=Path, metavar="OUT_DIR")
-    demo.set_defaults(run=_demo)
-    arguments = parser.parse(sys.argv[1:] if argv is None else argv)
+    arguments = vars(build_parser().parse(sys.argv[1:] if argv is None else argv))
+    from gcm_bids.cli import tool_commands  # late, so that --help is instant
     from gcm_bids.cli.console import run_command
 
-    return run_command(lambda: arguments.run(arguments))
+    command, verbose = getattr(tool_commands, arguments.pop("command")), arguments.pop("verbose", False)
+    return run_command(lambda: command(**arguments), verbose)
 
 
-def _demo(arguments: argparse.Namespace) -> int:
-    from gcm_bids import notes
-    from gcm_bids.cli import levels
-    from gcm_bids.settings import Settings
-    from gcm_bids.simulate.study import REGIONS, Study, write_study
+def build_parser() -> Parser:
+    parser = Parser(prog="gcm_tools", description="Try out, plan and check analyses of directed influence.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    settings = Settings(arguments.out_dir / "bids", arguments.out_dir / "out")
-    notes.inform(f"Simulating {Study.n_subjects} subjects in {settings.bids_dir}")
-    write_study(settings.bids_dir, Study())
-    if status := levels.run_participants(settings) or levels.run_group(settings):
-        return status
-    print("Planted chain: " + " → ".join(f"{name} at {centre}" for name, centre in REGIONS.items()))
-    print(f"One subject's report: {settings.out_dir / 'sub-01.html'}")
-    print(f"The group's report:   {settings.out_dir / 'group.html'}")
-    return 0
+    def add_command(name: str, text: str) -> Any:
+        command = commands.add_parser(name, help=text, description=text, argument_default=argparse.SUPPRESS)
+        command.add_argument("-v", "--verbose", action="store_true", help="show tracebacks")
+        return command
+
+    demo = add_command("demo", "simulate a small study and run both levels on it")
+    demo.add_argument("out_dir", type=Path, metavar="OUT_DIR")
+    _add_simulate_options(add_command("simulate", "simulate a BIDS study or arrays, or estimate power"))
+    validate = add_command("validate", "rerun the papers' simulations")
+    validate.add_argument(
+        "out_dir", type=Path, nargs="?", default=Path("validation"), metavar="OUT_DIR", help="default: validation"
+    )
+    validate.add_argument("--only", nargs="+", choices=STUDIES, default=STUDIES, help="these studies alone")
+    validate.add_argument("--quick", action="store_true", default=False, help="fewer runs, so noisier figures")
+    return parser
+
+
+def _add_simulate_options(parser: Any) -> None:
+    count, positive, not_negative = (
+        values.number(int, 1),
+        values.number(float, 0, inclusive=False),
+        values.number(float, 0),
+    )
+    parser.add_argument(
+        "out", type=Path, nargs="?", default=None, metavar="OUT",
+        help="a folder for a BIDS study of three regions, or a .npz file for runs of two; without it, power is printed",
+    )  # fmt: skip
+    for flag, convert, text in (
+        ("--tr", positive, "seconds (default: 1)"),
+        ("--n-volumes", values.number(int, 20), "per run (default: 300)"),
+        ("--strength", not_negative, "of each link (default: 0.3; in a study 0.07)"),
+        ("--delay", not_negative, "of each link, in seconds (default: 0.05; in a study 0.8)"),
+        ("--noise", not_negative, "scanner noise beside a signal of 1 (default: 0.2)"),
+        ("--random-seed", values.number(int, 0), "default: 0"),
+        ("--hrf", values.choice("boynton", "spm"), "arrays and power: boynton (default) or spm"),
+        ("--n-runs", values.number(int, 2), "arrays and power: simulated runs (default: 1000)"),
+        ("--order", count, "power: the model's order (default: 1)"),
+        ("--n-subjects", count, "study: subjects (default: 12)"),
+        ("--voxel-size", values.number(float, 2, 12), "study: mm (default: 4)"),
+    ):
+        parser.add_argument(flag, type=_argument_type(convert), metavar="X", help=text)
+    parser.add_argument("--zero-lag", action="store_true", help="study: the regions share one signal, and none leads")
+
+
+def _argument_type(convert: values.Converter) -> Callable[[str], Any]:
+    def checked(text: str) -> Any:
+        try:
+            return convert(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return checked

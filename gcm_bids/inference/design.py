@@ -45,6 +45,14 @@ class Design:
     def n_possible(self) -> int:
         return 2 ** len(self.columns) if self.kinds is None else count_orders(self.kinds)
 
+    def smallest_p(self, n_perm: int, tail: str) -> float:
+        """On both sides, a relabelling that exactly reverses the effect ties with the observed one."""
+        if self.n_possible > n_perm:
+            return 1 / n_perm
+        interest = np.sort(self.columns[:, 0])
+        has_mirror = self.kinds is None or (self.columns.shape[1] == 1 and np.allclose(interest, -interest[::-1]))
+        return (2 if tail == "both" and has_mirror else 1) / self.n_possible
+
     def without_nuisance(self, maps: Array) -> Array:
         """The residuals that Freedman–Lane relabels, in float64."""
         residuals = maps.astype(np.float64)

@@ -1,11 +1,13 @@
 """Permutation tests over subjects, with family-wise control by the maximum statistic."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import stdtr
 
 from gcm_bids.core.arrays import Array, chunks
 from gcm_bids.core.threads import threaded_map
@@ -16,8 +18,14 @@ from gcm_bids.inference.variance_smoothing import variance_filter
 _TIE = 1e-9  # relative; relabellings that are equal on paper differ by rounding
 _LEAST_VARIANCE = 1e-14  # of a voxel's sum of squares, so that t stays finite where all subjects agree
 
-# Turns a t map into a score per voxel that is larger for stronger evidence, such as its cluster's mass.
-Score = Callable[[Array], Array]
+
+class Score(Protocol):
+    """Turns a t map into scores, (n_names, n_voxels), that are larger for stronger evidence."""
+
+    @property
+    def names(self) -> Sequence[str]: ...
+
+    def __call__(self, t: Array) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -91,14 +99,13 @@ def group_test(
     rng: np.random.Generator,
     *,
     smooth: Callable[[Array], Array] | None = None,
-    scores: Mapping[str, Score] | None = None,
+    scores: Sequence[Score] = (),
 ) -> GroupTest:
     """Test `design` on `maps`, (n_subjects, n_voxels). Nuisance variables go by Freedman and Lane (1983)."""
     if tail not in ("both", "pos", "neg"):
         raise UsageError(f"tail must be 'both', 'pos' or 'neg'; got {tail!r}.")
     if not isinstance(n_perm, Integral) or n_perm < 1:
         raise UsageError(f"n_perm must be a whole number of at least 1; got {n_perm!r}.")
-    scores = scores or {}
     statistic = _Statistic(maps, design, smooth, need_t=bool(scores))
     relabellings = design.relabellings(n_perm, rng)
     n_relabellings = len(relabellings)
@@ -110,7 +117,7 @@ def group_test(
 
     def score_maps(t: Array) -> list[Array]:
         signed = t if tail == "both" else np.maximum(t, 0) if tail == "pos" else np.minimum(t, 0)
-        return [score(signed) for score in scores.values()]
+        return [row for score in scores for row in score(signed)]
 
     observed = statistic(relabellings[:1])[0]
     bar = _less_tie(towards_tail(observed.copy()))
@@ -140,9 +147,20 @@ def group_test(
         n_relabellings=n_relabellings,
         p_scores={
             name: familywise(_less_tie(score), maxima)
-            for name, score, maxima in zip(scores, score_maps(observed), null[1:], strict=True)
+            for name, score, maxima in zip(
+                [name for score in scores for name in score.names], score_maps(observed), null[1:], strict=True
+            )
         },
     )
+
+
+def parametric_p(maps: Array, design: Design, tail: str) -> Array:
+    """The p of the ordinary random-effects t-test."""
+    t = np.empty(maps.shape[1])
+    for columns in chunks(len(t), 4096):
+        statistic = _Statistic(maps[:, columns], design, None, need_t=True)
+        t[columns] = statistic(design.relabellings(1, np.random.default_rng(0)))[0]
+    return 2 * stdtr(design.dof, -np.abs(t)) if tail == "both" else stdtr(design.dof, -t if tail == "pos" else t)
 
 
 def _less_tie(values: Array) -> Array:
@@ -167,9 +185,7 @@ class _Statistic:
         self._norms = np.sqrt(self._squares)
         self.effect = design.effect_scale * self._norms * (design.columns[:, 0] @ self._unit)
         # Small batches stay in cache; with many subjects, reading the maps again costs more than that.
-        self.batch_size = int(np.clip(max(len(maps) // 2, 2**18 // maps.shape[1]), 16, 128))
-        if len(maps) > 64:
-            self.batch_size = min(self.batch_size, 64)
+        self.batch_size = min(128, max(16, min(len(maps) // 2, 64), 2**18 // maps.shape[1]))
 
     def __call__(self, relabellings: Array) -> Array:
         interest, *nuisance = self._design.relabelled(relabellings)

@@ -1,22 +1,25 @@
 """Nipype nodes. Each takes `settings`, and passes its result on as one file, `out_file`."""
 
 from gcm_bids.interfaces.base import load_result
+from gcm_bids.interfaces.contrasts import WriteContrast
 from gcm_bids.interfaces.denoising import Denoise
 from gcm_bids.interfaces.gcm import GrangerMaps
-from gcm_bids.interfaces.group import GroupMask, GroupTest
+from gcm_bids.interfaces.group_mask import GroupMask
+from gcm_bids.interfaces.group_tests import GroupTests
 from gcm_bids.interfaces.reading import CorrectSliceTiming, ReadRun
 from gcm_bids.interfaces.seeds import SelectSeeds
-from gcm_bids.interfaces.writing import WriteOutputs, WriteReport
+from gcm_bids.interfaces.writing import Finish, WriteOutputs
 
 __all__ = [
     "CorrectSliceTiming",
     "Denoise",
+    "Finish",
     "GrangerMaps",
     "GroupMask",
-    "GroupTest",
+    "GroupTests",
     "ReadRun",
     "SelectSeeds",
+    "WriteContrast",
     "WriteOutputs",
-    "WriteReport",
     "load_result",
 ]

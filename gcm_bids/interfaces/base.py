@@ -11,6 +11,8 @@ from threadpoolctl import threadpool_limits
 from gcm_bids import __version__, notes
 from gcm_bids.settings import Settings
 
+RESULT_FILE = "result.joblib"
+
 
 def load_result(path: str | Path) -> Any:
     """Open the `out_file` of a node. Its arrays are memory-mapped and read-only."""
@@ -41,6 +43,6 @@ class Step(SimpleInterface):
     def _run_interface(self, runtime: Any) -> Any:
         with notes.collecting() as made, threadpool_limits(self.inputs.num_threads):
             value = self.compute()
-        self._results["out_file"] = str(Path(runtime.cwd) / "result.joblib")
+        self._results["out_file"] = str(Path(runtime.cwd) / RESULT_FILE)
         joblib.dump((value, made), self._results["out_file"])
         return runtime

@@ -13,6 +13,7 @@ from gcm_bids.inference.pvalues import fdr_q
 from gcm_bids.inference.surrogates import surrogates
 from gcm_bids.interfaces.base import Step, StepInputs, load_result
 from gcm_bids.interfaces.series import Recording, Seed
+from gcm_bids.io.geometry import Geometry
 from gcm_bids.io.results import Results
 from gcm_bids.settings import Settings
 
@@ -90,13 +91,17 @@ def add_tested_map(
     return thresholded
 
 
-def cluster_rows(thresholded: Array, coordinates: Array, neighbours: Array) -> list[tuple[dict[str, Any], Array, int]]:
+def cluster_rows(thresholded: Array, geometry: Geometry) -> list[tuple[dict[str, Any], Array, int]]:
     """Per cluster: the start of its table row, its columns, and its peak."""
-    rows = []
-    for number, columns in enumerate(find_clusters(thresholded, neighbours), start=1):
-        peak = int(columns[np.abs(thresholded[columns]).argmax()])
-        position = dict(zip("xyz", np.round(coordinates[peak], 1).tolist(), strict=True))
-        rows.append(({"cluster": number, "size": len(columns), **position, "peak": thresholded[peak]}, columns, peak))
+    if not thresholded.any():
+        return []
+    active = np.flatnonzero(thresholded)
+    significant = geometry.restricted(thresholded != 0)  # far smaller, so its neighbours are quick to find
+    coordinates, rows = significant.coordinates(), []
+    for number, members in enumerate(find_clusters(thresholded[active], significant.neighbours()), start=1):
+        top = members[np.abs(thresholded[active[members]]).argmax()]
+        row = {"cluster": number, "size": len(members), **dict(zip("xyz", np.round(coordinates[top], 1), strict=True))}
+        rows.append((row | {"peak": thresholded[active[top]]}, active[members], int(active[top])))
     return rows
 
 

@@ -1,12 +1,14 @@
 """Nodes that write into the output folder. They always run, so that a cached result is written again."""
 
+from pathlib import Path
 from typing import Any
 
 from nipype.interfaces.base import File, InputMultiObject, traits
 
 from gcm_bids import notes
 from gcm_bids.interfaces.base import Step, StepInputs, load_result
-from gcm_bids.io.analysis import publish
+from gcm_bids.io.analysis import publish, remove_outdated
+from gcm_bids.io.names import file_stem
 from gcm_bids.io.results import Results
 
 
@@ -43,18 +45,26 @@ class WriteOutputs(Step):
         )
 
 
-class _WriteReportInputs(StepInputs):
+class _FinishInputs(StepInputs):
     owner = traits.Str(mandatory=True, desc="sub-LABEL or group")
+    report = traits.Bool(True, usedefault=True)
     written = InputMultiObject(File(exists=True), desc="makes the node wait for the outputs")
 
 
-class WriteReport(Step):
-    """Write the HTML report of all finished analyses of a subject, or of the group."""
+class Finish(Step):
+    """Remove what the new outputs have outdated, and write the report of a subject or of the group."""
 
-    input_spec = _WriteReportInputs
+    input_spec = _FinishInputs
     _always_run = True
 
-    def compute(self) -> str:
+    def compute(self) -> None:
+        finish(self.inputs.settings.out_dir, self.inputs.owner, report=self.inputs.report)
+
+
+def finish(out_dir: Path, owner: str, *, report: bool) -> None:
+    for analysis in remove_outdated(out_dir, owner):
+        notes.warn(f"Removed the results of {file_stem(analysis.entities)}, whose sources have changed. Run it again.")
+    if report:
         from gcm_bids.reports.page import write_report  # matplotlib is slow to import
 
-        return str(write_report(self.inputs.settings.out_dir, self.inputs.owner))
+        notes.inform(f"Report: {write_report(out_dir, owner)}")

@@ -4,9 +4,10 @@ It is marked unfinished before any file changes, and finished after the last one
 group level and the reports read nothing that a finished record does not list.
 """
 
+import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,15 @@ class Analysis:
         return self.content["Entities"]
 
     @property
+    def name(self) -> str:
+        return self.path.relative_to(self.out_dir).as_posix()
+
+    @property
+    def digest(self) -> str:
+        """Changes whenever a result does. Empty while unfinished."""
+        return self.content.get("Digest", "")
+
+    @property
     def is_finished(self) -> bool:
         return self.content["Finished"]
 
@@ -60,6 +70,14 @@ class Analysis:
 
     def summaries(self, name: str) -> list[dict[str, Any]]:
         return self.content["Summaries"].get(name, [])
+
+    def named(self, kind: str, name: str) -> dict[str, Any]:
+        """The summary of the seed or condition with this name, or nothing."""
+        return next((summary for summary in self.summaries(kind) if summary["Name"] == name), {})
+
+    def metadata_of(self, entities: dict[str, str]) -> dict[str, Any]:
+        """The numbers in a map's or matrix's sidecar."""
+        return next(entry["Numbers"] for entry in self.content["Files"] if entry["Entities"] == entities)
 
     def listed(self, suffix: str) -> list[dict[str, str]]:
         """The entities of each output with this suffix."""
@@ -130,8 +148,11 @@ def publish(
             stem = (folder / file_stem(entities | output.entities | file.entities, output.suffix)).as_posix()
             paths.append(stem + file.extension)
             images[paths[-1]] = file.content
-            sidecars[stem + ".json"] = output.metadata | {k: v for k, v in shared.items() if k not in output.metadata}
-        listed.append({"Suffix": output.suffix, "Entities": output.entities, "Paths": paths})
+            sidecars[stem + ".json"] = output.metadata | {
+                k: v for k, v in shared.items() if k not in (*output.metadata, "SourceDigests")
+            }
+        numbers = {key: value for key, value in output.metadata.items() if isinstance(value, int | float)}
+        listed.append({"Suffix": output.suffix, "Entities": output.entities, "Paths": paths, "Numbers": numbers})
 
     owned = sorted([*images, *sidecars])
     outdated = set(mark_unfinished(out_dir, entities, owned)) - set(owned)
@@ -149,6 +170,7 @@ def publish(
         summaries.setdefault(result.name, []).extend(result.summaries)
     record = {
         "Finished": True,
+        "Digest": hashlib.sha256(b"".join(images.values())).hexdigest()[:16],
         "Entities": entities,
         "Notes": [asdict(note) for note in notes.so_far()],
         "Summaries": summaries,
@@ -157,6 +179,23 @@ def publish(
     }
     write_json(record_path(out_dir, entities), shared | record)
     return record_path(out_dir, entities)
+
+
+def remove_outdated(out_dir: Path, owner: str) -> list[Analysis]:
+    """Remove the differences and group results whose sources have changed since, and return them."""
+
+    @cache
+    def digest_now(name: str) -> str | None:
+        return Analysis.read(out_dir, out_dir / name).digest if (out_dir / name).is_file() else None
+
+    outdated = [
+        analysis
+        for analysis in find_analyses(out_dir, owner)
+        if any(digest_now(name) != digest for name, digest in analysis.content.get("SourceDigests", {}).items())
+    ]
+    for analysis in outdated:
+        remove_files(out_dir, [*mark_unfinished(out_dir, analysis.entities), analysis.name])
+    return outdated
 
 
 def remove_files(out_dir: Path, names: Iterable[str]) -> int:

@@ -1,7 +1,7 @@
 """Which participant outputs make up each group analysis."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,8 @@ from gcm_bids.errors import DataError, MissingError
 from gcm_bids.io.analysis import Analysis, find_analyses
 from gcm_bids.io.dataset import subject_labels
 from gcm_bids.io.discovery import NATIVE_SPACES, is_selected
-from gcm_bids.io.scan import file_stamp
-from gcm_bids.measures.catalogue import MEASURES
+from gcm_bids.io.effects import Contrast, effect_terms, resolve_contrast
+from gcm_bids.io.participants import Between, read_between
 from gcm_bids.settings import Settings
 from gcm_bids.settings.declare import flag
 from gcm_bids.settings.options import OPTIONS
@@ -20,41 +20,61 @@ from gcm_bids.settings.options import OPTIONS
 
 @dataclass(frozen=True)
 class Cohort:
-    """The finished analyses of one task in one space."""
+    """The finished analyses that one group analysis draws on."""
 
     entities: dict[str, str]
-    records: dict[str, tuple[Path, ...]]  # by subject, one for each session
-    tested: tuple[dict[str, str], ...]  # the entities of each map to test
+    records: dict[str, tuple[Path, ...]]  # by subject
+    contrast: Contrast | None
+    between: Between
+    families: tuple[dict[str, str], ...]  # the entities of each set of maps or matrices, such as one seed's
+    has_maps: bool
     left_out: dict[str, str]  # the reason, by subject
-    stamp: tuple[tuple[int, int], ...]
+    digests: dict[str, str]  # of each record, by its path in the output folder
 
     def analyses(self, out_dir: Path) -> dict[str, list[Analysis]]:
-        return {subject: [Analysis.read(out_dir, p) for p in paths] for subject, paths in self.records.items()}
+        return {subject: [Analysis.read(out_dir, path) for path in paths] for subject, paths in self.records.items()}
 
 
 def find_cohorts(settings: Settings) -> list[Cohort]:
     out_dir = settings.out_dir
     known = {label for root in (out_dir, settings.bids_dir) if root.is_dir() for label in subject_labels(root)}
-    if unknown := set(settings.participant_label) - known:
-        raise MissingError(
-            f"There is no {notes.listing(f'sub-{s}' for s in sorted(unknown))}. Check --participant-label."
-        )
+    if unknown := sorted(set(settings.participant_label) - known):
+        raise MissingError(f"There is no {notes.listing(f'sub-{s}' for s in unknown)}. Check --participant-label.")
     subjects = sorted(settings.participant_label or known)
     found = [a for s in subjects for a in find_analyses(out_dir, f"sub-{s}") if is_selected(a.entities, settings)]
-    found = [analysis for analysis in found if "task" in analysis.entities]
+    found = [analysis for analysis in found if "task" in analysis.entities and "contrast" not in analysis.entities]
     finished = [analysis for analysis in found if analysis.is_finished and _in_wanted_space(analysis, settings.space)]
     if not finished:
         raise MissingError(
-            f"{out_dir} holds no finished participant results that match. Run the participant level into that folder "
-            "first, and check --task-id, --session-label and --space."
+            f"{out_dir} holds no finished fMRI results that match. Run the participant level into that folder first, "
+            "and check --task-id, --session-label and --space."
         )
+    between = read_between(settings, sorted({analysis.entities["sub"] for analysis in finished}))
+    asked = [text for text in settings.contrast if text != between.group_contrast]
+    asked = asked or [
+        text
+        for text in finished[0].settings.get("contrast", [])
+        if all(text in a.settings.get("contrast", []) for a in finished)
+    ]
+    present = [
+        a.entities | entities for a in finished for suffix in ("statmap", "relmat") for entities in a.listed(suffix)
+    ]
+
     cohorts = []
-    for task in sorted({analysis.entities["task"] for analysis in finished}):
-        unfinished = {a.entities["sub"] for a in found if not a.is_finished and a.entities["task"] == task}
-        analyses = [a for a in finished if a.entities["task"] == task and a.entities["sub"] not in unfinished]
-        left_out = dict.fromkeys(subjects, f"no results for task-{task}")
-        left_out |= dict.fromkeys(unfinished, "its participant level failed or has not finished")
-        cohorts += [_cohort(in_space, left_out) for in_space in _by_space(analyses)]
+    for contrast in [None, *dict.fromkeys(resolve_contrast(text, present) for text in asked)]:
+        by_task = defaultdict(list)
+        for analysis in (a for a in found if contrast is None or contrast.involves(a.entities)):
+            by_task[(contrast.replacing(analysis.entities) if contrast else analysis.entities)["task"]].append(analysis)
+        for task, analyses in by_task.items():
+            reasons = dict.fromkeys(subjects, f"it has no results for {contrast or 'task-' + task}")
+            unfinished = {analysis.entities["sub"] for analysis in analyses if not analysis.is_finished}
+            reasons |= between.left_out | dict.fromkeys(unfinished, "its participant level failed or has not finished")
+            excluded = unfinished | set(between.left_out)
+            usable = [a for a in analyses if a.entities["sub"] not in excluded and _in_wanted_space(a, settings.space)]
+            cohorts += [_cohort(members, contrast, between, reasons) for members in _by_space(usable)]
+    cohorts = [cohort for cohort in cohorts if cohort.records]
+    if not cohorts:
+        raise MissingError(f"No subject in {out_dir} is left to test. Finish the participant level first.")
     return cohorts
 
 
@@ -64,8 +84,12 @@ def _in_wanted_space(analysis: Analysis, wanted: str) -> bool:
     return wanted == "auto" or set(wanted.split(":")) <= set(analysis.content["Space"].split(":"))
 
 
+def _has_maps(analyses: Sequence[Analysis]) -> bool:
+    return any(key.suffix == "statmap" for analysis in analyses for key in effect_terms([analysis], None))
+
+
 def _by_space(analyses: list[Analysis]) -> list[list[Analysis]]:
-    """The template spaces that every subject has."""
+    """The spaces that every subject has. Maps need a template; named regions correspond anywhere."""
     by_space = defaultdict(list)
     for analysis in analyses:
         by_space[analysis.entities.get("space", "")].append(analysis)
@@ -73,7 +97,7 @@ def _by_space(analyses: list[Analysis]) -> list[list[Analysis]]:
     shared = [
         members
         for space, members in by_space.items()
-        if space not in NATIVE_SPACES and {analysis.entities["sub"] for analysis in members} == everyone
+        if {a.entities["sub"] for a in members} == everyone and (space not in NATIVE_SPACES or not _has_maps(members))
     ]
     if analyses and not shared:
         raise DataError(
@@ -84,49 +108,55 @@ def _by_space(analyses: list[Analysis]) -> list[list[Analysis]]:
     return shared
 
 
-def _cohort(analyses: list[Analysis], reasons: dict[str, str]) -> Cohort:
-    require_agreement(analyses, "are in different spaces", lambda analysis: analysis.content["Space"])
-    for name, declared in OPTIONS.items():
-        if declared.section.changes_effects:
-            require_agreement(analyses, f"were made with different {flag(name)}", _setting(name))
-    tested: list[dict[str, str]] = []
+def _cohort(analyses: list[Analysis], contrast: Contrast | None, between: Between, reasons: dict[str, str]) -> Cohort:
+    require_same_making(analyses)
+    by_subject = defaultdict(list)
     for analysis in analyses:
-        for entities in analysis.listed("statmap"):
-            if entities["stat"] == "effect" and MEASURES[entities["meas"]].is_directed and entities not in tested:
-                tested.append(entities)
-    for name in dict.fromkeys(entities["seed"] for entities in tested):
-        having = [analysis for analysis in analyses if seed_summary(analysis, name)]
-        require_agreement(having, f"define the seed {name} differently", _seed_definition(name))
-
-    records = defaultdict(list)
-    for analysis in analyses:
-        records[analysis.entities["sub"]].append(analysis.path)
+        by_subject[analysis.entities["sub"]].append(analysis)
+    keys = {subject: effect_terms(own, contrast) for subject, own in by_subject.items()}
+    used = {s: own for s, own in by_subject.items() if keys[s] or (contrast is None and own[0].summaries("ica"))}
+    entities = {key: value for key, value in analyses[0].entities.items() if key in ("task", "space")}
+    entities = contrast.replacing(entities) if contrast else entities
+    if between.label:
+        entities["by" if contrast else "contrast"] = between.label
     return Cohort(
-        entities={key: analyses[0].entities[key] for key in ("task", "space")},
-        records={subject: tuple(paths) for subject, paths in records.items()},
-        tested=tuple(tested),
-        left_out={subject: reason for subject, reason in reasons.items() if subject not in records},
-        stamp=file_stamp([analysis.path for analysis in analyses]),
+        entities=entities,
+        records={subject: tuple(analysis.path for analysis in own) for subject, own in used.items()},
+        contrast=contrast,
+        between=between,
+        families=tuple(map(dict, dict.fromkeys(key.items for own in keys.values() for key in own))),
+        has_maps=_has_maps(analyses),
+        left_out={subject: reason for subject, reason in reasons.items() if subject not in used},
+        digests={analysis.name: analysis.digest for own in used.values() for analysis in own},
     )
 
 
-def seed_summary(analysis: Analysis, name: str) -> dict[str, Any]:
-    return next((seed for seed in analysis.summaries("seeds") if seed["Name"] == name), {})
+def require_same_making(analyses: list[Analysis]) -> None:
+    """Refuse to combine results that differ in anything that changes an effect."""
+    require_agreement(analyses, "are in different spaces", lambda analysis: analysis.content["Space"])
+    for name, declared in OPTIONS.items():
+        if declared.section.changes_effects or declared.changes_effects:
+            using = [a for a in analyses if not declared.methods or set(declared.methods) & set(a.settings["method"])]
+            require_agreement(using, f"were made with different {flag(name)}", _setting(name))
+    for kind, noun in (("seeds", "seed"), ("conditions", "condition")):
+        for name in dict.fromkeys(each["Name"] for analysis in analyses for each in analysis.summaries(kind)):
+            having = [analysis for analysis in analyses if analysis.named(kind, name)]
+            require_agreement(having, f"define the {noun} {name} differently", _definition(kind, name))
 
 
 def _setting(name: str) -> Callable[[Analysis], Any]:
     return lambda analysis: analysis.settings.get(name, "the default")
 
 
-def _seed_definition(name: str) -> Callable[[Analysis], Any]:
-    return lambda analysis: seed_summary(analysis, name)["Definition"]
+def _definition(kind: str, name: str) -> Callable[[Analysis], Any]:
+    return lambda analysis: analysis.named(kind, name)["Definition"]
 
 
 def require_agreement(analyses: list[Analysis], problem: str, value: Callable[[Analysis], Any]) -> None:
     if len({str(value(analysis)) for analysis in analyses}) > 1:
         raise DataError(
-            f"The subjects' maps {problem}: {_who_has_what(analyses, value)}. Run the participant level again with "
-            "the same options for all, or choose subjects with --participant-label."
+            f"The maps {problem}: {_who_has_what(analyses, value)}. Run the participant level again with the same "
+            "options for all, or choose subjects with --participant-label."
         )
 
 

@@ -23,7 +23,7 @@ class Dataset:
     preprocessed: Path | None
 
     @classmethod
-    def locate(cls, settings: Settings) -> "Dataset":
+    def locate(cls, settings: Settings, *, quiet: bool = False) -> "Dataset":
         root = settings.bids_dir
         if not root.is_dir():
             raise MissingError(f"The folder {root} does not exist. Give the top folder of a BIDS dataset.")
@@ -40,7 +40,8 @@ class Dataset:
             return cls(root, preprocessed)
         usual = root / "derivatives" / "fmriprep"
         if settings.derivatives is None and usual.is_dir():
-            notes.inform(f"Using fMRIPrep's output in {usual}. For the raw data, give --derivatives none.")
+            if not quiet:
+                notes.inform(f"Using fMRIPrep's output in {usual}. For the raw data, give --derivatives none.")
             return cls(root, usual)
         return cls(root, None)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 # The order of entities in output names.
 _ORDER = (
     "sub", "ses", "task", "acq", "dir", "run", "hemi", "space", "from", "to", "mode", "seed", "seg", "cond", "given",
-    "contrast", "model", "param", "meas", "stat", "desc",
+    "contrast", "by", "model", "param", "meas", "stat", "desc",
 )  # fmt: skip
 
 

@@ -24,6 +24,8 @@ def check_output_folder(settings: Settings, dataset: Dataset | None = None) -> N
                     f"{name} {folder} is {'the same as' if place == root else 'inside'} the input folder {root}, "
                     f"which is never written to. Choose a folder outside it, or {root / 'derivatives' / 'gcm_bids'}."
                 )
+    if "_unfinished" in str(settings.work_dir or settings.out_dir):  # Nipype deletes that word from its own paths
+        raise UsageError("Nipype cannot work in a path that holds '_unfinished'. Give a --work-dir without it.")
     description = read_description(settings.out_dir)
     if description and "gcm_bids" not in str(description.get("GeneratedBy")):
         raise UsageError(f"The output folder {settings.out_dir} holds another dataset. Choose a new or empty folder.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.io.geometry import EncodedFile, Geometry
+from gcm_bids.io.matrices import encode_matrix
 from gcm_bids.io.tables import encode_table
 from gcm_bids.measures.catalogue import MEASURES, STATISTICS, is_probability
 
@@ -16,13 +17,13 @@ from gcm_bids.measures.catalogue import MEASURES, STATISTICS, is_probability
 class Output:
     entities: dict[str, str]
     suffix: str
-    content: Array | EncodedFile  # an array has one value for each column of the geometry
+    content: Array | list[EncodedFile]  # an array has one value for each column of the geometry
     metadata: dict[str, Any]
     fill: float = 0
 
     def encode(self, geometry: Geometry | None) -> list[EncodedFile]:
-        if isinstance(self.content, EncodedFile):
-            return [self.content]
+        if isinstance(self.content, list):
+            return self.content
         assert geometry is not None
         return geometry.encode(self.content, self.fill)
 
@@ -56,9 +57,21 @@ class Results:
         rows: Sequence[Sequence[Any]],
         **metadata: Any,
     ) -> None:
-        self.outputs.append(Output(entities, suffix, EncodedFile({}, ".tsv", encode_table(header, rows)), metadata))
+        self.add_files(entities, suffix, [EncodedFile({}, ".tsv", encode_table(header, rows))], **metadata)
 
-    def add_clusters(self, entities: dict[str, str], measure: str, rows: list[dict[str, Any]]) -> None:
+    def add_files(self, entities: dict[str, str], suffix: str, files: list[EncodedFile], **metadata: Any) -> None:
+        self.outputs.append(Output(entities, suffix, files, metadata))
+
+    def add_relmat(
+        self, entities: dict[str, str], measure: str, stat: str, names: Sequence[str], matrix: Array, **metadata: Any
+    ) -> None:
+        sign = "Rows are sources and columns are targets. "
+        sign += "Positive: the row leads the column." if MEASURES[measure].is_directed else MEASURES[measure].sign
+        file = EncodedFile({}, ".tsv", encode_matrix(names, matrix))
+        meaning = _meaning(measure, stat) | {"SignConvention": sign}
+        self.add_files(entities | {"meas": measure, "stat": stat}, "relmat", [file], **meaning | metadata)
+
+    def add_clusters(self, entities: dict[str, str], measure: str, rows: list[dict[str, Any]], **metadata: Any) -> None:
         header = list(rows[0]) if rows else ["cluster", "size", "x", "y", "z", "peak"]
         self.add_table(
             entities | {"meas": measure},
@@ -66,7 +79,7 @@ class Results:
             header,
             [list(row.values()) for row in rows],
             Description="Connected significant places of one sign, with the position (mm) and value of each peak",
-            SignConvention=MEASURES[measure].sign,
+            **{"SignConvention": MEASURES[measure].sign} | metadata,
         )
 
 

@@ -26,6 +26,15 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.replace(",", ".")))
+
+
+def as_typed(cell: str) -> str:
+    """A cell of ours without the apostrophe that kept it from being a formula."""
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_START) else cell
+
+
 @dataclass(frozen=True)
 class Table:
     path: Path

@@ -8,9 +8,10 @@ _UNSIGNED = "Never negative; larger means stronger."
 
 @dataclass(frozen=True)
 class Measure:
-    method: str
     description: str
     sign: str = _DIRECTED
+    confirmed_by: str | None = None  # its time-reversed form
+    is_effect: bool = True  # False for what is not compared between conditions or subjects
 
     @property
     def is_directed(self) -> bool:
@@ -19,11 +20,13 @@ class Measure:
 
 
 MEASURES = {
-    "glm": Measure("", "The GLM contrast that selected the seed", "Positive: the contrast is above zero."),
-    "seed2vox": Measure("gcm", "Granger causality from the seed to this place", _UNSIGNED),
-    "vox2seed": Measure("gcm", "Granger causality from this place to the seed", _UNSIGNED),
-    "inst": Measure("gcm", "Instantaneous influence, which has no direction", _UNSIGNED),
-    "dgc": Measure("gcm", "Granger causality difference, seed2vox minus vox2seed"),
+    "glm": Measure("The GLM contrast that selected the seed", "Positive: the contrast is above zero.", is_effect=False),
+    "seed2vox": Measure("Granger causality from the seed to this place", _UNSIGNED),
+    "vox2seed": Measure("Granger causality from this place to the seed", _UNSIGNED),
+    "inst": Measure("Instantaneous influence, which has no direction", _UNSIGNED),
+    "dgc": Measure("Granger causality difference, seed2vox minus vox2seed", confirmed_by="trgc"),
+    "trgc": Measure("dgc minus the dgc of the time-reversed series, which unequal noise cannot fake"),
+    "skew": Measure("Direction from skewness, which uses no lags; a second opinion, not a test"),
 }
 
 STATISTICS = {
@@ -34,8 +37,17 @@ STATISTICS = {
     "q": "p adjusted for the false discovery rate (Benjamini-Hochberg)",
     "thresh": "The measure where it is significant, and 0 elsewhere",
     "pfwe": "p corrected for the family-wise error by the maximum t",
+    "pcluster": "Family-wise p of the cluster that holds this place, by its mass",
+    "pextent": "Family-wise p of the cluster that holds this place, by its extent",
+    "ptfce": "Family-wise p after threshold-free cluster enhancement",
+    "pparam": "Uncorrected probability from the parametric t-test",
+    "qparam": "pparam adjusted for the false discovery rate (Benjamini-Hochberg)",
 }
 
 
 def is_probability(stat: str) -> bool:
     return stat[0] in "pq"
+
+
+def difference_sign(what: object) -> str:
+    return f"The sign of {what}. A directed measure is larger where the seed, or the row, leads more."

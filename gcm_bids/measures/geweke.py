@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gcm_bids.core.arrays import Array, as_columns
-from gcm_bids.core.regression import remove, span
+from gcm_bids.core.regression import SINGULAR, remove, span
 from gcm_bids.core.windows import Windows
 from gcm_bids.errors import DataError
 
@@ -49,20 +49,42 @@ def granger(
     given_lags = windows.embed_argument(given, "given", n_times)
     windows.require_rows(x_lags.shape[2] + y_lags.shape[2] + given_lags.shape[2])
 
-    def log_residual_variance(targets: Array, *predictors: Array) -> float:
-        basis = span(np.concatenate([lags[:, 1:] for lags in (*predictors, given_lags)], axis=2))
-        if span(np.hstack([basis, targets])).shape[1] < basis.shape[1] + targets.shape[1] or not targets.size:
-            raise DataError(
-                "A series is constant, a copy of another or perfectly predictable, so the measures are "
-                "undefined. Remove that series."
-            )
-        triangle = np.linalg.qr(remove(basis, targets), mode="r")
-        return float(2 * np.log(np.abs(np.diag(triangle))).sum())
+    conditioning = span(given_lags[:, 1:])
+    terms = _block_terms(remove(conditioning, x_lags), remove(conditioning, y_lags), _norms(x_lags), _norms(y_lags))
+    if not np.isfinite(terms).all() or not (x_lags.size and y_lags.size):
+        raise DataError(
+            "A series is constant, a copy of another or perfectly predictable, so the measures are undefined. "
+            "Remove that series."
+        )
+    x_to_y, y_to_x, instantaneous = map(float, terms)
+    return GrangerResult(x_to_y, y_to_x, instantaneous, x_to_y - y_to_x)
 
-    x_now, y_now = x_lags[:, 0], y_lags[:, 0]
-    x_full = log_residual_variance(x_now, x_lags, y_lags)
-    y_full = log_residual_variance(y_now, x_lags, y_lags)
-    x_to_y = log_residual_variance(y_now, y_lags) - y_full
-    y_to_x = log_residual_variance(x_now, x_lags) - x_full
-    joint = log_residual_variance(np.hstack([x_now, y_now]), x_lags, y_lags)
-    return GrangerResult(x_to_y, y_to_x, x_full + y_full - joint, x_to_y - y_to_x)
+
+def granger_runs(x: Array, y: Array, order: int) -> GrangerResult[Array]:
+    """`granger` for many runs at once. `x` and `y` are (n_runs, n_times) or (n_runs, n_times, k)."""
+    windows = Windows.over(x.shape[1], order)
+    x_lags, y_lags = (windows.embed(np.atleast_3d(runs).swapaxes(0, 1)).transpose(2, 0, 1, 3) for runs in (x, y))
+    x_to_y, y_to_x, instantaneous = _block_terms(x_lags, y_lags, _norms(x_lags), _norms(y_lags))
+    return GrangerResult(x_to_y, y_to_x, instantaneous, x_to_y - y_to_x)
+
+
+def _block_terms(x: Array, y: Array, x_norms: Array, y_norms: Array) -> Array:
+    """x→y, y→x and the instantaneous term of embedded blocks, (..., n_rows, order + 1, k); NaN if singular."""
+    x, y = x / x_norms, y / y_norms
+    x_now, y_now = x[..., 0, :], y[..., 0, :]
+    x_past, y_past = (lags[..., 1:, :].reshape(*lags.shape[:-2], -1) for lags in (x, y))
+
+    def log_variance_left(*blocks: Array) -> list[Array]:
+        """Per block, the log determinant of what the blocks before it leave unexplained."""
+        left = np.diagonal(np.linalg.qr(np.concatenate(blocks, axis=-1), mode="r"), axis1=-2, axis2=-1) ** 2
+        logs = np.log(np.where(left > SINGULAR, left, np.nan))
+        return [part.sum(axis=-1) for part in np.split(logs, np.cumsum([b.shape[-1] for b in blocks[:-1]]), axis=-1)]
+
+    *past, x_full, y_given_x_now = log_variance_left(x_past, y_past, x_now, y_now)
+    y_full = log_variance_left(x_past, y_past, y_now)[-1] + 0 * sum(past)  # NaN if the lags are collinear
+    x_alone, y_alone = log_variance_left(x_past, x_now)[-1], log_variance_left(y_past, y_now)[-1]
+    return np.array([y_alone - y_full, x_alone - x_full, y_full - y_given_x_now])
+
+
+def _norms(lags: Array) -> Array:
+    return np.maximum(np.linalg.norm(lags, axis=-3, keepdims=True), np.finfo(float).tiny)

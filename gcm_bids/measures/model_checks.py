@@ -14,7 +14,7 @@ WHITENESS_LAGS = 10
 def order_criteria(windows: Windows, seed: Array, voxels: Array, given: Array) -> dict[str, Array]:
     """Each criterion at orders 1 to `windows.order`, on the same rows: (n_orders, n_voxels).
 
-    `seed` is (n_times,); `voxels` and `given` are (n_times, k).
+    `seed` is (n_times,), or has a column for each voxel; `voxels` and `given` are (n_times, k).
     """
     pairs, conditioning = _pairs(windows, seed, voxels), windows.embed(given)
     orders = np.arange(1, windows.order + 1)
@@ -47,7 +47,7 @@ def stability_and_whiteness(windows: Windows, seed: Array, voxels: Array | None,
 
 def _pairs(windows: Windows, seed: Array, voxels: Array) -> Array:
     """(n_rows, order + 1, n_voxels, 2): the seed beside each voxel."""
-    return np.stack(np.broadcast_arrays(windows.embed(seed[:, None]), windows.embed(voxels)), axis=-1)
+    return np.stack(np.broadcast_arrays(windows.embed(seed.reshape(len(seed), -1)), windows.embed(voxels)), axis=-1)
 
 
 def _fit(pairs: Array, given: Array, order: int) -> tuple[Array, Array]:

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from gcm_bids.core.arrays import Array
 from gcm_bids.reports import style
 
 
@@ -56,16 +55,4 @@ def motion_png(runs: Sequence[dict[str, Any]], threshold: float | None) -> bytes
     if threshold:
         axes.axhline(threshold, color=style.FOLLOWS, linestyle="--", linewidth=1)
     axes.set(xlim=(-0.5, start), ylim=(0, None), xlabel="volume", ylabel="displacement (mm)")
-    return style.to_png(figure)
-
-
-def seed_positions_png(brain: Array, centres: Array) -> bytes:
-    """Each subject's seed on three silhouettes of `brain`, (n, 3) in mm."""
-    figure = style.new_figure(2.8)
-    views = ((0, 1, "from above"), (0, 2, "from behind"), (1, 2, "from the right"))
-    for axes, (across, up, title) in zip(figure.subplots(1, 3), views, strict=True):
-        silhouette = np.unique(np.round(brain[:, [across, up]]), axis=0)
-        axes.plot(*silhouette.T, "s", color="#e3e3e3", markersize=7)
-        axes.plot(centres[:, across], centres[:, up], "o", color=style.SEED, markeredgecolor="white")
-        axes.set(aspect="equal", title=title, xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
     return style.to_png(figure)

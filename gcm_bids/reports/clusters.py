@@ -2,12 +2,18 @@
 
 from collections.abc import Callable
 
+from gcm_bids.inference.verdicts import CONFIRMING_SHARE, LEAST_SKEWNESS
 from gcm_bids.io.analysis import Analysis
 from gcm_bids.io.tables import read_table
 from gcm_bids.reports.blocks import Block, Listing, Paragraph, probability
 from gcm_bids.reports.brain import DIRECTION
 
 _MOST_ROWS = 15
+HAEMODYNAMIC_CAVEAT = (
+    "No lag measure can rule out a vascular delay. A region whose blood response peaks a second earlier seems to "
+    "lead, in dgc, trgc and delay alike, even if its neurons follow. Nor can a pair of regions rule out a third that "
+    "drives both. A delay that changes between conditions is stronger evidence."
+)
 
 Cluster = dict[str, str]
 
@@ -19,6 +25,12 @@ def _probability(cell: str) -> str:
 _COLUMNS: dict[str, tuple[str, Callable[[str], str]]] = {
     "p": ("p at the peak", _probability),
     "pfwe": ("Family-wise p", _probability),
+    "pcluster": ("Mass p", _probability),
+    "pextent": ("Extent p", _probability),
+    "ptfce": ("TFCE p", _probability),
+    "time_reversal": ("Time reversal", str),
+    "confirmed_share": ("Share confirmed", lambda cell: f"{float(cell):.0%}"),
+    "skew": ("Skew", str),
 }
 
 
@@ -49,3 +61,16 @@ def cluster_listing(clusters: list[Cluster], peak_label: str, ends: tuple[str, s
     header = ["#", "This cluster", "Size", "Peak (mm)", peak_label, *(_COLUMNS[name][0] for name in extra)]
     more = f"The {_MOST_ROWS} strongest of {len(clusters)} clusters; all are in the clusters.tsv file."
     return Listing(header, rows, more if len(clusters) > _MOST_ROWS else "")
+
+
+def how_to_read_verdicts() -> list[Block]:
+    return [
+        Paragraph(
+            "A seed is an average, so it is cleaner than a single voxel, and the cleaner of two copies of one signal "
+            "seems to lead. Time reversal cancels that. A cluster is confirmed when trgc is significant, with the "
+            f"same sign, in at least {CONFIRMING_SHARE:.0%} of it. An unconfirmed cluster is an artefact of noise, or "
+            "a lag too small to show: do not report it as a direction. Skew uses no lags. It is a second opinion, "
+            f"not a test, and has none unless the seed's skewness is at least {LEAST_SKEWNESS:g}."
+        ),
+        Paragraph(HAEMODYNAMIC_CAVEAT, is_caveat=True),
+    ]

@@ -7,7 +7,6 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.io.analysis import Analysis
-from gcm_bids.io.cohort import seed_summary
 from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture
 from gcm_bids.reports.brain import Layer, brain_png
 from gcm_bids.reports.charts import motion_png
@@ -15,7 +14,7 @@ from gcm_bids.reports.charts import motion_png
 
 def seed_of(analysis: Analysis, entities: dict[str, str]) -> tuple[Array, list[list[float]]]:
     """The seed's mask, and its centre as a list of points."""
-    centre = seed_summary(analysis, entities["seed"])["Centre"]
+    centre = analysis.named("seeds", entities["seed"])["Centre"]
     return analysis.values("mask", {"seed": entities["seed"]}), [centre] if centre else []
 
 

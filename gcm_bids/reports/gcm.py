@@ -3,27 +3,44 @@
 from collections.abc import Iterator
 from typing import Any
 
+from gcm_bids import notes
 from gcm_bids.io.analysis import Analysis
 from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture, probability, title_of
 from gcm_bids.reports.brain import Layer, brain_png
 from gcm_bids.reports.charts import null_png
-from gcm_bids.reports.clusters import cluster_listing, peaks, read_clusters
+from gcm_bids.reports.clusters import cluster_listing, how_to_read_verdicts, peaks, read_clusters
 from gcm_bids.reports.data import seed_of
 
 
 def gcm_section(analysis: Analysis) -> Iterator[Block]:
     settings = analysis.settings
+    yield Heading("Which directions to trust")
+    yield from how_to_read_verdicts()
     for summary in analysis.summaries("gcm"):
         entities = summary["Entities"]
         clusters = read_clusters(analysis, entities, "dgc")
         seed, centre = seed_of(analysis, entities)
         yield Heading(f"Granger causality. {title_of(entities)}")
-        yield Paragraph(f"Order {summary['Order']}, fitted on {summary['RowsUsed']:,} rows.")
+        text = f"Order {summary['Order']}, fitted on {summary['RowsUsed']:,} rows."
         layers = [
             Layer("dgc, significant", analysis.statmap(entities, "dgc", "thresh"), is_thresholded=True),
+            Layer(
+                "trgc, significant: the lags that time reversal confirms",
+                analysis.statmap(entities, "trgc", "thresh"),
+                is_thresholded=True,
+            ),
             Layer("dgc, unthresholded", analysis.statmap(entities, "dgc", "effect")),
             Layer("inst, coupling without a direction", analysis.statmap(entities, "inst", "effect"), None),
         ]
+        if "SeedSkewness" in summary:
+            text += f" The seed's skewness is {summary['SeedSkewness']:.2f}."
+            layers.append(Layer("skew, a lag-free second opinion", analysis.statmap(entities, "skew", "effect")))
+        if summary["Uncoupled"]:
+            hidden = notes.count(summary["Uncoupled"], analysis.geometry.unit)
+            text += (
+                f" Not shown: {hidden} with a significant dgc, but inst under the threshold, as is typical of veins."
+            )
+        yield Paragraph(text)
         yield Picture(
             entities | {"desc": "gcm"},
             brain_png(analysis, layers, seed, centre + peaks(clusters)),

@@ -1,23 +1,40 @@
 """The sections of group.html."""
 
 from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from gcm_bids import notes
 from gcm_bids.io.analysis import Analysis
+from gcm_bids.measures.catalogue import MEASURES
 from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture, title_of
-from gcm_bids.reports.brain import Layer, brain_png
-from gcm_bids.reports.charts import seed_positions_png
-from gcm_bids.reports.clusters import cluster_listing, peaks, read_clusters
+from gcm_bids.reports.brain import DIRECTION, Layer, brain_png
+from gcm_bids.reports.clusters import cluster_listing, how_to_read_verdicts, peaks, read_clusters
+from gcm_bids.reports.group_charts import evidence_png, seed_positions_png
+
+_CORRECTIONS = {"pfwe": "family-wise", "pcluster": "cluster-mass", "ptfce": "TFCE"}
+DIFFERENCE = ("negative", "positive")
 
 
 def cohort_section(analysis: Analysis) -> Iterator[Block]:
     [cohort] = analysis.summaries("cohort")
-    yield Heading("Subjects")
-    yield Paragraph(f"{notes.count(len(cohort['Subjects']), 'subject')}: {notes.listing(cohort['Subjects'], 60)}.")
-    if cohort["LeftOut"]:
-        yield Listing(["Left out", "Reason"], [[f"sub-{s}", reason] for s, reason in cohort["LeftOut"].items()])
+    yield Heading("Subjects and design")
+    rows = [["Subjects", f"{len(cohort['Subjects'])}: {notes.listing(cohort['Subjects'], 60)}"]]
+    for test in analysis.summaries("tests")[:1]:
+        rows.append(["Tested", test["Tested"]])
+        if test["Groups"]:
+            sizes = zip(test["Groups"], (test["Variable"].count(1), test["Variable"].count(0)), strict=True)
+            rows.append(["Groups", ", ".join(f"{name} ({size})" for name, size in sizes)])
+        rows.append(
+            ["Nuisance variables", notes.listing(test["Nuisance"] + ["each map's mean"] * analysis.settings["ancova"])]
+        )
+        rows.append(["Tail", analysis.settings["tail"]])
+    if analysis.listed("mask"):
+        rows.append(["Covered by all", notes.count(analysis.geometry.n_columns, analysis.geometry.unit)])
+    rows += [[f"Left out: sub-{subject}", reason] for subject, reason in cohort["LeftOut"].items()]
+    yield Listing(["Design", ""], rows)
     for seed in cohort["Seeds"]:
         distances = seed["Distances"]
         yield Picture(
@@ -29,19 +46,60 @@ def cohort_section(analysis: Analysis) -> Iterator[Block]:
 
 
 def tests_section(analysis: Analysis) -> Iterator[Block]:
-    for test in analysis.summaries("tests"):
-        entities, measure = test["Entities"], test["Measure"]
-        clusters = read_clusters(analysis, entities, measure)
-        t = analysis.statmap(entities, measure, "t")
-        yield Heading(f"{measure}. {title_of(entities)}")
-        layers = [
-            Layer(
-                "t, family-wise p < 0.05",
-                np.where(analysis.statmap(entities, measure, "pfwe") < 0.05, t, 0),
-                is_thresholded=True,
-            ),
-            Layer("t, unthresholded", t),
-        ]
-        caption = f"{len(test['Subjects'])} subjects, {test['Relabellings']:,} relabellings."
-        yield Picture(entities | {"meas": measure}, brain_png(analysis, layers, None, peaks(clusters)), caption)
-        yield cluster_listing(clusters, "Peak t")
+    maps = [test for test in analysis.summaries("tests") if test["Suffix"] == "statmap"]
+    if maps:
+        yield Heading("Which directions to trust")
+        yield from how_to_read_verdicts()
+    for entities, family in groupby(maps, key=lambda test: test["Entities"]):
+        tests = list(family)
+        yield Heading(title_of(entities))
+        for test in (test for test in tests if "Correction" in test):
+            yield from _tested_map(analysis, test)
+        if untested := [test["Measure"] for test in tests if "Correction" not in test]:
+            layers = [Layer(f"mean {name}", analysis.statmap(entities, name, "effect"), None) for name in untested]
+            yield Heading("Measures without a sign", 4)
+            yield Picture(
+                entities | {"desc": "means"},
+                brain_png(analysis, layers, None, _seed_centre(analysis, entities)),
+                "These are never negative, so a test against zero would mean nothing. They are tested between "
+                "conditions or groups.",
+            )
+
+
+def _tested_map(analysis: Analysis, test: dict[str, Any]) -> Iterator[Block]:
+    entities, measure, correction = test["Entities"], test["Measure"], test["Correction"]
+    ends = DIFFERENCE if test["IsDifference"] else DIRECTION
+    clusters, t = read_clusters(analysis, entities, measure), analysis.statmap(entities, measure, "t")
+    name = "pseudo-t" if analysis.settings["variance_smoothing"] else "t"
+    significant = np.where(analysis.statmap(entities, measure, correction) < 0.05, t, 0)
+    layers = (
+        [Layer(f"{name}, {_CORRECTIONS[correction]} p < 0.05", significant, ends, is_thresholded=True)]
+        if clusters
+        else []
+    )
+    layers.append(Layer(f"{name}, unthresholded", t, ends))
+    n_discoveries = np.count_nonzero(analysis.statmap(entities, measure, "q") < analysis.settings["fdr"])
+    yield Heading(f"{measure}: {MEASURES[measure].description}", 4)
+    if measure == "delay" and "contrast" in analysis.entities:
+        yield Paragraph(
+            "A vascular lag that stays the same cancels in this difference, so it cannot explain it.", is_caveat=True
+        )
+    yield Picture(
+        entities | {"meas": measure},
+        brain_png(analysis, layers, None, peaks(clusters) + _seed_centre(analysis, entities)),
+        f"{test['Tested'][0].upper()}{test['Tested'][1:]} in {len(test['Subjects'])} subjects, with "
+        f"{'all ' * test['IsExact']}{test['Relabellings']:,} relabellings. At a false discovery rate of "
+        f"{analysis.settings['fdr']:g}: {notes.count(int(n_discoveries), analysis.geometry.unit)}.",
+    )
+    yield cluster_listing(clusters, f"Peak {name}", ends)
+    yield Picture(
+        entities | {"meas": measure, "desc": "evidence"},
+        evidence_png(test),
+        f"The most extreme {name} of each relabelling."
+        + " Beside it, each subject's mean in each cluster." * bool(clusters),
+    )
+
+
+def _seed_centre(analysis: Analysis, entities: dict[str, str]) -> list[list[float]]:
+    seeds = analysis.summaries("cohort")[0]["Seeds"]
+    return [np.median(seed["Centres"], axis=0).tolist() for seed in seeds if seed["Name"] == entities["seed"]]

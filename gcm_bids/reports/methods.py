@@ -15,6 +15,16 @@ REFERENCES = {
         "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and powerful approach to "
         "multiple testing. Journal of the Royal Statistical Society B 57:289–300.",
     ),
+    "freedman": (
+        "Freedman and Lane 1983",
+        "Freedman D, Lane D (1983). A nonstochastic interpretation of reported significance levels. Journal of "
+        "Business and Economic Statistics 1:292–298.",
+    ),
+    "smith": (
+        "Smith and Nichols 2009",
+        "Smith SM, Nichols TE (2009). Threshold-free cluster enhancement: addressing problems of smoothing, "
+        "threshold dependence and localisation in cluster inference. NeuroImage 44:83–98.",
+    ),
     "geweke": (
         "Geweke 1982",
         "Geweke J (1982). Measurement of linear dependence and feedback between multiple time series. Journal of the "
@@ -25,6 +35,16 @@ REFERENCES = {
         "Goebel R, Roebroeck A, Kim D-S, Formisano E (2003). Investigating directed cortical interactions in "
         "time-resolved fMRI data using vector autoregressive modeling and Granger causality mapping. Magnetic "
         "Resonance Imaging 21:1251–1261.",
+    ),
+    "haufe": (
+        "Haufe et al. 2013",
+        "Haufe S, Nikulin VV, Müller K-R, Nolte G (2013). A critical assessment of connectivity measures for EEG "
+        "data: a simulation study. NeuroImage 64:120–133.",
+    ),
+    "hyvarinen": (
+        "Hyvärinen and Smith 2013",
+        "Hyvärinen A, Smith SM (2013). Pairwise likelihood ratios for estimation of non-Gaussian structural equation "
+        "models. Journal of Machine Learning Research 14:111–152.",
     ),
     "nichols": (
         "Nichols and Holmes 2002",

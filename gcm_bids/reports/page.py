@@ -1,7 +1,9 @@
 """One self-contained HTML page for a subject or for the group."""
 
 import base64
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -52,11 +54,12 @@ def write_report(out_dir: Path, owner: str) -> Path:
         write_bytes(folder / name, png)
     unfinished = [title_of(analysis.entities) for analysis in analyses if not analysis.is_finished]
     path = out_dir / f"{owner}.html"
-    write_text(path, render("report.html", owner=owner, parts=parts, unfinished=unfinished))
+    write_text(path, render(owner, parts, unfinished))
     return path
 
 
-def render(template: str, **values: object) -> str:
+def render(owner: str, parts: Sequence[dict[str, Any]], unfinished: Sequence[str] = ()) -> str:
+    """A page of parts, each with a title and blocks, and perhaps with notes, methods and settings."""
     environment = Environment(
         loader=PackageLoader("gcm_bids.reports"),
         autoescape=True,
@@ -66,4 +69,6 @@ def render(template: str, **values: object) -> str:
     )
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    return environment.get_template(template).render(version=__version__, **values)
+    return environment.get_template("report.html").render(
+        version=__version__, owner=owner, parts=parts, unfinished=unfinished
+    )

@@ -16,6 +16,7 @@ SIGNED_BOLD = LinearSegmentedColormap.from_list(
     "bold", [(0, "#08306b"), (0.25, LEADS), (0.4999, "#56B4E9"), (0.5, "#F0B030"), (0.75, FOLLOWS), (1, "#7f2704")]
 )
 UNSIGNED = LinearSegmentedColormap.from_list("unsigned", ["#f7f7f7", "#c2a5cf", "#762a83", "#40004b"])
+SERIES = (LEADS, FOLLOWS, SEED, "#CC79A7", "#E69F00", "black")
 WIDTH = 10.5
 
 _STYLE: dict[Any, Any] = {

@@ -100,9 +100,22 @@ class Settings:
     inst_threshold: float = option(
         0.02, SUBJECT_INFERENCE, _NOT_NEGATIVE, "F", "least instantaneous influence in a thresholded map")
 
+    contrast: tuple[str, ...] = option(
+        (), INFERENCE, v.contrast, "A-B", "a difference between two conditions, tasks or sessions; repeatable",
+        many="repeat")
     fdr: float = option(0.05, INFERENCE, _PROBABILITY, "Q", "false discovery rate")
     random_seed: int = option(0, INFERENCE, v.number(int, 0), "N", "fixes every random draw")
 
+    group_column: str | None = option(
+        None, GROUP, v.text, "COLUMN",
+        "compare two groups of participants.tsv: the later name minus the earlier, or as --contrast says")
+    test_covariate: str | None = option(None, GROUP, v.text, "COLUMN", "test the slope of this numeric column")
+    covariates: tuple[str, ...] = option((), GROUP, v.text, "COLUMN", "nuisance columns", many="list")
+    ancova: bool = option(False, GROUP, v.switch, "", "add each map's mean as a nuisance variable")
+    variance_smoothing: float = option(0.0, GROUP, _NOT_NEGATIVE, "FWHM", "in mm, for SnPM's pseudo-t")
+    cluster_threshold: float | None = option(
+        None, GROUP, _POSITIVE, "T|P", "test clusters beyond this t; a value under 1 is an uncorrected p")
+    tfce: bool = option(False, GROUP, v.switch, "", "also test with threshold-free cluster enhancement")
     n_perm: int = option(
         10000, GROUP, v.number(int, 2), "N", "relabellings; all of them are used where there are no more")
     tail: str = option("both", GROUP, v.choice("both", "pos", "neg"), "both|pos|neg", "which signs to test")
@@ -129,6 +142,10 @@ class Settings:
         self._check_seeds()
         if "none" in self.confounds and len(self.confounds) > 1:
             raise UsageError("--confounds: give either names or none, not both.")
+        if self.group_column and self.test_covariate:
+            raise UsageError("Test either --group-column or --test-covariate, and put the other in --covariates.")
+        if (self.group_column or self.test_covariate) in self.covariates:
+            raise UsageError("--covariates: the tested column cannot be a nuisance variable too. Remove it there.")
         if self.no_report and self.reports_only:
             raise UsageError("--no-report and --reports-only leave nothing to do. Give only one of them.")
 

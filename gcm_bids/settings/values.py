@@ -84,3 +84,9 @@ def space(value: Any) -> str:
     if not re.fullmatch(r"[A-Za-z0-9+]+(:(res|cohort|den)-[A-Za-z0-9]+)*", text(value)):
         raise ValueError(f"expected auto, native or a name such as MNI152NLin2009cAsym:res-2; got {value!r}")
     return text(value)
+
+
+def contrast(value: Any) -> str:
+    if "-" not in text(value).strip("-"):
+        raise ValueError(f"expected two names with a hyphen between, such as face-house; got {value!r}")
+    return text(value)

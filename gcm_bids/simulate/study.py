@@ -36,6 +36,7 @@ class Study:
     strength: float = 0.07
     delay: float = 0.8
     noise: float = 0.2
+    zero_lag: bool = False  # all regions carry the seed's signal, so that none leads
     random_seed: int = 0
 
 
@@ -43,6 +44,8 @@ def write_study(root: Path, study: Study) -> None:
     """Write the dataset, with its truth in `code/truth.json`."""
     if root.exists() and any(root.iterdir()) and read_description(root).get("Name") != _NAME:
         raise UsageError(f"{root} is not empty. Give a new folder for the simulated study.")
+    if any(int(path.name[4:]) > study.n_subjects for path in root.glob("sub-[0-9]*")):
+        raise UsageError(f"{root} holds a larger simulated study, whose other subjects would stay. Give a new folder.")
     grid, anatomy = _template(study.voxel_size)
     n_slices = grid.mask.shape[2]
     slice_times = np.argsort([*range(0, n_slices, 2), *range(1, n_slices, 2)]) * study.tr / n_slices
@@ -56,7 +59,8 @@ def write_study(root: Path, study: Study) -> None:
     sidecar = {"TaskName": TASK, "RepetitionTime": study.tr, "SliceTiming": np.round(slice_times, 4)}
     write_json(root / f"task-{TASK}_bold.json", sidecar)
     truth = {"FormatVersion": 1, "Regions": REGIONS, "Radius": REGION_RADIUS, "Study": asdict(study)}
-    write_json(root / "code" / "truth.json", truth | {"Links": [["source", "seed"], ["seed", "target"]]})
+    links = [] if study.zero_lag else [["source", "seed"], ["seed", "target"]]
+    write_json(root / "code" / "truth.json", truth | {"Links": links})
 
     def write_subject(job: tuple[str, np.random.Generator]) -> None:
         label, rng = job
@@ -98,6 +102,9 @@ def _voxel_series(grid: Grid, slice_times: Array, onsets: Array, study: Study, r
     innovations *= [[2.5], [0.5], [1.1]]
     innovations[1, np.searchsorted(clock, onsets + 0.5)] += 3
     bold = standardised(respond(network, innovations, Hrf(tau=1.0, latency=2.2)))
+
+    if study.zero_lag:
+        bold = bold[1] * np.array([[0.6], [1], [0.6]])
 
     series = study.noise * rng.standard_normal((study.n_volumes, grid.n_columns), dtype=np.float32)
     acquired = slice_times[np.nonzero(grid.mask)[2]]

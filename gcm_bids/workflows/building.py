@@ -8,7 +8,7 @@ from typing import Any
 from nipype.interfaces.utility import IdentityInterface, Merge
 from nipype.pipeline.engine import Node, Workflow
 
-from gcm_bids.interfaces import WriteReport
+from gcm_bids.interfaces import Finish
 from gcm_bids.interfaces.base import Step
 from gcm_bids.io.names import file_stem
 from gcm_bids.settings import Settings
@@ -33,7 +33,12 @@ class NodeMaker:
 
 
 def node_name(entities: dict[str, str]) -> str:
-    return file_stem(entities).replace("+", "_")
+    return owner_name(file_stem(entities))
+
+
+def owner_name(owner: str) -> str:
+    """BIDS labels may hold a plus, and Nipype's names may not."""
+    return owner.replace("+", "_")
 
 
 def work_dir(settings: Settings) -> Path:
@@ -69,11 +74,14 @@ def with_outputnode(workflow: Workflow, **sources: Node) -> Workflow:
     return workflow
 
 
-def init_owner_wf(owner: str, analyses: Sequence[Workflow], settings: Settings) -> Workflow:
-    """The analyses of a subject or of the group, then their report."""
-    workflow = Workflow(owner.replace("+", "_"))
-    workflow.add_nodes(analyses)
-    if not settings.no_report:
-        report = NodeMaker(settings)(WriteReport, "report", owner=owner)
-        connect_list(workflow, [(analysis, "outputnode.written") for analysis in analyses], report, "written")
+def init_owner_wf(
+    owner: str, analyses: Sequence[Workflow], settings: Settings, derived: Sequence[Node] = ()
+) -> Workflow:
+    """The analyses of a subject or of the group, the nodes that read their outputs, and then the report."""
+    workflow = Workflow(owner_name(owner))
+    written = [(analysis, "outputnode.written") for analysis in analyses]
+    for node in derived:
+        connect_list(workflow, written, node, "written")
+    finish = NodeMaker(settings)(Finish, "finish", owner=owner, report=not settings.no_report)
+    connect_list(workflow, written + [(node, "out_file") for node in derived], finish, "written")
     return workflow

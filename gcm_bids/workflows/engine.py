@@ -1,6 +1,7 @@
 """Running a graph so that a failed node stops only what depends on it, and says why."""
 
 import errno
+import logging
 import os
 import re
 import sys
@@ -69,6 +70,8 @@ class _Serial(PluginBase):
 
 def run_graph(workflow: Workflow, settings: Settings, on_status: Callable[[Any, str], None]) -> list[Failure]:
     failures: list[Failure] = []
+    for name in ("workflow", "interface", "utils"):  # failures are told once, by the caller
+        logging.getLogger(f"nipype.{name}").setLevel(logging.CRITICAL)
 
     def on_failure(node: Any, trace: str) -> None:
         failures.append(Failure(node.fullname, explain(trace), trace))

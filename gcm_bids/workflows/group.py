@@ -4,18 +4,13 @@ from collections.abc import Sequence
 
 from nipype.pipeline.engine import Workflow
 
-from gcm_bids.interfaces import GroupMask, GroupTest, WriteOutputs
+from gcm_bids.interfaces import GroupMask, GroupTests, WriteOutputs
 from gcm_bids.io.cohort import Cohort, find_cohorts
 from gcm_bids.io.output_folder import check_output_folder
 from gcm_bids.settings import Settings
-from gcm_bids.workflows.building import (
-    NodeMaker,
-    connect_list,
-    init_owner_wf,
-    node_name,
-    top_workflow,
-    with_outputnode,
-)
+from gcm_bids.workflows.building import NodeMaker, connect_list, init_owner_wf, node_name, top_workflow, with_outputnode
+
+_MB_PER_SUBJECT = 3  # at 2 mm
 
 
 def init_group_wf(settings: Settings) -> Workflow:
@@ -31,16 +26,14 @@ def init_cohorts_wf(cohorts: Sequence[Cohort], settings: Settings) -> Workflow:
 
 
 def init_cohort_wf(cohort: Cohort, settings: Settings) -> Workflow:
-    """Common mask → a test for each map → write."""
+    """Common mask → the tests of each family of maps → write."""
     workflow = Workflow(node_name(cohort.entities))
-    node = NodeMaker(settings, 3 * len(cohort.records))  # MB per subject at 2 mm
+    node = NodeMaker(settings, _MB_PER_SUBJECT * len(cohort.records))
     space = node(GroupMask, "mask", cohort=cohort)
-    tests = [node(GroupTest, node_name(tested), cohort=cohort, tested=tested) for tested in cohort.tested]
+    tests = [node(GroupTests, node_name(family), cohort=cohort, family=family) for family in cohort.families]
     for test in tests:
         workflow.connect(space, "out_file", test, "space")
-    sources = [
-        f"bids::{path.relative_to(settings.out_dir).as_posix()}" for paths in cohort.records.values() for path in paths
-    ]
-    write = node(WriteOutputs, "write", entities=cohort.entities, metadata={"Sources": sources})
+    metadata = {"Sources": [f"bids::{name}" for name in cohort.digests], "SourceDigests": cohort.digests}
+    write = node(WriteOutputs, "write", entities=cohort.entities, metadata=metadata)
     connect_list(workflow, [(step, "out_file") for step in (space, *tests)], write, "results")
     return with_outputnode(workflow, written=write)

@@ -5,7 +5,15 @@ from collections.abc import Sequence
 from nipype.pipeline.engine import Node, Workflow
 
 from gcm_bids.errors import Problems
-from gcm_bids.interfaces import CorrectSliceTiming, Denoise, GrangerMaps, ReadRun, SelectSeeds, WriteOutputs
+from gcm_bids.interfaces import (
+    CorrectSliceTiming,
+    Denoise,
+    GrangerMaps,
+    ReadRun,
+    SelectSeeds,
+    WriteContrast,
+    WriteOutputs,
+)
 from gcm_bids.io.dataset import Dataset
 from gcm_bids.io.output_folder import check_output_folder, write_dataset_files
 from gcm_bids.io.scan import Run
@@ -45,9 +53,12 @@ def init_subjects_wf(plans: Sequence[SubjectPlan], settings: Settings) -> Workfl
     workflow = top_workflow("participant", settings)
     for plan in plans:
         if plan.scans:
-            workflow.add_nodes(
-                [init_owner_wf(plan.owner, [init_scan_wf(scan, settings) for scan in plan.scans], settings)]
-            )
+            node = NodeMaker(settings)
+            differences = [
+                node(WriteContrast, node_name(e), contrast=contrast, entities=e) for contrast, e in plan.contrasts
+            ]
+            scans = [init_scan_wf(scan, settings) for scan in plan.scans]
+            workflow.add_nodes([init_owner_wf(plan.owner, scans, settings, differences)])
     return workflow
 
 

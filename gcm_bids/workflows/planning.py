@@ -5,8 +5,11 @@ from dataclasses import dataclass, field
 
 from gcm_bids import notes
 from gcm_bids.errors import GcmError, MissingError
+from gcm_bids.io.analysis import find_analyses
 from gcm_bids.io.dataset import Dataset
 from gcm_bids.io.discovery import Finder
+from gcm_bids.io.effects import Contrast, resolve_contrast
+from gcm_bids.io.names import file_stem
 from gcm_bids.io.scan import Scan, inspect_scan
 from gcm_bids.io.seed_plan import SeedPlan, plan_seeds
 from gcm_bids.settings import Settings
@@ -17,6 +20,7 @@ class ScanPlan:
     scan: Scan
     seeds: tuple[SeedPlan, ...]
     notes: tuple[notes.Note, ...]
+    conditions: tuple[str, ...] = ()
 
     @property
     def entities(self) -> dict[str, str]:
@@ -28,6 +32,7 @@ class SubjectPlan:
     owner: str
     scans: list[ScanPlan] = field(default_factory=list)
     failures: list[tuple[dict[str, str], GcmError]] = field(default_factory=list)
+    contrasts: list[tuple[Contrast, dict[str, str]]] = field(default_factory=list)  # with each one's entities
     nothing_found: MissingError | None = None
 
 
@@ -51,4 +56,36 @@ def _plan_subject(finder: Finder, subject: str, settings: Settings) -> SubjectPl
             plan.scans.append(ScanPlan(scan, seeds, tuple(made)))
         except GcmError as error:
             plan.failures.append((candidates.entities, error))
+    for text in settings.contrast if plan.scans else ():
+        try:
+            plan.contrasts += _plan_contrast(text, plan, settings)
+        except GcmError as error:
+            plan.failures.append(({"sub": subject}, error))
     return plan
+
+
+def _plan_contrast(text: str, plan: SubjectPlan, settings: Settings) -> list[tuple[Contrast, dict[str, str]]]:
+    """One difference for each task and session that has both sides, of which one may be from an earlier run."""
+    now = [scan.entities | {"cond": name} for scan in plan.scans for name in scan.conditions]
+    now += [scan.entities for scan in plan.scans]
+    earlier = [
+        a.entities
+        for a in find_analyses(settings.out_dir, plan.owner)
+        if a.is_finished and "contrast" not in a.entities
+    ]
+    contrast = resolve_contrast(text, now + earlier)
+
+    def difference_of(entities: dict[str, str]) -> dict[str, str]:
+        return contrast.replacing({key: value for key, value in entities.items() if key != "cond"})
+
+    first, second = (
+        [difference_of(e) for e in now + earlier if e.get(contrast.key) == label]
+        for label in (contrast.first, contrast.second)
+    )
+    affected = [difference_of(entities) for entities in now]
+    differences = {file_stem(entities): entities for entities in first if entities in second and entities in affected}
+    if not differences:
+        raise MissingError(
+            f"--contrast {text}: its two sides never share their task, session and space. Choose another."
+        )
+    return [(contrast, entities) for entities in differences.values()]

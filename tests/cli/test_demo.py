@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gcm_bids.simulate.study import REGIONS
-from tests.datasets import load_map, only
+from tests.datasets import load_map, load_table, only
 
 CHECKOUT = Path(__file__).parents[2]
 
@@ -27,6 +27,41 @@ def test_the_demo_finds_the_planted_chain(gcm_tools, tmp_path):
     assert "not one region" not in text
     assert significant_signs(tmp_path / "out", "dgc", "source").mean() < -0.5
     assert significant_signs(tmp_path / "out", "dgc", "target").mean() > 0.5
+    clusters = load_table(tmp_path / "out" / "group", "*meas-dgc_clusters.tsv")
+    verdicts = {
+        name: clusters.iloc[np.linalg.norm(clusters[["x", "y", "z"]] - centre, axis=1).argmin()]
+        for name, centre in REGIONS.items()
+    }
+    assert verdicts["source"].time_reversal == verdicts["target"].time_reversal == "confirmed"
+    # The seed's own region holds noisier copies of the seed, and no lag.
+    assert verdicts["seed"].time_reversal == "not confirmed"
+
+
+def test_a_network_without_lags_fools_dgc_but_not_trgc(gcm, gcm_tools, bids, out):
+    gcm_tools(
+        "simulate",
+        bids,
+        "--zero-lag",
+        "--n-subjects",
+        20,
+        "--voxel-size",
+        10,
+        "--n-volumes",
+        200,
+        "--noise",
+        0.5,
+        "--random-seed",
+        1,
+    )
+    gcm(bids, out, "participant", "--seed", "S=40,-54,-14", "--seed-radius", 11, "--no-report")
+    gcm(bids, out, "group", "--n-perm", 2000)
+    dgc = load_table(out / "group", "*meas-dgc_clusters.tsv")
+    assert len(dgc) >= 3
+    assert (dgc.time_reversal == "not confirmed").all()
+    assert load_table(out / "group", "*meas-trgc_clusters.tsv").empty
+    html = (out / "group.html").read_text()
+    assert html.count("<td>not confirmed</td>") == len(dgc)
+    assert "vascular delay" in html
 
 
 @pytest.mark.slow

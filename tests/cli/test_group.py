@@ -3,6 +3,7 @@ import shutil
 import nibabel as nib
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -43,7 +44,7 @@ def test_the_one_sample_test_finds_the_chain(gcm, bids, out):
     signed = np.sign(load_map(group, stat="t")) * (load_map(group, stat="pfwe") < 0.05)
     assert (signed[SOURCE] == -1).all()
     assert (signed[TARGET] == 1).all()
-    assert not list(group.glob("*meas-inst*"))
+    assert [path.name.split("_")[-2] for path in group.glob("*meas-inst*.gz")] == ["stat-effect"]
     assert "leads the seed" in (out / "group.html").read_text()
 
 
@@ -100,3 +101,120 @@ def test_glm_seeds_in_different_places_earn_a_warning(gcm, tmp_path):
     ds.save_table(tmp_path / "task" / "task-a_events.tsv", events)
     gcm(tmp_path / "task", tmp_path / "peaks", "participant", "--no-report")
     assert "not one region: those of sub-2 (" in gcm(tmp_path / "task", tmp_path / "peaks", "group")
+
+
+AGES = [31, 24, 45, 29, 52, 38, 27, 41, 36, 22]
+
+
+def participants(bids, **columns):
+    """In another order than the folders, and with a subject who has no data."""
+    table = {
+        "participant_id": [f"sub-{label}" for label in LABELS],
+        "age": AGES,
+        "group": ["patient", "control"] * 5,
+    } | columns
+    ds.save_table(
+        bids / "participants.tsv",
+        {name: ["sub-99" if name == "participant_id" else values[0], *values[::-1]] for name, values in table.items()},
+    )
+
+
+def ols_t(maps, *columns):
+    design = np.column_stack([*columns, np.ones(len(maps))])
+    return np.array([sm.OLS(y, design).fit().tvalues[0] for y in maps.reshape(len(maps), -1).T[:20]])
+
+
+def test_two_groups_with_nuisance_variables(gcm, bids, out):
+    sites = list("xxyyzzxyzx")
+    participants(bids, site=sites)
+    gcm(bids, out, "group", "--group-column", "group", "--covariates", "age", "site", "--ancova", "--n-perm", 200)
+    maps = subject_maps(out, "inst")
+    expected = ols_t(maps, [1, 0] * 5, AGES, np.equal(sites, "y"), np.equal(sites, "z"), maps.mean(axis=(1, 2, 3)))
+    assert_allclose(
+        load_map(out / "group", "inst", "t", "*contrast-patientvscontrol_").ravel()[:20], expected, atol=1e-4
+    )
+    assert "patient (5), control (5)" in (out / "group.html").read_text()
+
+    gcm(bids, out, "group", "--group-column", "site", "--contrast", "x-z", "--no-report")
+    expected = stats.ttest_ind(maps[np.equal(sites, "x")], maps[np.equal(sites, "z")])
+    assert_allclose(load_map(out / "group", "inst", "pparam", "*contrast-xvsz_"), expected.pvalue, atol=1e-5)
+    assert list((out / "group").glob("*patientvscontrol*"))
+
+
+def test_a_covariate_with_a_gap(gcm, bids, out):
+    participants(bids, age=[np.nan, *AGES[1:]])
+    assert "sub-01 is left out: its age is n/a" in gcm(bids, out, "group", "--test-covariate", "age", "--n-perm", 100)
+    assert_allclose(load_map(out / "group", stat="t").ravel()[:20], ols_t(subject_maps(out)[1:], AGES[1:]), atol=1e-4)
+    assert "its age is n/a" in (out / "group.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "status", "message"),
+    [
+        (["--covariates", "age", "months"], 65, "columns age, months determine each other"),
+        (["--covariates", "weight"], 65, "no column 'weight'"),
+        (["--covariates", "typed"], 65, "'31 years' in column 'typed'"),
+        (["--test-covariate", "group"], 65, "not a plain number"),
+        (["--group-column", "age"], 65, "Choose two"),
+        (["--group-column", "group", "--test-covariate", "age"], 2, "either"),
+        (["--contrast", "a-b"], 2, "tasks: a"),
+    ],
+)
+def test_design_mistakes(gcm, bids, out, options, status, message):
+    participants(bids, months=[12 * age for age in AGES], typed=["31 years", *AGES[1:]])
+    assert message in gcm(bids, out, "group", *options, expect=status)
+
+
+def test_clusters_tfce_and_pseudo_t_do_not_depend_on_the_cpus(gcm, bids, out):
+    options = ["--cluster-threshold", 0.001, "--tfce", "--variance-smoothing", 6, "--n-perm", 300, "--random-seed", 4]
+    gcm(bids, out, "group", *options, "--no-report")
+    serial = ds.all_maps(out / "group")
+    gcm(bids, out, "group", *options, "--nprocs", 2)
+    assert ds.all_maps(out / "group") == serial
+    for stat in ("pcluster", "pextent", "ptfce"):
+        assert load_map(out / "group", stat=stat)[TARGET].max() < 0.05
+    assert not np.allclose(
+        load_map(out / "group", stat="t"), stats.ttest_1samp(subject_maps(out), 0).statistic, rtol=0.05
+    )
+    clusters, values = (ds.load_table(out / "group", f"*meas-dgc_{suffix}.tsv") for suffix in ("clusters", "subjects"))
+    [number] = clusters.cluster[(clusters.x > 10) & (clusters["size"] == 8)]
+    assert_allclose(values[f"cluster_{number}"], subject_maps(out)[:, *TARGET].mean(axis=(1, 2, 3)), rtol=1e-5)
+
+
+@pytest.mark.parametrize(("key", "first", "second"), [("task", "b", "a"), ("ses", "post", "pre")])
+def test_paired_contrasts(gcm, tmp_path, key, first, second):
+    bids, out = tmp_path / "paired", tmp_path / "paired_out"
+    for number in range(7):
+        for label, step in ((first, 1), (second, -1))[: 1 + (number < 6)]:
+            name = f"sub-{number}_task-{label}" if key == "task" else f"sub-{number}_ses-{label}_task-a"
+            ds.preprocessed_run(bids, name, ds.chain(number + 10 * (step > 0))[..., ::step])
+    text = gcm(bids, out, "participant", *QUICK, "--contrast", f"{first}-{second}", expect=2)
+    assert "sub-6: --contrast" in text
+    sides = np.array(
+        [[load_map(out / f"sub-{n}", before=f"*{key}-{label}_*") for n in range(6)] for label in (first, second)]
+    )
+    assert_allclose(load_map(out / "sub-0", before="*contrast*"), sides[0, 0] - sides[1, 0], atol=1e-6)
+
+    assert "sub-6 is left out" in gcm(bids, out, "group")
+    t = load_map(out / "group", stat="t", before=f"*contrast-{first}vs{second}_")
+    assert_allclose(t, stats.ttest_rel(*sides).statistic, rtol=1e-3, atol=1e-4)
+    assert t[TARGET].min() > 4
+    if key == "ses":
+        expected = (sides.mean(axis=0).sum(axis=0) + load_map(out / "sub-6")) / 7
+        assert_allclose(load_map(out / "group", before="*seed-S_"), expected, atol=1e-6)
+
+    gcm(bids, out, "participant", *QUICK, "--order", 2)
+    assert not list(out.glob("sub-*/**/*contrast*"))
+    assert "whose sources have changed" in gcm(bids, out, "group", "--no-report")
+    assert not list(out.rglob("*contrast*.gz"))
+
+
+def test_coverage_and_failed_subjects(gcm, bids, out):
+    mask = np.ones(ds.SHAPE, bool)
+    mask[8, 0] = False
+    ds.preprocessed_run(bids, "sub-02_task-a", mask=mask)
+    ds.preprocessed_run(bids, "sub-03_task-a", np.ones((*ds.SHAPE, 160), np.float32))
+    gcm(bids, out, "participant", *QUICK, "--participant-label", "02", "03", expect=65)
+    assert "sub-03 is left out: its participant level failed" in gcm(bids, out, "group", "--no-report")
+    assert_allclose(nib.load(ds.only(out / "group", "*coverage*.gz")).get_fdata(), np.where(mask, 1, 8 / 9))
+    assert ((load_map(out / "group") != 0) == mask).all()

@@ -41,6 +41,9 @@ def test_outputs_have_their_names_signs_and_sidecars(gcm, bids, out):
     assert (load_map(out, stat="q")[TARGET] < 0.05).all()
     assert (load_map(out)[SOURCE] < 0).all()
     assert (load_map(out)[TARGET] > 0).all()
+    assert (load_map(out, "trgc", "q")[SOURCE] < 0.05).all()
+    assert (load_map(out, "trgc")[SOURCE] < 0).all()
+    assert "SeedSkewness" in load_json(out, "*meas-skew*.json")
     sidecar = load_json(out)
     assert (sidecar["RowsUsed"], sidecar["Order"], sidecar["FormatVersion"]) == (159, 1, 1)
     assert "the seed leads" in sidecar["SignConvention"]

@@ -1,0 +1,75 @@
+"""What each command of `gcm_tools` does. Each imports only what it needs."""
+
+import io
+from collections.abc import Collection, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from gcm_bids import notes
+from gcm_bids.errors import UsageError
+from gcm_bids.settings.declare import flag
+
+
+def demo(out_dir: Path) -> int:
+    from gcm_bids.cli import levels
+    from gcm_bids.settings import Settings
+    from gcm_bids.simulate.study import REGIONS, Study, write_study
+
+    settings = Settings(out_dir / "bids", out_dir / "out")
+    notes.inform(f"Simulating {Study.n_subjects} subjects in {settings.bids_dir}")
+    write_study(settings.bids_dir, Study())
+    if status := levels.run_participants(settings) or levels.run_group(settings):
+        return status
+    print("Planted chain: " + " → ".join(f"{name} at {centre}" for name, centre in REGIONS.items()))
+    print(f"One subject's report: {settings.out_dir / 'sub-01.html'}")
+    print(f"The group's report:   {settings.out_dir / 'group.html'}")
+    return 0
+
+
+def simulate(out: Path | None, **options: Any) -> int:
+    import numpy as np
+
+    from gcm_bids.io.atomic import write_bytes
+    from gcm_bids.simulate import Experiment, Hrf, Study, power, write_study
+
+    if out is not None and out.suffix != ".npz":
+        _refuse_others(options, [field.name for field in fields(Study)], "a BIDS study")
+        write_study(out, Study(**options))
+        print(f"Wrote the study to {out}, and its truth to {out / 'code' / 'truth.json'}.")
+        return 0
+    allowed = [field.name for field in fields(Experiment)]
+    _refuse_others(options, allowed if out else [*allowed, "order"], "arrays" if out else "a power estimate")
+    order = options.pop("order", 1)
+    experiment = Experiment(**options | {"hrf": Hrf(options.get("hrf", "boynton"))})
+    if out:
+        buffer = io.BytesIO()
+        truth = {name: getattr(experiment, name) for name in ("tr", "strength", "delay")}
+        np.savez(buffer, bold=experiment.simulate(), format_version=1, **truth)
+        write_bytes(out, buffer.getvalue())
+        print(f"Wrote {out}. Its array 'bold' is (runs, volumes, regions), and region 0 drives region 1.")
+        return 0
+    result = power(experiment, order)
+    print(
+        f"A link of strength {experiment.strength:g} and delay {experiment.delay:g} s, in {experiment.n_volumes} "
+        f"volumes at TR {experiment.tr:g} s; one subject, uncorrected p < 0.05, {experiment.n_runs} runs:"
+    )
+    for name, rates in (("dgc", result.dgc), ("trgc", result.trgc)):
+        print(f"  {name:4}  power {rates.found:.1%}, wrong sign {rates.reversed:.1%}")
+    return 0
+
+
+def _refuse_others(options: dict[str, Any], allowed: Collection[str], what: str) -> None:
+    if others := [flag(name) for name in options if name not in allowed]:
+        raise UsageError(f"{notes.listing(others)} does not apply to {what}. See gcm_tools simulate --help.")
+
+
+def validate(out_dir: Path, only: Sequence[str], quick: bool) -> int:
+    from gcm_bids.validation import runner
+    from gcm_bids.validation.findings import Effort
+
+    for title, findings in runner.validate(only, out_dir, Effort(quick)):
+        rows = [runner.HEADER, ["---"] * 3, *map(runner.as_row, findings)]
+        print(f"## {title}\n", *(f"| {' | '.join(row)} |" for row in rows), "", sep="\n", flush=True)
+    print(f"Figures: {out_dir / 'validation.html'}")
+    return 0

@@ -1,0 +1,114 @@
+"""From a cohort and the group options to a tested set of values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from gcm_bids import notes
+from gcm_bids.core.arrays import Array
+from gcm_bids.errors import UsageError
+from gcm_bids.inference.cluster_scores import ClusterScores, Tfce
+from gcm_bids.inference.design import Design
+from gcm_bids.inference.permutation import Score, group_test, parametric_p
+from gcm_bids.inference.pvalues import fdr_q
+from gcm_bids.inference.variance_smoothing import variance_filter
+from gcm_bids.io.cohort import Cohort
+from gcm_bids.io.geometry import Geometry
+from gcm_bids.io.grid import Grid
+from gcm_bids.io.participants import nuisance_columns
+from gcm_bids.settings import Settings
+
+ALPHA = 0.05
+_BIAS_TO_MENTION = 0.05
+
+
+@dataclass(frozen=True)
+class Tested:
+    stats: dict[str, Array]  # by the name of the statistic
+    summary: dict[str, Any]
+
+
+def build_design(cohort: Cohort, subjects: Sequence[str], map_means: Array | None = None) -> Design:
+    tested, nuisance = cohort.between.tested, nuisance_columns(cohort.between, subjects)
+    if map_means is not None:
+        nuisance["the map's mean (--ancova)"] = map_means
+    variable = (tested[0], np.array([tested[1][subject] for subject in subjects])) if tested else None
+    return Design.build(len(subjects), variable, nuisance)
+
+
+def infer(values: Array, design: Design, settings: Settings, geometry: Geometry | None) -> Tested:
+    """Test `values`, (n_subjects, n_columns). Without a geometry, the options that need neighbours are skipped."""
+    smooth, threshold, scores = None, None, list[Score]()
+    if geometry and settings.variance_smoothing:
+        if not isinstance(geometry, Grid):
+            raise UsageError("--variance-smoothing needs a voxel grid, and these maps lie on a surface. Drop it.")
+        smooth = variance_filter(geometry.mask, geometry.voxel_size, settings.variance_smoothing)
+    if geometry and (settings.cluster_threshold or settings.tfce):
+        if not isinstance(geometry, Grid):
+            raise UsageError(
+                "--cluster-threshold and --tfce need a voxel grid, and these maps lie on a surface. Drop them."
+            )
+        if threshold := settings.cluster_threshold:
+            if threshold < 1:
+                threshold = float(-stdtrit(design.dof, threshold / (2 if settings.tail == "both" else 1)))
+            scores.append(ClusterScores(geometry.neighbours(), threshold))
+        if settings.tfce:
+            scores.append(Tfce(geometry.neighbours(), extent_power=0.5))
+    rng = np.random.default_rng(settings.random_seed)
+    test = group_test(values, design, settings.n_perm, settings.tail, rng, smooth=smooth, scores=scores)
+
+    smallest = design.smallest_p(settings.n_perm, settings.tail)
+    if smallest >= ALPHA:
+        notes.warn(
+            f"With {len(values)} subjects and {test.n_relabellings} relabellings the smallest possible p is "
+            f"{smallest:.3g}, so nothing can reach p < {ALPHA:g}."
+        )
+    parametric = parametric_p(values, design, settings.tail)
+    stats = {"effect": test.effect, "t": test.t, "p": test.p, "q": fdr_q(test.p), "pfwe": test.p_fwe, **test.p_scores}
+    counts, edges = np.histogram(test.null_max, 40)
+    summary = {
+        "Relabellings": test.n_relabellings,
+        "IsExact": test.n_relabellings == design.n_possible,
+        "DegreesOfFreedom": design.dof,
+        "ClusterThreshold": threshold,
+        "NullMaximum": {
+            "Counts": counts,
+            "Edges": edges,
+            "Critical": np.quantile(test.null_max, 1 - ALPHA),
+            "Observed": test.null_max[0],
+        },
+    }
+    return Tested(stats | {"pparam": parametric, "qparam": fdr_q(parametric)}, summary)
+
+
+def warn_of_unequal_rows(measure: str, design: Design, bias: Array, scale: float) -> None:
+    """`bias` is each subject's signed sum of 1 / rows, and `scale` a typical 1 / rows."""
+    explained = abs(design.columns[:, 0] @ bias) / np.sqrt(len(bias))
+    if explained > _BIAS_TO_MENTION * scale:
+        notes.warn(
+            f"What is compared differs in its number of rows, and {measure} is larger with fewer rows even where "
+            "nothing is coupled. Its test is biased; rely on the directed measures, or equalise the data."
+        )
+
+
+def describe_test(cohort: Cohort, settings: Settings) -> None:
+    between = cohort.between
+    how = "relabellings" if between.tested else "sign flips"
+    statistic = (
+        f"pseudo-t ({settings.variance_smoothing:g} mm variance smoothing)" if settings.variance_smoothing else "t"
+    )
+    sides = {"both": "on both sides", "pos": "for positive effects", "neg": "for negative effects"}[settings.tail]
+    notes.describe(
+        f"Over subjects, {between.description} was tested {sides} with {statistic} and up to {settings.n_perm:,} "
+        f"{how}, and the family-wise error of each map or matrix was controlled with the maximum statistic [@nichols]."
+    )
+    if nuisance := [*between.nuisance, *["each map's mean"] * settings.ancova]:
+        notes.describe(f"The nuisance variables were {', '.join(nuisance)} [@freedman].")
+    if threshold := settings.cluster_threshold:
+        formed = f"p < {threshold:g}" if threshold < 1 else f"|t| > {threshold:g}"
+        notes.describe(f"Clusters were formed at {formed} with 18-connectivity, and tested by their mass and extent.")
+    if settings.tfce:
+        notes.describe("Threshold-free cluster enhancement [@smith] used E = 0.5, H = 2 and 18-connectivity.")

@@ -1,0 +1,115 @@
+"""The group level's first node: who is in, and what they have in common."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from nipype.interfaces.base import traits
+
+from gcm_bids import notes
+from gcm_bids.errors import DataError
+from gcm_bids.interfaces.base import Step, StepInputs
+from gcm_bids.io.analysis import BRAIN, MEAN, Analysis
+from gcm_bids.io.cohort import Cohort, require_agreement
+from gcm_bids.io.geometry import Geometry
+from gcm_bids.io.results import Results
+
+_ONE_REGION = 20.0  # mm from the subjects' median seed
+_LEAST_COMMON = 0.7
+
+
+@dataclass(frozen=True)
+class Located:
+    """Results with the geometry of their maps."""
+
+    geometry: Geometry | None
+    results: Results
+
+
+class CohortInputs(StepInputs):
+    cohort = traits.Instance(Cohort, mandatory=True)
+
+
+class GroupMask(Step):
+    """Find the columns that all subjects have, and how far apart their seeds lie."""
+
+    input_spec = CohortInputs
+
+    def compute(self) -> Located:
+        cohort: Cohort = self.inputs.cohort
+        by_subject = cohort.analyses(self.inputs.settings.out_dir)
+        analyses = [analysis for own in by_subject.values() for analysis in own]
+        for subject, reason in cohort.left_out.items():
+            notes.warn(f"sub-{subject} is left out: {reason}.")
+        notes.add(note for analysis in analyses for note in analysis.notes if note.kind == "methods")
+        if cohort.contrast:
+            notes.describe(f"The difference {cohort.contrast} was taken within each subject.")
+        if any(len(own) > 1 + bool(cohort.contrast and cohort.contrast.key != "cond") for own in by_subject.values()):
+            notes.describe("A subject's sessions were averaged, so that each subject counts once.")
+
+        results, geometry, seeds = Results("cohort"), None, []
+        if cohort.has_maps:
+            geometry = add_common_mask(results, list(by_subject.values()))
+            names = dict.fromkeys(family["seed"] for family in cohort.families if "seed" in family)
+            seeds = [spread for name in names if (spread := _seed_spread(name, analyses))]
+        components = [
+            {"Subject": analysis.entities["sub"], "Links": summary["Links"]}
+            for analysis in analyses
+            for summary in analysis.summaries("ica")
+            if cohort.contrast is None
+        ]
+        results.summaries.append(
+            {"Subjects": list(by_subject), "LeftOut": cohort.left_out, "Seeds": seeds, "Components": components}
+        )
+        if components:
+            rows = [[f"sub-{each['Subject']}", *link.values()] for each in components for link in each["Links"]]
+            header = ["participant_id", *components[0]["Links"][0]]
+            results.add_table({"seg": "ica"}, "links", header, rows, Description="Significant links between components")
+        return Located(geometry, results)
+
+
+def add_common_mask(results: Results, units: list[list[Analysis]]) -> Geometry:
+    """Add the mask of what all analyses cover, the share of `units` that cover each place, and a mean image."""
+    analyses = [analysis for unit in units for analysis in unit]
+    first = analyses[0].read_geometry()
+    whole = first.with_mask(np.ones_like(first.mask))
+    n_covering, background = np.zeros((2, whole.n_columns))
+    for unit in units:
+        geometries = [analysis.read_geometry() for analysis in unit]
+        if not all(geometry.same_layout(first) for geometry in geometries):
+            require_agreement(analyses, "are on different grids", lambda analysis: analysis.read_geometry().describe())
+        n_covering += np.all([geometry.mask.ravel() for geometry in geometries], axis=0)
+        mean = whole.read(unit[0].paths("boldref", MEAN))
+        background += mean / (np.abs(mean).max() or 1) / len(units)
+    common, usual = n_covering == len(units), n_covering >= len(units) / 2
+    if not common.any():
+        raise DataError(f"The masks have no {first.unit} in common. Check the subjects' reports for misalignment.")
+    if common.sum() < _LEAST_COMMON * usual.sum():
+        notes.warn(
+            f"Only {common.sum() / usual.sum():.0%} of what most masks cover is covered by all, and only that is "
+            "analysed. Look for a subject with a small mask, and leave it out."
+        )
+    results.add_map(BRAIN, "mask", common[common], Type="Brain", Description="What all the maps cover")
+    results.add_map(MEAN, "boldref", background[common], Description="The mean image, scaled to 1", SkullStripped=True)
+    if len(units) > 1:
+        coverage = whole.encode((n_covering / len(units)).astype(np.float32), 0)
+        results.add_files(
+            {"desc": "coverage"}, "probseg", coverage, Description="The share of subjects who cover each place"
+        )
+    return whole.restricted(common)
+
+
+def _seed_spread(name: str, analyses: list[Analysis]) -> dict[str, Any] | None:
+    having = [analysis for analysis in analyses if analysis.named("seeds", name).get("Centre")]
+    if not having:
+        return None
+    subjects = [analysis.entities["sub"] for analysis in having]
+    centres = np.array([analysis.named("seeds", name)["Centre"] for analysis in having])
+    distances = np.linalg.norm(centres - np.median(centres, axis=0), axis=1)
+    far = [f"sub-{subject} ({mm:.0f} mm)" for subject, mm in zip(subjects, distances, strict=True) if mm > _ONE_REGION]
+    if far:
+        notes.warn(
+            f"The subjects' {name} seeds are not one region: those of {notes.listing(far)} lie over {_ONE_REGION:g} mm "
+            "from their median, so the group map mixes different seeds. Limit the search with --seed-within."
+        )
+    return {"Name": name, "Subjects": subjects, "Centres": centres, "Distances": np.round(distances, 1)}

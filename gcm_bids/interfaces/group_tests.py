@@ -1,0 +1,167 @@
+"""The node that tests one family of maps or matrices, such as all measures of one seed."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from nipype.interfaces.base import File, traits
+
+from gcm_bids import notes
+from gcm_bids.core.arrays import Array
+from gcm_bids.errors import DataError, concerning
+from gcm_bids.inference.verdicts import reversal_verdict, skew_verdict
+from gcm_bids.interfaces.base import Step, load_result
+from gcm_bids.interfaces.cases import cluster_rows
+from gcm_bids.interfaces.group_design import ALPHA, Tested, build_design, describe_test, infer, warn_of_unequal_rows
+from gcm_bids.interfaces.group_mask import CohortInputs
+from gcm_bids.io.cohort import Cohort
+from gcm_bids.io.effects import EffectKey, Term, effect_terms, inverse_rows, on_common_regions, sum_maps, sum_matrices
+from gcm_bids.io.geometry import Geometry
+from gcm_bids.io.names import file_stem
+from gcm_bids.io.results import Results
+from gcm_bids.measures.catalogue import MEASURES, difference_sign
+from gcm_bids.settings import Settings
+
+_PLOTTED_CLUSTERS = 6
+Members = dict[str, list[Term]]  # by subject
+
+
+class _GroupTestsInputs(CohortInputs):
+    space = File(exists=True, mandatory=True, desc="the result of GroupMask")
+    family = traits.Dict(mandatory=True, desc="the entities that the maps or matrices share")
+
+
+class GroupTests(Step):
+    """Test each measure over subjects by permutation, and tabulate its clusters."""
+
+    input_spec = _GroupTestsInputs
+
+    def compute(self) -> Results:
+        cohort: Cohort = self.inputs.cohort
+        members: dict[EffectKey, Members] = defaultdict(dict)
+        for subject, analyses in cohort.analyses(self.inputs.settings.out_dir).items():
+            for key, terms in effect_terms(analyses, cohort.contrast).items():
+                if key.entities == dict(self.inputs.family):
+                    members[key][subject] = terms
+        family = _Family(cohort, self.inputs.settings, load_result(self.inputs.space).geometry)
+        describe_test(cohort, self.inputs.settings)
+        # A verdict needs the maps that it consults, so those go first.
+        for key in sorted(members, key=lambda key: MEASURES[key.measure].confirmed_by is not None):
+            title = file_stem(key.entities | {"meas": key.measure}).replace("_", " ")
+            if absent := [f"sub-{subject}" for subject in cohort.records if subject not in members[key]]:
+                notes.warn(f"{notes.listing(absent)} left out of {title}, having no such result.")
+            with concerning(f"{title}: "):
+                (family.add_maps if key.suffix == "statmap" else family.add_matrices)(key, members[key])
+        order = list(MEASURES)
+        family.results.summaries.sort(key=lambda summary: order.index(summary["Measure"]))
+        return family.results
+
+
+class _Family:
+    def __init__(self, cohort: Cohort, settings: Settings, geometry: Geometry | None) -> None:
+        self.cohort, self.settings, self.geometry = cohort, settings, geometry
+        self.results = Results("tests")
+        self._is_difference = bool(cohort.contrast or cohort.between.tested)
+        self._tested = cohort.between.description + (f" of {cohort.contrast}" if cohort.contrast else "")
+        self._correction = "pcluster" if settings.cluster_threshold else "ptfce" if settings.tfce else "pfwe"
+        self._significant: dict[str, Array] = {}
+        self._effects: dict[str, Array] = {}
+
+    def add_maps(self, key: EffectKey, members: Members) -> None:
+        assert self.geometry is not None
+        maps = np.empty((len(members), self.geometry.n_columns), dtype=np.float32)
+        for row, terms in zip(maps, members.values(), strict=True):
+            row[:] = sum_maps(terms, self.geometry)
+        tested = self._test(key, members, maps, self.geometry)
+        for stat, values in tested.stats.items():
+            self.results.add_statmap(key.entities, key.measure, stat, values, **self._metadata(members, tested))
+        if "t" in tested.stats:
+            tested.summary["Correction"] = self._correction
+            tested.summary["ClusterValues"] = self._add_clusters(key, members, maps, tested.stats)
+        self._summarise(key, members, tested)
+
+    def add_matrices(self, key: EffectKey, members: Members) -> None:
+        names, matrices = on_common_regions([sum_matrices(terms) for terms in members.values()])
+        edges = np.isfinite(matrices).all(axis=0)
+        if not edges.any():
+            raise DataError("The subjects have no link in common. Use the same regions for all.")
+        tested = self._test(key, members, matrices[:, edges], None)
+        for stat, values in tested.stats.items():
+            matrix = np.full(edges.shape, np.nan)
+            matrix[edges] = values
+            self.results.add_relmat(key.entities, key.measure, stat, names, matrix, **self._metadata(members, tested))
+        self._summarise(key, members, tested)
+
+    def _test(self, key: EffectKey, members: Members, values: Array, geometry: Geometry | None) -> Tested:
+        is_directed = MEASURES[key.measure].is_directed
+        if not (is_directed or self._is_difference):
+            return Tested({"effect": values.mean(axis=0, dtype=np.float64)}, {})  # never negative, so never 0
+        map_means = values.mean(axis=1, dtype=np.float64) if self.settings.ancova and geometry else None
+        design = build_design(self.cohort, list(members), map_means)
+        if not is_directed:
+            bias = np.array([inverse_rows(terms) for terms in members.values()])
+            scale = float(np.mean([inverse_rows([t._replace(weight=1)]) for terms in members.values() for t in terms]))
+            warn_of_unequal_rows(key.measure, design, bias, scale)
+        return infer(values, design, self.settings, geometry)
+
+    def _add_clusters(self, key: EffectKey, members: Members, maps: Array, stats: dict[str, Array]) -> list[Array]:
+        """Add the cluster table and each subject's mean in each cluster, and return the first few of those."""
+        assert self.geometry is not None
+        significant = self._significant[key.measure] = np.where(stats[self._correction] < ALPHA, stats["t"], 0)
+        self._effects[key.measure] = stats["effect"]
+        corrected = [name for name in ("pfwe", "pcluster", "pextent", "ptfce") if name in stats]
+        rows, means = [], []
+        for row, columns, peak in cluster_rows(significant, self.geometry):
+            row |= {name: stats[name][columns].min() for name in corrected} | {"q": stats["q"][peak]}
+            rows.append(row | self._verdicts(key, members, significant[peak], columns))
+            means.append(maps[:, columns].mean(axis=1))
+        self.results.add_clusters(key.entities, key.measure, rows, **self._sign())
+        if rows:
+            self.results.add_table(
+                key.entities | {"meas": key.measure},
+                "subjects",
+                ["participant_id", *(f"cluster_{row['cluster']}" for row in rows)],
+                [[f"sub-{subject}", *values] for subject, values in zip(members, np.transpose(means), strict=True)],
+                Description="Each subject's mean in each cluster. These data chose the clusters, so do not test them.",
+            )
+        return means[:_PLOTTED_CLUSTERS]
+
+    def _verdicts(self, key: EffectKey, members: Members, sign: float, columns: Array) -> dict[str, Any]:
+        check = MEASURES[key.measure].confirmed_by
+        if check not in self._significant:
+            return {}
+        verdicts = reversal_verdict(sign, self._significant[check][columns])
+        if key.measure == "dgc" and "skew" in self._effects:
+            skewness = [
+                t.analysis.metadata_of(t.entities | {"meas": "skew"})["SeedSkewness"]
+                for terms in members.values()
+                for t in terms
+            ]
+            verdicts |= skew_verdict(sign, self._effects["skew"][columns], float(np.mean(skewness)))
+        return verdicts
+
+    def _sign(self) -> dict[str, str]:
+        return {"SignConvention": difference_sign(self._tested)} if self._is_difference else {}
+
+    def _metadata(self, members: Members, tested: Tested) -> dict[str, Any]:
+        shown: dict[str, Any] = {
+            name: tested.summary[name] for name in ("Relabellings", "DegreesOfFreedom") if name in tested.summary
+        }
+        return {"Subjects": list(members), **shown, **self._sign()}
+
+    def _summarise(self, key: EffectKey, members: Members, tested: Tested) -> None:
+        between = self.cohort.between
+        self.results.summaries.append(
+            {
+                "Entities": key.entities,
+                "Suffix": key.suffix,
+                "Measure": key.measure,
+                "Subjects": list(members),
+                "IsDifference": self._is_difference,
+                "Tested": self._tested,
+                "Variable": between.tested and [between.tested[1][subject] for subject in members],
+                "Groups": between.groups,
+                "Nuisance": list(between.nuisance),
+                **tested.summary,
+            }
+        )

@@ -1,0 +1,48 @@
+"""The group report's figures that are not brains."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gcm_bids.core.arrays import Array
+from gcm_bids.reports import style
+
+
+def seed_positions_png(brain: Array, centres: Array) -> bytes:
+    """Each subject's seed on three silhouettes of `brain`, (n, 3) in mm."""
+    figure = style.new_figure(2.8)
+    views = ((0, 1, "from above"), (0, 2, "from behind"), (1, 2, "from the right"))
+    for axes, (across, up, title) in zip(figure.subplots(1, 3), views, strict=True):
+        silhouette = np.unique(np.round(brain[:, [across, up]]), axis=0)
+        axes.plot(*silhouette.T, "s", color="#e3e3e3", markersize=7)
+        axes.plot(centres[:, across], centres[:, up], "o", color=style.SEED, markeredgecolor="white")
+        axes.set(aspect="equal", title=title, xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
+    return style.to_png(figure)
+
+
+def evidence_png(test: dict[str, Any]) -> bytes:
+    """The permutation distribution, and each subject's value in the first clusters."""
+    clusters, null = test.get("ClusterValues", []), test["NullMaximum"]
+    figure = style.new_figure(2.3, min(style.WIDTH, 4 + 1.6 * len(clusters)))
+    first, *others = figure.subplots(1, 1 + len(clusters), squeeze=False, width_ratios=[2.5] + [1] * len(clusters))[0]
+    first.stairs(null["Counts"], null["Edges"], fill=True, color="#cccccc")
+    first.axvline(null["Critical"], color=style.GREY, linestyle="--", label="p = 0.05")
+    first.axvline(null["Observed"], color="black", label="observed")
+    first.set(xlabel="most extreme t", ylabel="relabellings", yticks=[])
+    first.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderpad=0)
+    for number, (axes, values) in enumerate(zip(others, clusters, strict=True), start=1):
+        _draw_subjects(axes, values, test)
+        axes.set(title=f"Cluster {number}")
+    return style.to_png(figure)
+
+
+def _draw_subjects(axes: Axes, values: list[float], test: dict[str, Any]) -> None:
+    places = np.array(test["Variable"] or np.zeros(len(values)))
+    if test["Groups"] or not test["Variable"]:
+        places = places + np.linspace(-0.25, 0.25, len(values))
+        names = test["Groups"][::-1] if test["Groups"] else []
+        axes.set_xticks(range(len(names)), names, rotation=20)
+        axes.margins(x=0.3)
+    axes.axhline(0, color=style.GREY, linewidth=0.7)
+    axes.plot(places, values, "o", color="black", markersize=3.5)

@@ -1,0 +1,1 @@
+"""The papers' simulations, rerun, with each claim beside what we measure."""
