@@ -63,6 +63,7 @@ def build_parser() -> Parser:
         default = DEFAULTS[name]
         how: dict[str, Any] = {"metavar": option.metavar} if option.metavar else {"action": "store_true"}
         how |= {"list": {"nargs": "+", "action": "extend"}, "repeat": {"action": "append"}, "": {}}[option.many]
+        how |= {"nargs": "?", "const": option.bare} if option.bare else {}
         text = option.help
         if option.metavar and default not in (None, ()):
             text += f" (default: {' '.join(map(str, default)) if option.many else default})"

@@ -1,6 +1,7 @@
 """Nipype nodes. Each takes `settings`, and passes its result on as one file, `out_file`."""
 
 from gcm_bids.interfaces.base import load_result
+from gcm_bids.interfaces.cases import CheckConditions
 from gcm_bids.interfaces.contrasts import WriteContrast
 from gcm_bids.interfaces.denoising import Denoise
 from gcm_bids.interfaces.gcm import GrangerMaps
@@ -11,6 +12,7 @@ from gcm_bids.interfaces.seeds import SelectSeeds
 from gcm_bids.interfaces.writing import Finish, WriteOutputs
 
 __all__ = [
+    "CheckConditions",
     "CorrectSliceTiming",
     "Denoise",
     "Finish",

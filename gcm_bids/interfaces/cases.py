@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from nipype.interfaces.base import File
+from nipype.interfaces.base import File, traits
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.timeline import Timeline
@@ -12,6 +12,7 @@ from gcm_bids.inference.clusters import find_clusters
 from gcm_bids.inference.pvalues import fdr_q
 from gcm_bids.inference.surrogates import surrogates
 from gcm_bids.interfaces.base import Step, StepInputs, load_result
+from gcm_bids.interfaces.conditions import conditionings, selections, summarise_conditions
 from gcm_bids.interfaces.series import Recording, Seed
 from gcm_bids.io.geometry import Geometry
 from gcm_bids.io.results import Results
@@ -28,6 +29,7 @@ NULL_IN_WORDS = {
 class _MethodInputs(StepInputs):
     recording = File(exists=True, mandatory=True)
     seeds = File(exists=True, mandatory=True)
+    stamp = traits.Any(desc="changes with the files that the settings name")
 
 
 class MethodStep(Step):
@@ -57,8 +59,23 @@ class Case:
         return " ".join(f"{key}-{value}" for key, value in self.entities.items())
 
 
-def cases_of(recording: Recording, seeds: tuple[Seed, ...]) -> list[Case]:
-    return [Case({"seed": seed.name}, seed, recording.timeline, np.empty((len(recording.data), 0))) for seed in seeds]
+class CheckConditions(MethodStep):
+    """Count each condition's volumes, and refuse one that has too few."""
+
+    def analyse(self, recording: Recording, seeds: tuple[Seed, ...], settings: Settings) -> Results:
+        return summarise_conditions(recording, settings)
+
+
+def cases_of(recording: Recording, seeds: tuple[Seed, ...], settings: Settings) -> list[Case]:
+    """Every seed in every condition, plain and with each `--given` that it is not itself a part of."""
+    givens = conditionings(recording, seeds, settings)
+    return [
+        Case({"seed": seed.name} | condition | given, seed, timeline, series)
+        for seed in seeds
+        for condition, timeline in selections(recording, settings)
+        for given, names, series in givens
+        if seed.name not in names
+    ]
 
 
 def with_surrogates(series: Array, timeline: Timeline, settings: Settings) -> Array:

@@ -37,7 +37,7 @@ class GrangerMaps(MethodStep):
         _describe(settings)
         writer = _Writer(recording, settings)
         sharing_rows = defaultdict(list)
-        for case in cases_of(recording, seeds):
+        for case in cases_of(recording, seeds, settings):
             with concerning(f"{case.title}: "):
                 order, checks = check_model(recording, case, settings)
             sharing_rows[case.entities.get("cond"), order].append((case, checks))

@@ -27,7 +27,7 @@ from gcm_bids.settings.seeds import GlmPeak, Region, Sphere
 
 class _SelectSeedsInputs(StepInputs):
     recording = File(exists=True, mandatory=True)
-    plans = traits.List(traits.Instance(SeedPlan), mandatory=True)
+    plans = traits.List(traits.Instance(SeedPlan), usedefault=True)
 
 
 class SelectSeeds(Step):
@@ -47,6 +47,7 @@ class SelectSeeds(Step):
 def _select(plan: SeedPlan, recording: Recording, settings: Settings, results: Results) -> Seed:
     geometry, name = recording.geometry, plan.spec.name
     coordinates = geometry.coordinates()
+    searched = None if plan.within is None else _members(plan.within, geometry, SEARCH_RADIUS)
     summary: dict[str, Any] = {
         "Name": name,
         "Spec": str(plan.spec.place),
@@ -55,7 +56,7 @@ def _select(plan: SeedPlan, recording: Recording, settings: Settings, results: R
     if isinstance(plan.place, GlmPeak):
         z = _glm_map(plan.place, recording, settings)
         results.add_statmap({"seed": name}, "glm", "z", z, Contrast=plan.place.contrast or "all events")
-        searched = np.ones(len(z), bool) if plan.within is None else _members(plan.within, geometry, SEARCH_RADIUS)
+        searched = np.ones(len(z), bool) if searched is None else searched
         centre = int(np.flatnonzero(searched)[z[searched].argmax()])
         threshold = bonferroni_z(int(searched.sum()))
         members = (
@@ -76,7 +77,7 @@ def _select(plan: SeedPlan, recording: Recording, settings: Settings, results: R
     _describe(plan, settings)
     results.add_map({"seed": name}, "mask", members, Type="ROI", Description="The seed", Seed=summary)
     results.summaries.append(summary)
-    return Seed(name, columns, centre, recording.mean_series(columns))
+    return Seed(name, columns, centre, recording.mean_series(columns), None if plan.within is None else searched)
 
 
 def _members(place: Sphere | Region | GlmPeak, geometry: Geometry, radius: float) -> Array:

@@ -80,6 +80,7 @@ class Seed:
     columns: Array
     centre: int  # the column at its peak or middle
     series: Array
+    search_region: Array | None  # that of --seed-within, as a flag for each column
 
 
 @dataclass(frozen=True)

@@ -9,18 +9,18 @@ import numpy as np
 
 from gcm_bids import notes
 from gcm_bids.core.timeline import count_rows
-from gcm_bids.errors import DataError, MissingError, Problems
+from gcm_bids.errors import DataError, Problems
 from gcm_bids.io.confounds import Confounds, read_confounds
 from gcm_bids.io.discovery import NATIVE_SPACES, Candidates, Finder, RunFiles, space_name
 from gcm_bids.io.events import read_events
 from gcm_bids.io.names import for_subject
-from gcm_bids.io.nifti import MNI_CODE, open_image, open_volumes
+from gcm_bids.io.nifti import open_image, open_volumes
+from gcm_bids.io.raw_space import raw_space
 from gcm_bids.io.resources import memory_limit_mb
 from gcm_bids.io.timing import Sidecar, Timing, check_header_tr, read_timing, read_tr
 from gcm_bids.prepare.events import Event
 from gcm_bids.settings import Settings
 
-HEADER_SPACE = "MNI152"  # for raw images whose header says no more than that they are in MNI space
 _LONG_TR = 1.5
 
 
@@ -90,7 +90,7 @@ def inspect_scan(finder: Finder, candidates: Candidates, settings: Settings) -> 
             "the absence of a direction means little."
         )
     if not finder.dataset.preprocessed:
-        space = _raw_space(runs, settings)
+        space = raw_space([run.files.bold for run in runs], settings)
     used = [path for run in runs for path in (run.files.bold, run.files.mask, run.files.confounds, run.files.events)]
     entities = candidates.entities | {key: value for key, value in space.items() if key == "space"}
     return Scan(
@@ -163,13 +163,3 @@ def _with_enough_rows(runs: list[Run], settings: Settings) -> list[Run]:
     for reason in filter(None, reasons):
         notes.warn(f"{reason} That run is skipped.")
     return [run for run, reason in zip(runs, reasons, strict=True) if not reason]
-
-
-def _raw_space(runs: list[Run], settings: Settings) -> dict[str, str]:
-    in_mni = all(open_volumes(run.files.bold).header["sform_code"] == MNI_CODE for run in runs)
-    if in_mni and settings.space in ("auto", HEADER_SPACE):
-        notes.inform(f"The image headers declare MNI coordinates, so the maps are labelled space-{HEADER_SPACE}.")
-        return {"space": HEADER_SPACE}
-    if settings.space not in ("auto", "native"):
-        raise MissingError(f"Raw data are not in --space {settings.space}. Use --space native, or fMRIPrep's output.")
-    return {}

@@ -11,6 +11,7 @@ from gcm_bids.io.scan import Scan, file_stamp
 from gcm_bids.prepare.contrasts import parse_contrast
 from gcm_bids.prepare.events import trial_types
 from gcm_bids.settings import Settings
+from gcm_bids.settings.options import MAP_METHODS
 from gcm_bids.settings.seeds import EXAMPLES, GlmPeak, Region, SeedSpec, Sphere
 
 POSTERIOR_CINGULATE = Sphere((0, -52, 26))
@@ -32,7 +33,7 @@ def plan_seeds(scan: Scan, settings: Settings) -> tuple[SeedPlan, ...]:
 
     limits = {spec.name: for_this_subject(spec.place) for spec in settings.seed_within}
     problems, plans = Problems(), []
-    for spec in settings.seed or (_default_seed(scan),):
+    for spec in settings.seed or ((_default_seed(scan),) if set(settings.method) & set(MAP_METHODS) else ()):
         place, within = for_this_subject(spec.place), limits.get(spec.name)
         files = [Path(region.path) for region in (place, within) if isinstance(region, Region)]
         with problems.noting(f"Seed {spec.name}: "):

@@ -27,6 +27,14 @@ MEASURES = {
     "dgc": Measure("Granger causality difference, seed2vox minus vox2seed", confirmed_by="trgc"),
     "trgc": Measure("dgc minus the dgc of the time-reversed series, which unequal noise cannot fake"),
     "skew": Measure("Direction from skewness, which uses no lags; a second opinion, not a test"),
+    "patseed2vox": Measure("Granger causality from the seed's pattern to the window's", _UNSIGNED),
+    "patvox2seed": Measure("Granger causality from the window's pattern to the seed's", _UNSIGNED),
+    "patdgc": Measure("The patterns' Granger difference, less its mean over shifted seeds", confirmed_by="pattrgc"),
+    "pattrgc": Measure("The patterns' Granger difference minus that of the time-reversed series"),
+    "avgdgc": Measure("The control: the Granger difference between the averages of the seed and the window"),
+    "coh": Measure("Mean magnitude-squared coherence over the band", _UNSIGNED),
+    "delay": Measure("Phase delay in seconds"),
+    "delayse": Measure("Standard error of the phase delay, in seconds", _UNSIGNED, is_effect=False),
 }
 
 STATISTICS = {

@@ -70,7 +70,8 @@ def how_to_read_verdicts() -> list[Block]:
             "seems to lead. Time reversal cancels that. A cluster is confirmed when trgc is significant, with the "
             f"same sign, in at least {CONFIRMING_SHARE:.0%} of it. An unconfirmed cluster is an artefact of noise, or "
             "a lag too small to show: do not report it as a direction. Skew uses no lags. It is a second opinion, "
-            f"not a test, and has none unless the seed's skewness is at least {LEAST_SKEWNESS:g}."
+            "not a test: it too takes a noisier copy for an effect, and it has none unless the seed's skewness is at "
+            f"least {LEAST_SKEWNESS:g}."
         ),
         Paragraph(HAEMODYNAMIC_CAVEAT, is_caveat=True),
     ]

@@ -46,6 +46,16 @@ REFERENCES = {
         "Hyvärinen A, Smith SM (2013). Pairwise likelihood ratios for estimation of non-Gaussian structural equation "
         "models. Journal of Machine Learning Research 14:111–152.",
     ),
+    "kayser": (
+        "Kayser et al. 2009",
+        "Kayser AS, Sun FT, D'Esposito M (2009). A comparison of Granger causality and coherency in fMRI-based "
+        "analysis of the motor system. Human Brain Mapping 30:3475–3494.",
+    ),
+    "kim": (
+        "Kim et al. 2013",
+        "Kim E, Kim D-S, Ahmad F, Park H (2013). Pattern-based Granger causality mapping in fMRI. Brain Connectivity "
+        "3:569–577.",
+    ),
     "nichols": (
         "Nichols and Holmes 2002",
         "Nichols TE, Holmes AP (2002). Nonparametric permutation tests for functional neuroimaging: a primer with "

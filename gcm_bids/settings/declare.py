@@ -22,6 +22,7 @@ class Option:
     help: str
     many: Literal["", "list", "repeat"] = ""
     short: str = ""
+    bare: str | None = None  # the value of the flag when it stands alone
     changes_effects: bool = False  # although its section does not
     methods: tuple[str, ...] = ()  # the only methods that use it; empty for all
 

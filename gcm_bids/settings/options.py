@@ -6,10 +6,14 @@ from typing import Any
 
 from gcm_bids.errors import UsageError
 from gcm_bids.settings import values as v
-from gcm_bids.settings.declare import Option, Section, option
+from gcm_bids.settings.conditions import ConditionSpec, parse_condition
+from gcm_bids.settings.declare import Option, Section, flag, option
 from gcm_bids.settings.seeds import GlmPeak, SeedSpec, parse_seed
 
-METHODS = ("gcm",)
+MAP_METHODS = ("gcm", "pattern", "coherency")
+NETWORK_METHODS = ("network", "ica")
+METHODS = (*MAP_METHODS, *NETWORK_METHODS, "dti")
+STIMULUS = "stimulus"
 NULLS = ("shift", "half-swap", "phase", "ar")
 
 BOTH_LEVELS = ("participant", "group")
@@ -19,11 +23,16 @@ METHOD = Section("What to compute", ("participant",))
 SEEDS = Section("Seeds", ("participant",))
 PREPARATION = Section("Preparation", ("participant",), changes_effects=True)
 MODEL = Section("Model", ("participant",), changes_effects=True)
+SUBSETS = Section("Conditions", ("participant",))
 SUBJECT_INFERENCE = Section("Subject inference", ("participant",))
 INFERENCE = Section("Inference at both levels", BOTH_LEVELS)
 GROUP = Section("Group", ("group",))
 RUNNING = Section("Running", BOTH_LEVELS)
 
+_BOLD = (*MAP_METHODS, *NETWORK_METHODS)
+_LAGGED = ("gcm", "pattern", *NETWORK_METHODS)
+_SPECTRAL = ("coherency", *NETWORK_METHODS)
+_SURROGATE = ("gcm", *_SPECTRAL)
 _POSITIVE = v.number(float, 0, inclusive=False)
 _NOT_NEGATIVE = v.number(float, 0)
 _PROBABILITY = v.number(float, 0, 1, inclusive=False)
@@ -78,6 +87,8 @@ class Settings:
     slice_timing: str = option(
         "auto", PREPARATION, v.choice("auto", "off"), "auto|off",
         "auto corrects runs that have SliceTiming and are not corrected yet")
+    motion_correction: str = option(
+        "auto", PREPARATION, v.choice("auto", "off"), "auto|off", "auto corrects raw runs of more than a few slices")
     highpass_cycles: int = option(
         4, PREPARATION, v.number(int, 0), "N", "remove up to this many cycles per run, and the linear trend")
     confounds: tuple[str, ...] = option(
@@ -91,14 +102,59 @@ class Settings:
         "drop this many volumes at the start of each run (default: fMRIPrep's non-steady-state volumes)")
     smoothing_fwhm: float = option(0.0, PREPARATION, _NOT_NEGATIVE, "MM", "spatial smoothing")
 
-    order: int | str = option(1, MODEL, v.order, "N|bic|aic|hq", "number of lags, or a criterion that selects it")
+    order: int | str = option(1, MODEL, v.order, "N|bic|aic|hq", "number of lags, or a criterion that selects it",
+        methods=_LAGGED)
+    band: tuple[float, ...] = option(
+        (0.0, 0.15), MODEL, _NOT_NEGATIVE, "HZ", "the two ends of coherency's band", many="list", methods=_SPECTRAL)
+    window: int = option(3, MODEL, v.window, "3|5", "side of the searchlight's cube", methods=("pattern",))
+    ridge: float = option(
+        0.0, MODEL, _NOT_NEGATIVE, "SHARE",
+        "steady the searchlight in short runs, by adding this share to each variance; alone, it means 0.2",
+        bare="0.2", methods=("pattern",))
+    seed_components: int | None = option(
+        None, MODEL, v.number(int, 1), "K", "use a seed's K leading components instead of the cube at its centre",
+        methods=("pattern",))
+    refine: tuple[str, ...] = option(
+        (), MODEL, v.text, "SEED", "move a source and a target seed to each other's strongest partner", many="list",
+        methods=("pattern",))
+    atlas: str | None = option(
+        None, MODEL, v.path, "FILE", "label image of the network's regions, with names in a .tsv of the same name",
+        methods=("network",))
+    n_components: int = option(20, MODEL, v.number(int, 2), "N", "independent components", methods=("ica",))
+    track_format: str = option("trk", MODEL, v.choice("trk", "tck"), "trk|tck", "streamline files", methods=("dti",))
+
+    condition: tuple[ConditionSpec, ...] = option(
+        (), SUBSETS, parse_condition, "NAME[=TYPE+TYPE]",
+        "analyse only the time of these trial types; rest is the time outside all events; repeatable",
+        many="repeat", methods=_BOLD)
+    condition_delay: float = option(
+        5.0, SUBSETS, _NOT_NEGATIVE, "S", "haemodynamic delay of a condition's windows", changes_effects=True,
+        methods=_BOLD)
+    condition_gap: float = option(
+        4.0, SUBSETS, _NOT_NEGATIVE, "S", "merge successive trials that are no further apart", changes_effects=True,
+        methods=_BOLD)
+    given: tuple[str, ...] = option(
+        (), SUBSETS, v.text, "SEED|stimulus", "also compute each measure given this series, or several as A+B; repeatable",
+        many="repeat", methods=(*MAP_METHODS, "network"))
 
     null: str = option(
-        "shift", SUBJECT_INFERENCE, v.choice(*NULLS), "|".join(NULLS), "how surrogate seeds are made")
+        "shift", SUBJECT_INFERENCE, v.choice(*NULLS), "|".join(NULLS), "how surrogate seeds are made",
+        methods=_SURROGATE)
     n_surrogates: int = option(
-        32, SUBJECT_INFERENCE, v.number(int, 20), "N", "surrogate seeds in the null; half-swap has only one")
+        32, SUBJECT_INFERENCE, v.number(int, 20), "N", "surrogate seeds in the null; half-swap has only one",
+        methods=_SURROGATE)
+    pattern_shifts: int = option(
+        12, SUBJECT_INFERENCE, v.number(int, 4), "N", "shifted seeds for the searchlight's bias and null",
+        methods=("pattern",))
+    bootstrap_null: bool = option(
+        False, SUBJECT_INFERENCE, v.switch, "", "make a network's null by resampling time points with replacement",
+        methods=NETWORK_METHODS)
+    delay_precision: float = option(
+        0.5, SUBJECT_INFERENCE, _POSITIVE, "S", "widest 95 % half-interval of a delay in its thresholded map",
+        methods=("coherency",))
     inst_threshold: float = option(
-        0.02, SUBJECT_INFERENCE, _NOT_NEGATIVE, "F", "least instantaneous influence in a thresholded map")
+        0.02, SUBJECT_INFERENCE, _NOT_NEGATIVE, "F", "least instantaneous influence in a thresholded map",
+        methods=("gcm",))
 
     contrast: tuple[str, ...] = option(
         (), INFERENCE, v.contrast, "A-B", "a difference between two conditions, tasks or sessions; repeatable",
@@ -127,6 +183,9 @@ class Settings:
     work_dir: str | None = option(
         None, RUNNING, v.path, "DIR",
         "keep intermediate results here (default: OUT_DIR/.work, removed on success)", short="-w")
+    use_plugin: str | None = option(
+        None, RUNNING, v.text, "NAME|FILE", "run the steps with Nipype's SLURM or SGE plugin, or as a plugin file says")
+    dry_run: bool = option(False, RUNNING, v.switch, "", "list what would be analysed, and every problem in sight")
     no_report: bool = option(False, RUNNING, v.switch, "", "write no HTML report")
     reports_only: bool = option(False, RUNNING, v.switch, "", "only rebuild the reports of finished results")
     verbose: bool = option(False, RUNNING, v.switch, "", "show every step, and tracebacks", short="-v")
@@ -140,6 +199,10 @@ class Settings:
             if value is not None or DEFAULTS[name] is not None:
                 object.__setattr__(self, name, declared.checked(name, value))
         self._check_seeds()
+        if len(self.band) != 2 or self.band[0] >= self.band[1]:
+            raise UsageError("--band takes a lower and a higher frequency in Hz, as in --band 0 0.15.")
+        if len({spec.label.lower() for spec in self.condition}) < len(self.condition):
+            raise UsageError("--condition: two names have the same letters and digits. Rename one, as in NAME=TYPE.")
         if "none" in self.confounds and len(self.confounds) > 1:
             raise UsageError("--confounds: give either names or none, not both.")
         if self.group_column and self.test_covariate:
@@ -150,20 +213,40 @@ class Settings:
             raise UsageError("--no-report and --reports-only leave nothing to do. Give only one of them.")
 
     def _check_seeds(self) -> None:
-        for flag, specs in (("--seed", self.seed), ("--seed-within", self.seed_within)):
+        for option_name, specs in (("--seed", self.seed), ("--seed-within", self.seed_within)):
             names = [spec.name.lower() for spec in specs]
             for spec in specs:
                 if names.count(spec.name.lower()) > 1:
-                    raise UsageError(f"{flag}: the name {spec.name!r} is used twice. Give each seed its own name.")
+                    raise UsageError(
+                        f"{option_name}: the name {spec.name!r} is used twice. Give each seed its own name."
+                    )
         glm_names = [spec.name for spec in self.seed if isinstance(spec.place, GlmPeak)] if self.seed else ["peak"]
         for spec in self.seed_within:
-            if spec.name not in glm_names:
+            if spec.name not in (*glm_names, *self.refine):
                 raise UsageError(
                     f"--seed-within: there is no GLM seed named {spec.name!r}. "
                     f"Add one, such as --seed '{spec.name}=glm:face - house'."
                 )
             if isinstance(spec.place, GlmPeak):
                 raise UsageError(f"--seed-within {spec}: give a coordinate, a mask or an atlas label.")
+
+    def check_methods(self) -> None:
+        """Refuse, at the participant level, options that the chosen methods would ignore or cannot satisfy."""
+        for name, declared in OPTIONS.items():
+            methods = declared.methods or (_BOLD if declared.section is PREPARATION else METHODS)
+            if getattr(self, name) != DEFAULTS[name] and not set(methods) & set(self.method):
+                raise UsageError(f"{flag(name)} is used only by --method {' or '.join(methods)}. Add that, or drop it.")
+        names = [spec.name for spec in self.seed]
+        if unknown := [n for text in self.given for n in text.split("+") if n not in (*names, STIMULUS)]:
+            raise UsageError(
+                f"--given {unknown[0]}: give {STIMULUS}, or the name of a --seed ({', '.join(names) or 'none'})."
+            )
+        if any(names and set(names) <= set(text.split("+")) for text in self.given):
+            raise UsageError("--given: a seed cannot be conditioned on itself. Add another --seed.")
+        if self.refine and (len(self.refine) != 2 or not set(self.refine) <= set(names)):
+            raise UsageError("--refine takes the names of two seeds, the source first, as in --refine V1 FFA.")
+        if "network" in self.method and not self.atlas and len(names) < 2:
+            raise UsageError("--method network needs an --atlas, or at least two --seed regions.")
 
     def for_nodes(self) -> "Settings":
         """Without the options that cannot change a result, so that they do not spoil Nipype's cache."""

@@ -90,3 +90,7 @@ def contrast(value: Any) -> str:
     if "-" not in text(value).strip("-"):
         raise ValueError(f"expected two names with a hyphen between, such as face-house; got {value!r}")
     return text(value)
+
+
+def window(value: Any) -> int:
+    return int(choice("3", "5")(str(value)))

@@ -2,21 +2,18 @@
 
 from collections.abc import Sequence
 
-from nipype.pipeline.engine import Node, Workflow
+from nipype.pipeline.engine import Workflow
 
+from gcm_bids import interfaces
 from gcm_bids.errors import Problems
 from gcm_bids.interfaces import (
-    CorrectSliceTiming,
     Denoise,
-    GrangerMaps,
-    ReadRun,
     SelectSeeds,
     WriteContrast,
     WriteOutputs,
 )
 from gcm_bids.io.dataset import Dataset
 from gcm_bids.io.output_folder import check_output_folder, write_dataset_files
-from gcm_bids.io.scan import Run
 from gcm_bids.settings import Settings
 from gcm_bids.workflows.building import (
     NodeMaker,
@@ -27,8 +24,15 @@ from gcm_bids.workflows.building import (
     with_outputnode,
 )
 from gcm_bids.workflows.planning import ScanPlan, SubjectPlan, plan_subjects
+from gcm_bids.workflows.preparation import add_preparation
 
-METHOD_STEPS = {"gcm": GrangerMaps}
+METHOD_STEPS = {
+    "gcm": "GrangerMaps",
+    "pattern": "PatternMaps",
+    "coherency": "CoherencyMaps",
+    "network": "RegionNetwork",
+    "ica": "ComponentNetwork",
+}
 
 
 def init_participant_wf(settings: Settings) -> Workflow:
@@ -68,29 +72,24 @@ def init_scan_wf(plan: ScanPlan, settings: Settings) -> Workflow:
     workflow = Workflow(node_name(scan.entities))
     node = NodeMaker(settings, sum(run.memory_mb for run in scan.runs))
 
-    prepared = [_add_run(workflow, run, number, settings) for number, run in enumerate(scan.runs, start=1)]
+    prepared, by_products = add_preparation(workflow, scan, settings)
     denoise = node(Denoise, "denoise", scan=scan)
     connect_list(workflow, [(last, "out_file") for last in prepared], denoise, "runs")
     seeds = node(SelectSeeds, "seeds", plans=list(plan.seeds))
     workflow.connect(denoise, "out_file", seeds, "recording")
 
-    methods = [node(METHOD_STEPS[method], method) for method in settings.method]
+    methods = [
+        node(getattr(interfaces, METHOD_STEPS[name]), name, stamp=plan.stamp)
+        for name in settings.method
+        if name in METHOD_STEPS
+    ]
+    if settings.condition:
+        methods.insert(0, node(interfaces.CheckConditions, "conditions"))
     for method in methods:
         workflow.connect(denoise, "out_file", method, "recording")
         workflow.connect(seeds, "out_file", method, "seeds")
 
     metadata = {"Sources": list(scan.sources), "Space": scan.space, "RepetitionTime": scan.tr}
     write = node(WriteOutputs, "write", entities=scan.entities, metadata=metadata, earlier_notes=list(plan.notes))
-    connect_list(workflow, [(step, "out_file") for step in (denoise, seeds, *methods)], write, "results")
+    connect_list(workflow, [(step, "out_file") for step in (denoise, *by_products, seeds, *methods)], write, "results")
     return with_outputnode(workflow, written=write)
-
-
-def _add_run(workflow: Workflow, run: Run, number: int, settings: Settings) -> Node:
-    """Add the nodes of one run, and return the last."""
-    node = NodeMaker(settings, run.memory_mb)
-    last = node(ReadRun, f"read_{number}", bold=run)
-    if run.timing.slice_times:
-        corrected = node(CorrectSliceTiming, f"slice_timing_{number}")
-        workflow.connect(last, "out_file", corrected, "series")
-        last = corrected
-    return last

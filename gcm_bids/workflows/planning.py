@@ -4,15 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from gcm_bids import notes
-from gcm_bids.errors import GcmError, MissingError
+from gcm_bids.errors import GcmError, MissingError, concerning
 from gcm_bids.io.analysis import find_analyses
 from gcm_bids.io.dataset import Dataset
 from gcm_bids.io.discovery import Finder
 from gcm_bids.io.effects import Contrast, resolve_contrast
-from gcm_bids.io.names import file_stem
-from gcm_bids.io.scan import Scan, inspect_scan
-from gcm_bids.io.seed_plan import SeedPlan, plan_seeds
+from gcm_bids.io.names import file_stem, for_subject
+from gcm_bids.io.nifti import open_image
+from gcm_bids.io.scan import Scan, file_stamp, inspect_scan
+from gcm_bids.io.seed_plan import SeedPlan, plan_seeds, require_trial_types
+from gcm_bids.prepare.conditions import resolve_types
 from gcm_bids.settings import Settings
+from gcm_bids.settings.options import STIMULUS
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,8 @@ class ScanPlan:
     scan: Scan
     seeds: tuple[SeedPlan, ...]
     notes: tuple[notes.Note, ...]
-    conditions: tuple[str, ...] = ()
+    conditions: tuple[str, ...]
+    stamp: tuple[tuple[int, int], ...]  # of the atlas
 
     @property
     def entities(self) -> dict[str, str]:
@@ -37,6 +41,7 @@ class SubjectPlan:
 
 
 def plan_subjects(dataset: Dataset, subjects: Sequence[str], settings: Settings) -> list[SubjectPlan]:
+    settings.check_methods()
     finder = Finder(dataset, subjects, settings)
     return [_plan_subject(finder, subject, settings) for subject in subjects]
 
@@ -53,7 +58,12 @@ def _plan_subject(finder: Finder, subject: str, settings: Settings) -> SubjectPl
             with notes.collecting() as made:
                 scan = inspect_scan(finder, candidates, settings)
                 seeds = plan_seeds(scan, settings)
-            plan.scans.append(ScanPlan(scan, seeds, tuple(made)))
+                _check_events(scan, settings)
+                atlas = for_subject(settings.atlas, subject) if settings.atlas else None
+                if atlas:
+                    open_image(atlas)
+            conditions = tuple(spec.label for spec in settings.condition)
+            plan.scans.append(ScanPlan(scan, seeds, tuple(made), conditions, file_stamp([atlas])))
         except GcmError as error:
             plan.failures.append((candidates.entities, error))
     for text in settings.contrast if plan.scans else ():
@@ -62,6 +72,14 @@ def _plan_subject(finder: Finder, subject: str, settings: Settings) -> SubjectPl
         except GcmError as error:
             plan.failures.append(({"sub": subject}, error))
     return plan
+
+
+def _check_events(scan: Scan, settings: Settings) -> None:
+    for spec in settings.condition:
+        with concerning(f"--condition {spec}: "):
+            resolve_types(spec.types, require_trial_types(scan, "A condition"))
+    if any(STIMULUS in text.split("+") for text in settings.given):
+        require_trial_types(scan, f"--given {STIMULUS}")
 
 
 def _plan_contrast(text: str, plan: SubjectPlan, settings: Settings) -> list[tuple[Contrast, dict[str, str]]]:

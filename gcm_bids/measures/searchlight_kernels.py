@@ -1,0 +1,83 @@
+"""The two compiled loops of the searchlight."""
+
+import numpy as np
+
+from gcm_bids.core.arrays import Array
+from gcm_bids.core.compiled import kernel
+
+_LANES = 32  # windows that are factorised side by side, so that the innermost loop is a plain vector operation
+
+
+@kernel
+def add_pair_products(products: Array, series: Array, partners: Array, weight: float) -> None:
+    """products[v, o, a, b] += weight · series[v, a] · series[partners[v, o], b], where that partner is not -1."""
+    n_voxels, n_lags, length = series.shape
+    for voxel in range(n_voxels):
+        for offset in range(partners.shape[1]):
+            partner = partners[voxel, offset]
+            if partner < 0:
+                continue
+            # Two lags by two, so that each value that is loaded is used twice.
+            for a in range(0, n_lags, 2):
+                for b in range(0, n_lags, 2):
+                    next_a, next_b = min(a + 1, n_lags - 1), min(b + 1, n_lags - 1)
+                    sum_00 = sum_01 = sum_10 = sum_11 = 0.0
+                    for t in range(length):
+                        sum_00 += series[voxel, a, t] * series[partner, b, t]
+                        sum_01 += series[voxel, a, t] * series[partner, next_b, t]
+                        sum_10 += series[voxel, next_a, t] * series[partner, b, t]
+                        sum_11 += series[voxel, next_a, t] * series[partner, next_b, t]
+                    products[voxel, offset, a, b] += weight * sum_00
+                    if next_b > b:
+                        products[voxel, offset, a, next_b] += weight * sum_01
+                    if next_a > a:
+                        products[voxel, offset, next_a, b] += weight * sum_10
+                        if next_b > b:
+                            products[voxel, offset, next_a, next_b] += weight * sum_11
+
+
+@kernel
+def cholesky_pivots(products: Array, members: Array, layout: Array, floor: float) -> Array:
+    """Per variable and window, the variance that the variables before it leave: (n_variables, n_windows).
+
+    `products` is (n_voxels, n_products) and `members` (window_size, n_windows), -1 for a voxel that is
+    not there, whose pivots are 1. `layout[i, j]` holds the two window places of a pair of variables, and
+    the index of their product with the first. A variable whose pivot is under `floor` explains nothing.
+    """
+    n_variables, n_windows = len(layout), members.shape[1]
+    pivots = np.empty((n_variables, n_windows))
+    factor = np.zeros((n_variables * (n_variables + 1) // 2, _LANES))  # packed rows of the lower triangle
+    inverse, total = np.zeros((n_variables, _LANES)), np.zeros(_LANES)
+    for first in range(0, n_windows, _LANES):
+        n_lanes = min(_LANES, n_windows - first)
+        for i in range(n_variables):
+            row = i * (i + 1) // 2
+            for j in range(i + 1):
+                other = j * (j + 1) // 2
+                place, partner_place, index = layout[i, j, 0], layout[i, j, 1], layout[i, j, 2]
+                absent = 1.0 if i == j else 0.0
+                for lane in range(n_lanes):
+                    voxel = members[place, first + lane]
+                    is_there = (voxel | members[partner_place, first + lane]) >= 0
+                    total[lane] = products[voxel, index] if is_there else absent
+                for k in range(0, j - 3, 4):
+                    a, b = np.uintp(row + k), np.uintp(other + k)
+                    left, right = factor[a:], factor[b:]
+                    for lane in range(_LANES):
+                        total[lane] -= (
+                            left[0, lane] * right[0, lane]
+                            + left[1, lane] * right[1, lane]
+                            + left[2, lane] * right[2, lane]
+                            + left[3, lane] * right[3, lane]
+                        )
+                for k in range(j - j % 4, j):
+                    for lane in range(_LANES):
+                        total[lane] -= factor[row + k, lane] * factor[other + k, lane]
+                if j < i:
+                    for lane in range(_LANES):
+                        factor[row + j, lane] = total[lane] * inverse[j, lane]
+                else:
+                    for lane in range(_LANES):
+                        inverse[i, lane] = 1 / np.sqrt(total[lane]) if total[lane] > floor else 0.0
+                    pivots[i, first : first + n_lanes] = total[:n_lanes]
+    return pivots
