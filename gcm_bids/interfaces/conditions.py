@@ -77,7 +77,7 @@ def conditionings(
 ) -> list[tuple[dict[str, str], set[str], Array]]:
     """Nothing, then each `--given`: its entities, the names in it, and its series, (n_times, k)."""
     series = {seed.name: seed.series for seed in seeds}
-    chosen = [({}, set[str](), np.empty((len(recording.data), 0)))]
+    chosen = [(dict[str, str](), set[str](), np.empty((len(recording.data), 0)))]
     for text in settings.given:
         names = text.split("+")
         columns = [convolved(recording) if name == STIMULUS else series[name] for name in names]

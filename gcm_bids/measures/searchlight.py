@@ -102,9 +102,8 @@ def searchlight(
     bases = [_seed_bases(remove(conditioning, seed[:, in_time]), ridge) for seed in seeds]
     times = windows.volumes[windows.present - np.arange(n_lags)[in_time, None]]
     present, past, whole = (cubes.layout(lags, n_lags) for lags in ([0], range(1, n_lags), [*range(1, n_lags), 0]))
-    maps = SearchlightMaps(
-        *np.full((2, len(seeds), n_voxels), np.nan), np.zeros(n_voxels, int), np.zeros(n_voxels, bool)
-    )
+    x_to_y, y_to_x = np.full((2, len(seeds), n_voxels), np.nan)
+    maps = SearchlightMaps(x_to_y, y_to_x, np.zeros(n_voxels, int), np.zeros(n_voxels, bool))
 
     def analyse_tile(tile: Array) -> None:
         members = cubes.members(tile)

@@ -134,7 +134,7 @@ class Settings:
         4.0, SUBSETS, _NOT_NEGATIVE, "S", "merge successive trials that are no further apart", changes_effects=True,
         methods=_BOLD)
     given: tuple[str, ...] = option(
-        (), SUBSETS, v.text, "SEED|stimulus", "also compute each measure given this series, or several as A+B; repeatable",
+        (), SUBSETS, v.text, "SEED|stimulus", "also give each measure conditional on this, or on A+B; repeatable",
         many="repeat", methods=(*MAP_METHODS, "network"))
 
     null: str = option(
