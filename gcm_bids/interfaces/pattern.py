@@ -1,0 +1,143 @@
+"""The node of `--method pattern`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from nipype.interfaces.base import File
+
+from gcm_bids import notes
+from gcm_bids.core.arrays import Array
+from gcm_bids.errors import DataError, UsageError, concerning
+from gcm_bids.interfaces.base import load_result
+from gcm_bids.interfaces.cases import Case, MethodInputs, MethodStep, add_tested_map, cases_of, cluster_rows, histograms
+from gcm_bids.interfaces.model_order import check_model, order_in_words
+from gcm_bids.interfaces.pattern_scene import PatternScene, SeedBlock
+from gcm_bids.interfaces.series import Recording, Seed
+from gcm_bids.io.grid import Grid
+from gcm_bids.io.results import Results
+from gcm_bids.measures.pattern import corrected_difference, corrected_test, refine_pair
+from gcm_bids.measures.seed_map import EmbeddedSeed, seed_maps
+from gcm_bids.prepare.seeds import SEARCH_RADIUS, within
+from gcm_bids.settings import Settings
+
+
+class _PatternInputs(MethodInputs):
+    unsmoothed = File(exists=True, desc="the recording without smoothing, where it has some")
+
+
+class PatternMaps(MethodStep):
+    """Granger causality between each seed's pattern and the searchlight's, corrected for its bias."""
+
+    input_spec = _PatternInputs
+
+    def analyse(self, recording: Recording, seeds: tuple[Seed, ...], settings: Settings) -> Results:
+        if not isinstance(recording.geometry, Grid):
+            raise UsageError("--method pattern needs a voxel grid for its cubes. Choose a volume with --space.")
+        if self.inputs.unsmoothed:
+            recording = _on_columns_of(recording, load_result(self.inputs.unsmoothed))
+        scene, results = PatternScene(recording, settings), Results("pattern")
+        blocks = {
+            seed.name: scene.components(seed.columns, settings.seed_components) if settings.seed_components else scene.cube(seed.centre)
+            for seed in seeds
+        }
+        refinement = _refine(scene, {seed.name: seed for seed in seeds}, blocks) if settings.refine else None
+        for name, block in blocks.items():
+            members = np.isin(np.arange(recording.geometry.n_columns), block.columns)
+            results.add_map({"seed": name, "desc": "pattern"}, "mask", members, Type="ROI", Description="The pattern's seed")
+        for case in cases_of(recording, seeds, settings):
+            with concerning(f"{case.title}: "):
+                _add_case(results, scene, case, blocks[case.seed.name])
+        _add_controls(results, scene, cases_of(recording, seeds, settings), blocks)
+        results.summaries[0]["Refinement"] = refinement
+        _describe(settings)
+        return results
+
+
+def _on_columns_of(smoothed: Recording, unsmoothed: Recording) -> Recording:
+    """A voxel that held nothing before smoothing stays as a column of zeros, which the searchlight drops."""
+    present = unsmoothed.geometry.mask[smoothed.geometry.mask]
+    if present.all():
+        return unsmoothed
+    data, spread = np.zeros_like(smoothed.data), np.zeros_like(smoothed.spread)
+    data[:, present], spread[:, present] = unsmoothed.data, unsmoothed.spread
+    return replace(smoothed, data=data, spread=spread)
+
+
+def _order(scene: PatternScene, case: Case) -> int:
+    order = scene.settings.order
+    return order if isinstance(order, int) else check_model(scene.recording, case, scene.settings)[0]
+
+
+def _add_case(results: Results, scene: PatternScene, case: Case, block: SeedBlock) -> None:
+    windows = case.timeline.windows(_order(scene, case))
+    maps = scene.maps(block, case.timeline, windows, case.given)
+    effect, (p, observed, null) = corrected_difference(maps), corrected_test(maps)
+    n_overlapping = len(scene.overlapping(block))
+    metadata: dict[str, Any] = {
+        "Order": windows.order,
+        "RowsUsed": windows.n_rows,
+        "SeedSeries": block.series.shape[1],
+        "OverlappingWindows": n_overlapping,
+        "SingularWindows": int((~np.isfinite(effect)).sum()) - n_overlapping,
+        "CollinearWindows": int(maps.is_collinear.sum()),
+    }
+    if metadata["CollinearWindows"] > len(effect) / 10:
+        notes.warn("Many windows are collinear, as in upsampled images. Prefer images at their acquired resolution.")
+    reversed_effect = maps.difference[0] - scene.reversed_difference(block, windows, case.given)
+    for measure, values in (("patseed2vox", maps.x_to_y[0]), ("patvox2seed", maps.y_to_x[0]), ("pattrgc", reversed_effect)):
+        results.add_statmap(case.entities, measure, "effect", values, **metadata)
+    thresholded = add_tested_map(results, case.entities, "patdgc", effect, p, scene.settings.fdr, **metadata)
+    rows = [
+        row | {"p": p[peak], "pattrgc": np.nan_to_num(reversed_effect[columns]).mean()}
+        for row, columns, peak in cluster_rows(thresholded, scene.recording.geometry)
+    ]
+    results.add_clusters(case.entities, "patdgc", rows)
+    results.summaries.append({"Entities": case.entities, **metadata, "Histograms": histograms(observed, null)})
+
+
+def _add_controls(results: Results, scene: PatternScene, cases: list[Case], blocks: dict[str, SeedBlock]) -> None:
+    averages = scene.window_averages()
+    for case, summary in zip(cases, results.summaries, strict=True):
+        windows, block = case.timeline.windows(summary["Order"]), blocks[case.seed.name]
+        seed = EmbeddedSeed(windows.embed(scene.recording.mean_series(block.columns)[:, None]), windows.embed(case.given))
+        control = seed_maps(averages, windows, [seed])[0].granger.difference
+        control[scene.overlapping(block)] = np.nan
+        results.add_statmap(case.entities, "avgdgc", "effect", control, Order=windows.order, RowsUsed=windows.n_rows)
+
+
+def _refine(scene: PatternScene, seeds: dict[str, Seed], blocks: dict[str, SeedBlock]) -> dict[str, Any]:
+    """Move the two seeds' cubes, in `blocks`, and return their path."""
+    recording, names = scene.recording, scene.settings.refine
+    coordinates, nothing = recording.geometry.coordinates(), np.empty((len(recording.data), 0))
+    source, target = (seeds[name] for name in names)
+    windows = recording.timeline.windows(_order(scene, Case({"seed": source.name}, source, recording.timeline, nothing)))
+
+    def strongest(seed: Seed, partner: int, sign: int) -> int:
+        region = seed.search_region
+        if region is None:
+            region = within(coordinates, coordinates[seed.centre], SEARCH_RADIUS)
+        maps = scene.maps(scene.cube(partner), recording.timeline, windows, nothing, np.flatnonzero(region))
+        scores: Array = sign * corrected_difference(maps)
+        if not np.isfinite(scores).any():
+            raise DataError(f"--refine: all of {seed.name}'s search region overlaps the other seed. Move them apart.")
+        return int(np.nanargmax(scores))
+
+    path, outcome = refine_pair(source.centre, target.centre, lambda c: strongest(source, c, -1), lambda c: strongest(target, c, 1))
+    blocks.update(zip(names, map(scene.cube, path[-1]), strict=True))
+    if outcome != "converged":
+        notes.warn(f"--refine did not settle ({outcome}), so the last pair is used. Narrow it with --seed-within.")
+    notes.warn(f"{names[0]} and {names[1]} were moved to where their link is strongest, so that link cannot be tested on these data.")
+    notes.describe(f"The cubes of {names[0]} and {names[1]} were moved in turn to each other's strongest partner.")
+    return {"Seeds": names, "Path": np.round(coordinates[np.array(path)], 1), "Outcome": outcome}
+
+
+def _describe(settings: Settings) -> None:
+    cube = "×".join([str(settings.window)] * 3)
+    seed = f"{settings.seed_components} leading components" if settings.seed_components else "central cube"
+    ridge = f" and a ridge of {settings.ridge:g}" if settings.ridge else ""
+    notes.describe(
+        f"Pattern-based Granger causality [@kim] related the seed's {seed} to the {cube} window around every voxel of "
+        f"the unsmoothed data, with {order_in_words(settings)}{ridge}. The mean difference over {settings.pattern_shifts} "
+        "circular shifts of the seed was subtracted, and their spread, scaled by window size, gave the null."
+    )

@@ -1,0 +1,70 @@
+"""The searchlight on one recording: seed blocks, their surrogates, and the control."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gcm_bids.core.arrays import Array
+from gcm_bids.core.separable import MaskedFilter
+from gcm_bids.core.timeline import Timeline
+from gcm_bids.core.windows import Windows
+from gcm_bids.interfaces.cases import with_surrogates
+from gcm_bids.interfaces.series import Recording
+from gcm_bids.measures.pattern import require_pattern_rows
+from gcm_bids.measures.searchlight import Cubes, SearchlightMaps, searchlight
+from gcm_bids.settings import Settings
+
+_REMEDY = "Add --ridge, or use --seed-components, a smaller --window or a lower --order."
+
+
+@dataclass(frozen=True)
+class SeedBlock:
+    columns: Array
+    series: Array  # (n_times, k)
+
+
+class PatternScene:
+    def __init__(self, recording: Recording, settings: Settings) -> None:
+        self.recording, self.settings = recording, settings
+        self.cubes = Cubes(recording.geometry.mask, settings.window)
+
+    def cube(self, centre: int) -> SeedBlock:
+        columns = self.cubes.around(centre)
+        return SeedBlock(columns, self.recording.data[:, columns].astype(np.float64))
+
+    def components(self, columns: Array, n_components: int) -> SeedBlock:
+        left, strengths, _ = np.linalg.svd(self.recording.data[:, columns].astype(np.float64), full_matrices=False)
+        return SeedBlock(columns, (left * strengths)[:, :n_components])
+
+    def maps(
+        self, block: SeedBlock, timeline: Timeline, windows: Windows, given: Array, centres: Array | None = None
+    ) -> SearchlightMaps:
+        """The maps of the block and then of its shifts; NaN in windows that overlap it."""
+        if not self.settings.ridge:
+            share_used = timeline.used.sum() / sum(run.keep.sum() for run in timeline.runs)
+            n_removed = round(share_used * sum(run.nuisance.shape[1] for run in timeline.runs))
+            require_pattern_rows(windows, self.cubes, block.series.shape[1], _REMEDY, given.shape[1], n_removed)
+        shifting = replace(self.settings, null="shift")
+        variants = with_surrogates(block.series, timeline, shifting, self.settings.pattern_shifts)
+        seeds = [windows.embed(series) for series in variants.swapaxes(0, 1)]
+        maps = searchlight(self.recording.data, self.cubes, windows, seeds, windows.embed(given), ridge=self.settings.ridge, centres=centres)
+        maps.x_to_y[:, self.overlapping(block)] = maps.y_to_x[:, self.overlapping(block)] = np.nan
+        return maps
+
+    def reversed_difference(self, block: SeedBlock, windows: Windows, given: Array) -> Array:
+        seeds, conditioning = [windows.embed(block.series)], windows.embed(given)
+        return searchlight(self.recording.data, self.cubes, windows, seeds, conditioning, ridge=self.settings.ridge, reverse=True).difference[0]
+
+    def overlapping(self, block: SeedBlock) -> Array:
+        members = self.cubes.members(block.columns)
+        return np.unique(members[members >= 0])
+
+    def window_averages(self) -> Array:
+        """Each window's mean series, scaled to unit variance in each run."""
+        recording, reach = self.recording, self.settings.window // 2
+        average = MaskedFilter(recording.geometry.mask, lambda _, distance: 1.0 * (distance <= reach), np.float32)
+        averages = np.array(recording.data)
+        for run, spread in zip(recording.timeline.runs, recording.spread, strict=True):
+            block = average(np.multiply(averages[run.rows], spread, out=averages[run.rows]))
+            block /= np.maximum(np.sqrt(np.einsum("tv,tv->v", block, block) / run.keep.sum()), 1e-30)
+        return averages
