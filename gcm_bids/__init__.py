@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from gcm_bids.measures.direction import direction_test as direction_test
     from gcm_bids.measures.direction import skew_direction as skew_direction
     from gcm_bids.measures.geweke import granger as granger
+    from gcm_bids.measures.pattern import pattern_map as pattern_map
     from gcm_bids.measures.seed_map import granger_map as granger_map
 
 # Loaded on first use, so that --help does not wait for NumPy.
@@ -22,6 +23,7 @@ _HOMES = {
     "skew_direction": "measures.direction",
     "granger": "measures.geweke",
     "granger_map": "measures.seed_map",
+    "pattern_map": "measures.pattern",
     "permutation_test": "inference.permutation",
 }
 __all__ = list(_HOMES)

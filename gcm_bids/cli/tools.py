@@ -10,7 +10,7 @@ from gcm_bids import __version__
 from gcm_bids.cli.parser import Parser
 from gcm_bids.settings import values
 
-STUDIES = ("goebel", "roebroeck", "reversal")
+STUDIES = ("goebel", "roebroeck", "reversal", "kim")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

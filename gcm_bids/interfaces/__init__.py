@@ -7,7 +7,9 @@ from gcm_bids.interfaces.denoising import Denoise
 from gcm_bids.interfaces.gcm import GrangerMaps
 from gcm_bids.interfaces.group_mask import GroupMask
 from gcm_bids.interfaces.group_tests import GroupTests
+from gcm_bids.interfaces.pattern import PatternMaps
 from gcm_bids.interfaces.reading import CorrectSliceTiming, ReadRun
+from gcm_bids.interfaces.responses import EventResponses
 from gcm_bids.interfaces.seeds import SelectSeeds
 from gcm_bids.interfaces.writing import Finish, WriteOutputs
 
@@ -15,10 +17,12 @@ __all__ = [
     "CheckConditions",
     "CorrectSliceTiming",
     "Denoise",
+    "EventResponses",
     "Finish",
     "GrangerMaps",
     "GroupMask",
     "GroupTests",
+    "PatternMaps",
     "ReadRun",
     "SelectSeeds",
     "WriteContrast",

@@ -26,7 +26,7 @@ NULL_IN_WORDS = {
 }
 
 
-class _MethodInputs(StepInputs):
+class MethodInputs(StepInputs):
     recording = File(exists=True, mandatory=True)
     seeds = File(exists=True, mandatory=True)
     stamp = traits.Any(desc="changes with the files that the settings name")
@@ -35,7 +35,7 @@ class _MethodInputs(StepInputs):
 class MethodStep(Step):
     """A node that analyses a recording with its seeds."""
 
-    input_spec = _MethodInputs
+    input_spec = MethodInputs
 
     def analyse(self, recording: Recording, seeds: tuple[Seed, ...], settings: Settings) -> Results:
         raise NotImplementedError
@@ -78,11 +78,11 @@ def cases_of(recording: Recording, seeds: tuple[Seed, ...], settings: Settings) 
     ]
 
 
-def with_surrogates(series: Array, timeline: Timeline, settings: Settings) -> Array:
+def with_surrogates(series: Array, timeline: Timeline, settings: Settings, number: int | None = None) -> Array:
     """`series`, (n_times, k), then its surrogates: (n_times, 1 + n_surrogates, k)."""
     # A fresh generator each time keeps a result independent of what else is in the call.
     rng = np.random.default_rng(settings.random_seed)
-    drawn = surrogates(series, timeline.runs, settings.null, settings.n_surrogates, rng)
+    drawn = surrogates(series, timeline.runs, settings.null, number or settings.n_surrogates, rng)
     return np.concatenate([series[:, None], drawn], axis=1)
 
 

@@ -38,13 +38,17 @@ class PatternMaps(MethodStep):
             recording = _on_columns_of(recording, load_result(self.inputs.unsmoothed))
         scene, results = PatternScene(recording, settings), Results("pattern")
         blocks = {
-            seed.name: scene.components(seed.columns, settings.seed_components) if settings.seed_components else scene.cube(seed.centre)
+            seed.name: scene.components(seed.columns, settings.seed_components)
+            if settings.seed_components
+            else scene.cube(seed.centre)
             for seed in seeds
         }
         refinement = _refine(scene, {seed.name: seed for seed in seeds}, blocks) if settings.refine else None
         for name, block in blocks.items():
             members = np.isin(np.arange(recording.geometry.n_columns), block.columns)
-            results.add_map({"seed": name, "desc": "pattern"}, "mask", members, Type="ROI", Description="The pattern's seed")
+            results.add_map(
+                {"seed": name, "desc": "pattern"}, "mask", members, Type="ROI", Description="The pattern's seed"
+            )
         for case in cases_of(recording, seeds, settings):
             with concerning(f"{case.title}: "):
                 _add_case(results, scene, case, blocks[case.seed.name])
@@ -85,7 +89,11 @@ def _add_case(results: Results, scene: PatternScene, case: Case, block: SeedBloc
     if metadata["CollinearWindows"] > len(effect) / 10:
         notes.warn("Many windows are collinear, as in upsampled images. Prefer images at their acquired resolution.")
     reversed_effect = maps.difference[0] - scene.reversed_difference(block, windows, case.given)
-    for measure, values in (("patseed2vox", maps.x_to_y[0]), ("patvox2seed", maps.y_to_x[0]), ("pattrgc", reversed_effect)):
+    for measure, values in (
+        ("patseed2vox", maps.x_to_y[0]),
+        ("patvox2seed", maps.y_to_x[0]),
+        ("pattrgc", reversed_effect),
+    ):
         results.add_statmap(case.entities, measure, "effect", values, **metadata)
     thresholded = add_tested_map(results, case.entities, "patdgc", effect, p, scene.settings.fdr, **metadata)
     rows = [
@@ -100,7 +108,9 @@ def _add_controls(results: Results, scene: PatternScene, cases: list[Case], bloc
     averages = scene.window_averages()
     for case, summary in zip(cases, results.summaries, strict=True):
         windows, block = case.timeline.windows(summary["Order"]), blocks[case.seed.name]
-        seed = EmbeddedSeed(windows.embed(scene.recording.mean_series(block.columns)[:, None]), windows.embed(case.given))
+        seed = EmbeddedSeed(
+            windows.embed(scene.recording.mean_series(block.columns)[:, None]), windows.embed(case.given)
+        )
         control = seed_maps(averages, windows, [seed])[0].granger.difference
         control[scene.overlapping(block)] = np.nan
         results.add_statmap(case.entities, "avgdgc", "effect", control, Order=windows.order, RowsUsed=windows.n_rows)
@@ -111,7 +121,9 @@ def _refine(scene: PatternScene, seeds: dict[str, Seed], blocks: dict[str, SeedB
     recording, names = scene.recording, scene.settings.refine
     coordinates, nothing = recording.geometry.coordinates(), np.empty((len(recording.data), 0))
     source, target = (seeds[name] for name in names)
-    windows = recording.timeline.windows(_order(scene, Case({"seed": source.name}, source, recording.timeline, nothing)))
+    windows = recording.timeline.windows(
+        _order(scene, Case({"seed": source.name}, source, recording.timeline, nothing))
+    )
 
     def strongest(seed: Seed, partner: int, sign: int) -> int:
         region = seed.search_region
@@ -123,11 +135,16 @@ def _refine(scene: PatternScene, seeds: dict[str, Seed], blocks: dict[str, SeedB
             raise DataError(f"--refine: all of {seed.name}'s search region overlaps the other seed. Move them apart.")
         return int(np.nanargmax(scores))
 
-    path, outcome = refine_pair(source.centre, target.centre, lambda c: strongest(source, c, -1), lambda c: strongest(target, c, 1))
+    path, outcome = refine_pair(
+        source.centre, target.centre, lambda c: strongest(source, c, -1), lambda c: strongest(target, c, 1)
+    )
     blocks.update(zip(names, map(scene.cube, path[-1]), strict=True))
     if outcome != "converged":
         notes.warn(f"--refine did not settle ({outcome}), so the last pair is used. Narrow it with --seed-within.")
-    notes.warn(f"{names[0]} and {names[1]} were moved to where their link is strongest, so that link cannot be tested on these data.")
+    notes.warn(
+        f"{names[0]} and {names[1]} were moved to where their link is strongest, so that link cannot be tested on "
+        "these data."
+    )
     notes.describe(f"The cubes of {names[0]} and {names[1]} were moved in turn to each other's strongest partner.")
     return {"Seeds": names, "Path": np.round(coordinates[np.array(path)], 1), "Outcome": outcome}
 
@@ -138,6 +155,7 @@ def _describe(settings: Settings) -> None:
     ridge = f" and a ridge of {settings.ridge:g}" if settings.ridge else ""
     notes.describe(
         f"Pattern-based Granger causality [@kim] related the seed's {seed} to the {cube} window around every voxel of "
-        f"the unsmoothed data, with {order_in_words(settings)}{ridge}. The mean difference over {settings.pattern_shifts} "
-        "circular shifts of the seed was subtracted, and their spread, scaled by window size, gave the null."
+        f"the unsmoothed data, with {order_in_words(settings)}{ridge}. The mean difference over "
+        f"{settings.pattern_shifts} circular shifts of the seed was subtracted, and their spread, scaled by window "
+        "size, gave the null."
     )

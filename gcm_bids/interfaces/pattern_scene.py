@@ -47,13 +47,23 @@ class PatternScene:
         shifting = replace(self.settings, null="shift")
         variants = with_surrogates(block.series, timeline, shifting, self.settings.pattern_shifts)
         seeds = [windows.embed(series) for series in variants.swapaxes(0, 1)]
-        maps = searchlight(self.recording.data, self.cubes, windows, seeds, windows.embed(given), ridge=self.settings.ridge, centres=centres)
+        maps = searchlight(
+            self.recording.data,
+            self.cubes,
+            windows,
+            seeds,
+            windows.embed(given),
+            ridge=self.settings.ridge,
+            centres=centres,
+        )
         maps.x_to_y[:, self.overlapping(block)] = maps.y_to_x[:, self.overlapping(block)] = np.nan
         return maps
 
     def reversed_difference(self, block: SeedBlock, windows: Windows, given: Array) -> Array:
         seeds, conditioning = [windows.embed(block.series)], windows.embed(given)
-        return searchlight(self.recording.data, self.cubes, windows, seeds, conditioning, ridge=self.settings.ridge, reverse=True).difference[0]
+        return searchlight(
+            self.recording.data, self.cubes, windows, seeds, conditioning, ridge=self.settings.ridge, reverse=True
+        ).difference[0]
 
     def overlapping(self, block: SeedBlock) -> Array:
         members = self.cubes.members(block.columns)

@@ -36,17 +36,27 @@ class EventResponses(MethodStep):
             for seed in seeds:
                 regions = {"seed": seed.columns} | _partners(seed, maps)
                 series = [
-                    np.column_stack([recording.before_denoising(index, columns).mean(axis=1) for columns in regions.values()])
+                    np.column_stack(
+                        [recording.before_denoising(index, columns).mean(axis=1) for columns in regions.values()]
+                    )
                     for index in range(len(events))
                 ]
                 rows = [
                     [trial_type, region, time, estimate, error]
                     for trial_type, response in fir_responses(series, recording.glm_runs(), events).items()
                     for column, region in enumerate(regions)
-                    for time, estimate, error in zip(response.times, response.estimate[:, column], response.error[:, column], strict=True)
+                    for time, estimate, error in zip(
+                        response.times, response.estimate[:, column], response.error[:, column], strict=True
+                    )
                 ]
                 header = ["trial_type", "region", "time", "response", "standard_error"]
-                results.add_table({"seed": seed.name}, "responses", header, rows, Description="Deconvolved responses, in the image's units")
+                results.add_table(
+                    {"seed": seed.name},
+                    "responses",
+                    header,
+                    rows,
+                    Description="Deconvolved responses, in the image's units",
+                )
                 results.summaries.append({"Seed": seed.name})
         except GcmError as error:  # they are an aid to reading the maps, and no reason to lose those
             notes.inform(f"Event-related responses were not estimated. {error}")

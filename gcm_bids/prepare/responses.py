@@ -21,7 +21,9 @@ class Response:
     error: Array
 
 
-def fir_responses(series: Sequence[Array], runs: Sequence[RunSpan], events: Sequence[Sequence[Event]]) -> dict[str, Response]:
+def fir_responses(
+    series: Sequence[Array], runs: Sequence[RunSpan], events: Sequence[Sequence[Event]]
+) -> dict[str, Response]:
     """`series` holds each run's kept volumes, (n_kept, n_series). The errors allow for AR(1) noise."""
     tr, types = runs[0].times[1] - runs[0].times[0], trial_types(events)
     longest = float(np.median([event.duration for run_events in events for event in run_events]))
@@ -46,7 +48,13 @@ def fir_responses(series: Sequence[Array], runs: Sequence[RunSpan], events: Sequ
     errors = []
     for residuals in (y - x @ estimate).T:
         correlation = np.clip(residuals[1:] @ residuals[:-1] / (residuals @ residuals), 0, 0.95)
-        spread = sum((1 + (lag > 0)) * correlation**lag * (solver[:, lag:] * solver[:, : len(x) - lag]).sum(axis=1) for lag in range(min(40, len(x))))
+        spread = sum(
+            (1 + (lag > 0)) * correlation**lag * (solver[:, lag:] * solver[:, : len(x) - lag]).sum(axis=1)
+            for lag in range(min(40, len(x)))
+        )
         errors.append(np.sqrt(np.maximum(spread, 0) * (residuals @ residuals) / dof))
     shape, times = (len(types), n_delays, -1), tr * np.arange(n_delays) + np.mean(offsets)
-    return {name: Response(times, *pair) for name, *pair in zip(types, estimate.reshape(shape), np.transpose(errors).reshape(shape), strict=True)}
+    return {
+        name: Response(times, *pair)
+        for name, *pair in zip(types, estimate.reshape(shape), np.transpose(errors).reshape(shape), strict=True)
+    }

@@ -28,6 +28,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[str], str]]] = {
     "pcluster": ("Mass p", _probability),
     "pextent": ("Extent p", _probability),
     "ptfce": ("TFCE p", _probability),
+    "pattrgc": ("Mean pattrgc", lambda cell: f"{float(cell):.3g}"),
     "time_reversal": ("Time reversal", str),
     "confirmed_share": ("Share confirmed", lambda cell: f"{float(cell):.0%}"),
     "skew": ("Skew", str),

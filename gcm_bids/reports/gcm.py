@@ -47,6 +47,8 @@ def gcm_section(analysis: Analysis) -> Iterator[Block]:
             f"Blue leads the seed, and orange follows the seed. Significant means q < {settings['fdr']:g} and inst ≥ "
             f"{settings['inst_threshold']:g}. The seed is outlined in green.",
         )
+        if "given" in entities:
+            yield _beside_plain(analysis, entities)
         yield cluster_listing(clusters, "Peak dgc")
         yield Picture(
             entities | {"desc": "null"},
@@ -56,6 +58,26 @@ def gcm_section(analysis: Analysis) -> Iterator[Block]:
         )
         if summary["Checks"]:
             yield _checks(summary["Checks"])
+
+
+def conditions_section(analysis: Analysis) -> Iterator[Block]:
+    columns = ("Name", "Definition", "Volumes", "Blocks", "Runs")
+    rows = [[condition[column] for column in columns] for condition in analysis.summaries("conditions")]
+    yield Listing(["Condition", "Trial types", *columns[2:]], rows)
+
+
+def _beside_plain(analysis: Analysis, entities: dict[str, str]) -> Picture:
+    plain = {key: value for key, value in entities.items() if key != "given"}
+    before = Layer("dgc, plain", analysis.statmap(plain, "dgc", "effect"))
+    after = Layer(
+        f"dgc, given {entities['given']}",
+        analysis.statmap(entities, "dgc", "effect"),
+        limit=before.colours().get_clim()[1],
+    )
+    seed, centre = seed_of(analysis, entities)
+    png = brain_png(analysis, [before, after], seed, centre + peaks(read_clusters(analysis, plain, "dgc")))
+    caption = "Plain beside conditional, on one scale. What fades may be relayed by the given series, or driven by it."
+    return Picture(entities | {"desc": "given"}, png, caption)
 
 
 def _checks(checks: dict[str, Any]) -> Listing:

@@ -11,15 +11,18 @@ from gcm_bids import __version__
 from gcm_bids.io.analysis import find_analyses
 from gcm_bids.io.atomic import write_bytes, write_text
 from gcm_bids.io.names import file_stem
-from gcm_bids.reports import data, gcm, group
+from gcm_bids.reports import data, gcm, group, pattern, responses
 from gcm_bids.reports.blocks import Picture, title_of
 from gcm_bids.reports.methods import methods_text
 
 # By the name of the results that each one shows, in the order of the page.
 SECTIONS = {
     "runs": data.runs_section,
+    "conditions": gcm.conditions_section,
     "seeds": data.seeds_section,
     "gcm": gcm.gcm_section,
+    "responses": responses.responses_section,
+    "pattern": pattern.pattern_section,
     "cohort": group.cohort_section,
     "tests": group.tests_section,
 }

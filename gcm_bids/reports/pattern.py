@@ -8,15 +8,23 @@ from gcm_bids.reports.brain import Layer, brain_png
 from gcm_bids.reports.charts import null_png
 from gcm_bids.reports.clusters import HAEMODYNAMIC_CAVEAT, cluster_listing, peaks, read_clusters
 
-_OUTCOMES = {"converged": "Both then stayed put.", "cycle": "They then went round in a circle.", "cap": "They were still moving."}
+_OUTCOMES = {
+    "converged": "Both then stayed put.",
+    "cycle": "They then went round in a circle.",
+    "cap": "They were still moving.",
+}
 
 
 def pattern_section(analysis: Analysis) -> Iterator[Block]:
     summaries = analysis.summaries("pattern")
     if refinement := summaries[0]["Refinement"]:
         yield Heading("Refinement of the pattern seeds")
-        rows = [[step, *("{:g}, {:g}, {:g}".format(*mm) for mm in pair)] for step, pair in enumerate(refinement["Path"])]
-        yield Listing(["Round", *(f"{name} (mm)" for name in refinement["Seeds"])], rows, _OUTCOMES[refinement["Outcome"]])
+        rows = [
+            [step, *("{:g}, {:g}, {:g}".format(*mm) for mm in pair)] for step, pair in enumerate(refinement["Path"])
+        ]
+        yield Listing(
+            ["Round", *(f"{name} (mm)" for name in refinement["Seeds"])], rows, _OUTCOMES[refinement["Outcome"]]
+        )
     for summary in summaries:
         entities = summary["Entities"]
         clusters = read_clusters(analysis, entities, "patdgc")
@@ -24,9 +32,10 @@ def pattern_section(analysis: Analysis) -> Iterator[Block]:
         centre = analysis.geometry.coordinates()[seed > 0].mean(axis=0).tolist()
         yield Heading(f"Patterns. {title_of(entities)}")
         yield Paragraph(
-            f"{summary['SeedSeries']} seed series at order {summary['Order']}, on {summary['RowsUsed']:,} rows. Windows "
-            f"left out: {summary['OverlappingWindows']} that overlap the seed, and {summary['SingularWindows']} that are "
-            f"singular. {summary['CollinearWindows']} collinear windows were analysed without their redundant voxels."
+            f"{summary['SeedSeries']} seed series at order {summary['Order']}, on {summary['RowsUsed']:,} rows. "
+            f"Windows left out: {summary['OverlappingWindows']} that overlap the seed, and "
+            f"{summary['SingularWindows']} that are singular. {summary['CollinearWindows']} collinear windows were "
+            "analysed without their redundant voxels."
         )
         layers = [
             Layer("patdgc, significant", analysis.statmap(entities, "patdgc", "thresh"), is_thresholded=True),
@@ -37,8 +46,8 @@ def pattern_section(analysis: Analysis) -> Iterator[Block]:
         yield Picture(
             entities | {"desc": "pattern"},
             brain_png(analysis, layers, seed, [centre, *peaks(clusters)]),
-            f"Significant means q < {analysis.settings['fdr']:g}. What the control lacks is carried by the pattern. A shared "
-            "pattern with unequal noise also gives a patdgc, but then pattrgc is near 0.",
+            f"Significant means q < {analysis.settings['fdr']:g}. What the control lacks is carried by the pattern. A "
+            "shared pattern with unequal noise also gives a patdgc, but then pattrgc is near 0.",
         )
         yield cluster_listing(clusters, "Peak patdgc")
         png = null_png(summary["Histograms"], "patdgc, in standard deviations of its null")

@@ -25,13 +25,19 @@ def responses_section(analysis: Analysis) -> Iterator[Block]:
             axes = figure.add_subplot(n_rows, n_columns, index + 1)
             axes.axhline(0, color=style.GREY, linewidth=0.6)
             for region in (region for region in _COLOURS if region in regions):
-                axes.errorbar(*numbers[:, (types == name) & (regions == region)], color=_COLOURS[region], label=region, elinewidth=0.7)
+                axes.errorbar(
+                    *numbers[:, (types == name) & (regions == region)],
+                    color=_COLOURS[region],
+                    label=region,
+                    elinewidth=0.7,
+                )
             axes.set(title=as_typed(name), xlabel="seconds after onset", ylabel="" if index % 4 else "signal")
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=3)
         yield Heading(f"Event-related responses. Seed {summary['Seed']}")
         yield Picture(
             entities | {"desc": "responses"},
             style.to_png(figure),
-            "Deconvolved responses with standard errors, of the seed and of the places with the strongest trgc of each sign, "
-            "significant or not. If the direction is locked to the events, the source rises first and the target last.",
+            "Deconvolved responses with standard errors, of the seed and of the places with the strongest trgc of "
+            "each sign, significant or not. If the direction is locked to the events, the source rises first and the "
+            "target last.",
         )

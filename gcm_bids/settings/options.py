@@ -245,6 +245,8 @@ class Settings:
             raise UsageError("--given: a seed cannot be conditioned on itself. Add another --seed.")
         if self.refine and (len(self.refine) != 2 or not set(self.refine) <= set(names)):
             raise UsageError("--refine takes the names of two seeds, the source first, as in --refine V1 FFA.")
+        if self.refine and self.seed_components:
+            raise UsageError("--refine moves cubes, and --seed-components replaces them. Give only one.")
         if "network" in self.method and not self.atlas and len(names) < 2:
             raise UsageError("--method network needs an --atlas, or at least two --seed regions.")
 

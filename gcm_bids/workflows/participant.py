@@ -1,6 +1,7 @@
 """The participant level's graph."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from nipype.pipeline.engine import Workflow
 
@@ -85,6 +86,14 @@ def init_scan_wf(plan: ScanPlan, settings: Settings) -> Workflow:
     ]
     if settings.condition:
         methods.insert(0, node(interfaces.CheckConditions, "conditions"))
+    by_name = {method.name: method for method in methods}
+    if "gcm" in by_name and any(run.files.events for run in scan.runs):
+        methods.append(node(interfaces.EventResponses, "responses"))
+        workflow.connect(by_name["gcm"], "out_file", methods[-1], "maps")
+    if "pattern" in by_name and settings.smoothing_fwhm:
+        unsmoothed = replace(node, settings=replace(settings, smoothing_fwhm=0))(Denoise, "unsmoothed", scan=scan)
+        connect_list(workflow, [(last, "out_file") for last in prepared], unsmoothed, "runs")
+        workflow.connect(unsmoothed, "out_file", by_name["pattern"], "unsmoothed")
     for method in methods:
         workflow.connect(denoise, "out_file", method, "recording")
         workflow.connect(seeds, "out_file", method, "seeds")

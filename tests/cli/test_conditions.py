@@ -43,7 +43,9 @@ def test_each_condition_has_its_own_direction(gcm, bids, out):
 
 def test_too_little_data_gets_the_numbers(gcm, bids, out):
     ds.raw_run(bids, events={"onset": [10, 50], "duration": 4, "trial_type": "go"})
-    assert "8 volumes in 2 blocks, which give 6 rows" in gcm(bids, out, "participant", *QUICK, "--condition", "go", expect=65)
+    assert "8 volumes in 2 blocks, which give 6 rows" in gcm(
+        bids, out, "participant", *QUICK, "--condition", "go", expect=65
+    )
 
 
 def test_conditioning_on_the_middle_of_a_chain_removes_the_indirect_link(gcm, bids, out):

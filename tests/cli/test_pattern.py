@@ -37,7 +37,9 @@ def test_a_planted_pattern_is_found_by_pattern_and_missed_by_gcm(gcm, bids, out)
 
 def test_short_runs_need_a_ridge_or_components(gcm, bids, out):
     ds.preprocessed_run(bids, data=planted(n_times=100))
-    assert "need at least 119 rows, and the data give 99. Add --ridge" in gcm(bids, out, "participant", *PATTERN, expect=65)
+    assert "need at least 119 rows, and the data give 99. Add --ridge" in gcm(
+        bids, out, "participant", *PATTERN, expect=65
+    )
     for options in (["--ridge"], ["--ridge", 1, "--window", 5], ["--seed-components", 4]):
         gcm(bids, out, "participant", *PATTERN, *options, "--no-report")
         assert np.isfinite(load_map(out, "patdgc")).all()
@@ -56,7 +58,22 @@ def test_smoothing_never_reaches_the_searchlight_and_shifts_do(gcm, bids, out, o
 
 def test_refinement_moves_both_seeds_onto_the_planted_cubes(gcm, bids, out):
     ds.preprocessed_run(bids, data=planted())
-    gcm(bids, out, "participant", "--method", "pattern", "--seed", "A=-4,-4,0", "--seed", "B=20,-4,4", "--refine", "A", "B", "--seed-within", "B=24,-4,0")
+    gcm(
+        bids,
+        out,
+        "participant",
+        "--method",
+        "pattern",
+        "--seed",
+        "A=-4,-4,0",
+        "--seed",
+        "B=20,-4,4",
+        "--refine",
+        "A",
+        "B",
+        "--seed-within",
+        "B=24,-4,0",
+    )
     for name, place in (("A", SEED), ("B", TARGET)):
         assert nib.load(only(out, f"*seed-{name}_desc-pattern_mask.nii.gz")).get_fdata()[place].all()
     assert "Both then stayed put" in (out / "sub-01.html").read_text()
