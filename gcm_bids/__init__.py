@@ -11,6 +11,7 @@ os.environ["NIPYPE_NO_ET"] = os.environ["NO_ET"] = "1"
 
 if TYPE_CHECKING:
     from gcm_bids.inference.permutation import permutation_test as permutation_test
+    from gcm_bids.measures.coherency import coherency_map as coherency_map
     from gcm_bids.measures.direction import direction_test as direction_test
     from gcm_bids.measures.direction import skew_direction as skew_direction
     from gcm_bids.measures.geweke import granger as granger
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that --help does not wait for NumPy.
 _HOMES = {
+    "coherency_map": "measures.coherency",
     "direction_test": "measures.direction",
     "skew_direction": "measures.direction",
     "granger": "measures.geweke",

@@ -3,6 +3,9 @@
 import numpy as np
 from scipy.signal import lfilter
 
+from gcm_bids.core.timeline import RunSpan, Timeline
+from gcm_bids.prepare.denoise import denoise, nuisance_basis
+
 
 def autocorrelated(rng, shape, coefficient=0.5):
     noise = rng.standard_normal((shape[0] + 50, *shape[1:]))
@@ -32,3 +35,10 @@ def least_squares_granger(x, y, order=1, given=None, segments=None):
         log_det(x, x) - log_det(x, x, y),
         log_det(x, x, y) + log_det(y, x, y) - log_det(np.hstack([x, y]), x, y),
     )
+
+
+def cleaned(rng, series, censored=0.0, n_confounds=0):
+    keep = rng.random(len(series)) >= censored
+    basis = nuisance_basis(keep, 4, autocorrelated(rng, (len(series), n_confounds), 0.8))
+    run = RunSpan(slice(0, len(series)), np.arange(len(series)), keep, basis)
+    return denoise(series, keep, basis)[0], Timeline.of([run])

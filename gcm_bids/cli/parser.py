@@ -60,14 +60,16 @@ def build_parser() -> Parser:
     }
     groups[RUNNING].add_argument("--config-file", metavar="FILE", help="options in TOML; flags override it")
     for name, option in OPTIONS.items():
-        default = DEFAULTS[name]
-        how: dict[str, Any] = {"metavar": option.metavar} if option.metavar else {"action": "store_true"}
-        how |= {"list": {"nargs": "+", "action": "extend"}, "repeat": {"action": "append"}, "": {}}[option.many]
-        how |= {"nargs": "?", "const": option.bare} if option.bare else {}
-        text = option.help
-        if option.metavar and default not in (None, ()):
-            text += f" (default: {' '.join(map(str, default)) if option.many else default})"
-        groups[option.section].add_argument(
-            *filter(None, [option.short, flag(name)]), help=text.replace("%", "%%"), **how
-        )
+        add_option(groups[option.section], name)
     return parser
+
+
+def add_option(parser: Any, name: str) -> None:
+    option, default = OPTIONS[name], DEFAULTS[name]
+    how: dict[str, Any] = {"metavar": option.metavar} if option.metavar else {"action": "store_true"}
+    how |= {"list": {"nargs": "+", "action": "extend"}, "repeat": {"action": "append"}, "": {}}[option.many]
+    how |= {"nargs": "?", "const": option.bare} if option.bare else {}
+    text = option.help
+    if option.metavar and default not in (None, ()):
+        text += f" (default: {' '.join(map(str, default)) if option.many else default})"
+    parser.add_argument(*filter(None, [option.short, flag(name)]), help=text.replace("%", "%%"), **how)

@@ -73,3 +73,21 @@ def validate(out_dir: Path, only: Sequence[str], quick: bool) -> int:
         print(f"## {title}\n", *(f"| {' | '.join(row)} |" for row in rows), "", sep="\n", flush=True)
     print(f"Figures: {out_dir / 'validation.html'}")
     return 0
+
+
+def series(
+    table: Path, out_dir: Path | None, tr: float | None, columns: Sequence[str], given: Sequence[str], **options: Any
+) -> int:
+    from gcm_bids.interfaces.table_network import analyse_table
+    from gcm_bids.interfaces.writing import finish
+    from gcm_bids.settings import Settings
+
+    settings = Settings(table, out_dir or Path(f"{table.stem}_network"), method=("network",), **options)
+    if tr is None and "band" in options:
+        raise UsageError("--band is in Hz, so it needs --tr.")
+    with notes.collecting() as made:
+        owner = analyse_table(table, tr, columns, given, settings)
+    notes.add(made)
+    finish(settings.out_dir, owner, report=not settings.no_report)
+    print(f"Matrices: {settings.out_dir / owner / 'func'}")
+    return 0

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from gcm_bids import __version__
-from gcm_bids.cli.parser import Parser
+from gcm_bids.cli.parser import Parser, add_option
 from gcm_bids.settings import values
 
-STUDIES = ("goebel", "roebroeck", "reversal", "kim")
+STUDIES = ("goebel", "roebroeck", "reversal", "kim", "kayser", "smith")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -41,6 +41,30 @@ def build_parser() -> Parser:
     )
     validate.add_argument("--only", nargs="+", choices=STUDIES, default=STUDIES, help="these studies alone")
     validate.add_argument("--quick", action="store_true", default=False, help="fewer runs, so noisier figures")
+    series = add_command("series", "analyse the network in a table with one column per region")
+    series.add_argument("table", type=Path, metavar="TABLE", help="TSV or CSV, with names in its first line")
+    series.add_argument("out_dir", type=Path, nargs="?", default=None, metavar="OUT_DIR", help="default: NAME_network")
+    series.add_argument(
+        "--tr",
+        type=_argument_type(values.number(float, 0, 30, inclusive=False)),
+        default=None,
+        help="in seconds; coherence and delay need it",
+    )
+    series.add_argument("--columns", nargs="+", default=(), metavar="NAME", help="the regions (default: all)")
+    series.add_argument("--given", nargs="+", default=(), metavar="NAME", help="also condition on these columns")
+    for name in (
+        "highpass_cycles",
+        "order",
+        "band",
+        "pairwise_only",
+        "null",
+        "n_surrogates",
+        "bootstrap_null",
+        "fdr",
+        "random_seed",
+        "no_report",
+    ):
+        add_option(series, name)
     return parser
 
 

@@ -47,12 +47,19 @@ class Timeline:
     def segments_by_run(self) -> list[list[slice]]:
         return [stretches(self.used[run.rows], run.rows.start) for run in self.runs]
 
+    def segments(self) -> list[slice]:
+        return [segment for run in self.segments_by_run() for segment in run]
+
+    @property
+    def n_removed(self) -> int:
+        """The used volumes' share of the degrees of freedom that denoising took."""
+        return round(sum(run.nuisance.shape[1] * self.used[run.rows].sum() / run.keep.sum() for run in self.runs))
+
     def windows(self, order: int) -> Windows:
         """The stretches of one run share an intercept, because one for a few rows biases the fit."""
         by_run = self.segments_by_run()
-        segments = [segment for run in by_run for segment in run]
         groups = [index for index, run in enumerate(by_run) for _ in run]
-        return Windows.over(len(self.used), order, segments, groups)
+        return Windows.over(len(self.used), order, self.segments(), groups)
 
 
 def count_rows(used: Array, order: int) -> int:

@@ -55,7 +55,7 @@ class GroupMask(Step):
         components = [
             {"Subject": analysis.entities["sub"], "Links": summary["Links"]}
             for analysis in analyses
-            for summary in analysis.summaries("ica")
+            for summary in analysis.summaries("ica")[:1]
             if cohort.contrast is None
         ]
         results.summaries.append(

@@ -158,6 +158,7 @@ class _Family:
                 "Measure": key.measure,
                 "Subjects": list(members),
                 "IsDifference": self._is_difference,
+                "IsWithin": bool(self.cohort.contrast),
                 "Tested": self._tested,
                 "Variable": between.tested and [between.tested[1][subject] for subject in members],
                 "Groups": between.groups,

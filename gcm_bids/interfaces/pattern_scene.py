@@ -41,9 +41,9 @@ class PatternScene:
     ) -> SearchlightMaps:
         """The maps of the block and then of its shifts; NaN in windows that overlap it."""
         if not self.settings.ridge:
-            share_used = timeline.used.sum() / sum(run.keep.sum() for run in timeline.runs)
-            n_removed = round(share_used * sum(run.nuisance.shape[1] for run in timeline.runs))
-            require_pattern_rows(windows, self.cubes, block.series.shape[1], _REMEDY, given.shape[1], n_removed)
+            require_pattern_rows(
+                windows, self.cubes, block.series.shape[1], _REMEDY, given.shape[1], timeline.n_removed
+            )
         shifting = replace(self.settings, null="shift")
         variants = with_surrogates(block.series, timeline, shifting, self.settings.pattern_shifts)
         seeds = [windows.embed(series) for series in variants.swapaxes(0, 1)]

@@ -8,12 +8,12 @@ import numpy as np
 from gcm_bids.core.arrays import Array
 from gcm_bids.io.tables import as_typed, encode_table, read_table
 
-CORNER = "source"
+_CORNER = "source\\target"  # no region has this name, so the header stays unique
 
 
 def encode_matrix(names: Sequence[str], matrix: Array) -> bytes:
     shown = np.where(np.eye(len(names), dtype=bool), np.nan, matrix)
-    return encode_table([CORNER, *names], [[name, *row] for name, row in zip(names, shown.tolist(), strict=True)])
+    return encode_table([_CORNER, *names], [[name, *row] for name, row in zip(names, shown.tolist(), strict=True)])
 
 
 def read_matrix(path: Path) -> tuple[list[str], Array]:

@@ -10,7 +10,18 @@ from gcm_bids.io.dataset import Dataset, read_description
 from gcm_bids.settings import Settings
 
 # Released BIDS has no names for these.
-_IGNORED = ("*.html", "log", "logs", "figures", "group", "*_seed-*", "*_statmap.*", "*_relmat.*")
+_IGNORED = (
+    "*.html",
+    "log",
+    "logs",
+    "figures",
+    "group",
+    "*_seed-*",
+    "*_seg-*",
+    "*_contrast-*",
+    "*_statmap.*",
+    "*_relmat.*",
+)
 
 
 def check_output_folder(settings: Settings, dataset: Dataset | None = None) -> None:

@@ -18,6 +18,7 @@ from gcm_bids.reports import style
 
 _N_SLICES = 7
 _MOST_HEIGHT = 2.6
+DIFFERENCE = ("negative", "positive")
 DIRECTION = ("leads the seed", "follows the seed")
 
 

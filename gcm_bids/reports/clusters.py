@@ -14,6 +14,7 @@ HAEMODYNAMIC_CAVEAT = (
     "lead, in dgc, trgc and delay alike, even if its neurons follow. Nor can a pair of regions rule out a third that "
     "drives both. A delay that changes between conditions is stronger evidence."
 )
+DELAY_DIFFERENCE = "The difference in delay is the result that a fixed vascular lag cannot explain: that lag cancels."
 
 Cluster = dict[str, str]
 
@@ -53,7 +54,7 @@ def cluster_listing(clusters: list[Cluster], peak_label: str, ends: tuple[str, s
             cluster["cluster"],
             ends[float(cluster["peak"]) > 0] + (" (touches the seed)" if int(cluster.get("in_seed", 0)) else ""),
             cluster["size"],
-            ", ".join(cluster[axis] for axis in "xyz"),
+            ",\N{NO-BREAK SPACE}".join(cluster[axis] for axis in "xyz"),
             f"{float(cluster['peak']):.3g}",
             *(_COLUMNS[name][1](cluster[name]) for name in extra),
         ]

@@ -8,7 +8,7 @@ from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.io.analysis import Analysis
 from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture
-from gcm_bids.reports.brain import Layer, brain_png
+from gcm_bids.reports.brain import DIFFERENCE, Layer, brain_png
 from gcm_bids.reports.charts import motion_png
 
 
@@ -54,7 +54,7 @@ def seeds_section(analysis: Analysis) -> Iterator[Block]:
             layer = Layer(
                 "GLM contrast, |z| > 3.1",
                 np.where(np.abs(z) > 3.1, z, 0),
-                ("negative", "positive"),
+                DIFFERENCE,
                 is_thresholded=True,
             )
             caption += f" Its peak has z = {seed['PeakZ']:.1f}, and its threshold is {seed['ThresholdZ']:.1f}."

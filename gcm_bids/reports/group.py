@@ -10,12 +10,12 @@ from gcm_bids import notes
 from gcm_bids.io.analysis import Analysis
 from gcm_bids.measures.catalogue import MEASURES
 from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture, title_of
-from gcm_bids.reports.brain import DIRECTION, Layer, brain_png
-from gcm_bids.reports.clusters import cluster_listing, how_to_read_verdicts, peaks, read_clusters
+from gcm_bids.reports.brain import DIFFERENCE, DIRECTION, Layer, brain_png
+from gcm_bids.reports.clusters import DELAY_DIFFERENCE, cluster_listing, how_to_read_verdicts, peaks, read_clusters
 from gcm_bids.reports.group_charts import evidence_png, seed_positions_png
+from gcm_bids.reports.network import component_links, group_network_section
 
 _CORRECTIONS = {"pfwe": "family-wise", "pcluster": "cluster-mass", "ptfce": "TFCE"}
-DIFFERENCE = ("negative", "positive")
 
 
 def cohort_section(analysis: Analysis) -> Iterator[Block]:
@@ -35,6 +35,8 @@ def cohort_section(analysis: Analysis) -> Iterator[Block]:
         rows.append(["Covered by all", notes.count(analysis.geometry.n_columns, analysis.geometry.unit)])
     rows += [[f"Left out: sub-{subject}", reason] for subject, reason in cohort["LeftOut"].items()]
     yield Listing(["Design", ""], rows)
+    if cohort["Components"]:
+        yield from component_links(cohort["Components"])
     for seed in cohort["Seeds"]:
         distances = seed["Distances"]
         yield Picture(
@@ -47,6 +49,7 @@ def cohort_section(analysis: Analysis) -> Iterator[Block]:
 
 def tests_section(analysis: Analysis) -> Iterator[Block]:
     maps = [test for test in analysis.summaries("tests") if test["Suffix"] == "statmap"]
+    yield from group_network_section(analysis)
     if maps:
         yield Heading("Which directions to trust")
         yield from how_to_read_verdicts()
@@ -80,10 +83,8 @@ def _tested_map(analysis: Analysis, test: dict[str, Any]) -> Iterator[Block]:
     layers.append(Layer(f"{name}, unthresholded", t, ends))
     n_discoveries = np.count_nonzero(analysis.statmap(entities, measure, "q") < analysis.settings["fdr"])
     yield Heading(f"{measure}: {MEASURES[measure].description}", 4)
-    if measure == "delay" and "contrast" in analysis.entities:
-        yield Paragraph(
-            "A vascular lag that stays the same cancels in this difference, so it cannot explain it.", is_caveat=True
-        )
+    if measure == "delay" and test["IsWithin"]:
+        yield Paragraph(DELAY_DIFFERENCE, is_caveat=True)
     yield Picture(
         entities | {"meas": measure},
         brain_png(analysis, layers, None, peaks(clusters) + _seed_centre(analysis, entities)),

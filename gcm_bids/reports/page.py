@@ -11,7 +11,7 @@ from gcm_bids import __version__
 from gcm_bids.io.analysis import find_analyses
 from gcm_bids.io.atomic import write_bytes, write_text
 from gcm_bids.io.names import file_stem
-from gcm_bids.reports import data, gcm, group, pattern, responses
+from gcm_bids.reports import coherency, contrast, data, gcm, group, network, pattern, responses
 from gcm_bids.reports.blocks import Picture, title_of
 from gcm_bids.reports.methods import methods_text
 
@@ -23,6 +23,10 @@ SECTIONS = {
     "gcm": gcm.gcm_section,
     "responses": responses.responses_section,
     "pattern": pattern.pattern_section,
+    "coherency": coherency.coherency_section,
+    "network": network.network_section,
+    "ica": network.ica_section,
+    "contrast": contrast.contrast_section,
     "cohort": group.cohort_section,
     "tests": group.tests_section,
 }

@@ -120,6 +120,9 @@ class Settings:
     atlas: str | None = option(
         None, MODEL, v.path, "FILE", "label image of the network's regions, with names in a .tsv of the same name",
         methods=("network",))
+    pairwise_only: bool = option(
+        False, MODEL, v.switch, "", "skip the network that conditions each link on all other regions",
+        methods=NETWORK_METHODS)
     n_components: int = option(20, MODEL, v.number(int, 2), "N", "independent components", methods=("ica",))
     track_format: str = option("trk", MODEL, v.choice("trk", "tck"), "trk|tck", "streamline files", methods=("dti",))
 

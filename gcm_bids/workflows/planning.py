@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from gcm_bids import notes
 from gcm_bids.errors import GcmError, MissingError, concerning
 from gcm_bids.io.analysis import find_analyses
+from gcm_bids.io.atlas import names_file
 from gcm_bids.io.dataset import Dataset
 from gcm_bids.io.discovery import Finder
 from gcm_bids.io.effects import Contrast, resolve_contrast
@@ -63,7 +64,9 @@ def _plan_subject(finder: Finder, subject: str, settings: Settings) -> SubjectPl
                 if atlas:
                     open_image(atlas)
             conditions = tuple(spec.label for spec in settings.condition)
-            plan.scans.append(ScanPlan(scan, seeds, tuple(made), conditions, file_stamp([atlas])))
+            plan.scans.append(
+                ScanPlan(scan, seeds, tuple(made), conditions, file_stamp([atlas, atlas and names_file(atlas)]))
+            )
         except GcmError as error:
             plan.failures.append((candidates.entities, error))
     for text in settings.contrast if plan.scans else ():

@@ -2,20 +2,11 @@ import numpy as np
 import pytest
 from statsmodels.stats.multitest import multipletests
 
-from gcm_bids.core.timeline import RunSpan, Timeline
 from gcm_bids.inference.pvalues import fdr_q, pooled_p
 from gcm_bids.inference.surrogates import surrogates
 from gcm_bids.measures.seed_map import EmbeddedSeed, seed_maps
-from gcm_bids.prepare.denoise import denoise, nuisance_basis
 from gcm_bids.settings.options import NULLS
-from tests.oracles import autocorrelated
-
-
-def cleaned(rng, series, censored=0.0, n_confounds=0):
-    keep = rng.random(len(series)) >= censored
-    basis = nuisance_basis(keep, 4, autocorrelated(rng, (len(series), n_confounds), 0.8))
-    run = RunSpan(slice(0, len(series)), np.arange(len(series)), keep, basis)
-    return denoise(series, keep, basis)[0], Timeline.of([run])
+from tests.oracles import autocorrelated, cleaned
 
 
 def dgc_and_null(rng, data, timeline, null):

@@ -1,0 +1,83 @@
+"""The whole command, as users feel it: against loading the image, and as the job grows."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+
+from benchmarks.timing import Row, costs, ellipsoid, seconds
+from tests.datasets import confound_table, preprocessed_run
+
+SHAPE, N_TIMES, N_VOXELS = (97, 115, 97), 300, 240_000
+# Reports the command's own peak. Measured from here, it would include this process's, which a fork inherits.
+_WATCHER = "import os, subprocess, sys; print(os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)[2].ru_maxrss)"
+
+
+def write_run(root: Path, shape: tuple[int, ...], n_times: int, n_voxels: int) -> Path:
+    """A gzipped run as fMRIPrep writes it: float32, and not skull-stripped."""
+    rng, mask = np.random.default_rng(0), ellipsoid(shape, n_voxels)
+    data = rng.standard_normal((n_times, *shape[::-1]), dtype=np.float32).T
+    data *= 10
+    data += np.where(mask, 1000, 30).astype(np.float32)[..., None]
+    affine = nib.affines.from_matvec(2 * np.eye(3), -np.array(shape))
+    plain = preprocessed_run(root, data=data, affine=affine, mask=mask, confounds=confound_table(n_times))
+    subprocess.run([sys.executable, "-m", "isal.igzip", "-1", plain], check=True)
+    plain.unlink(missing_ok=True)
+    return plain.with_suffix(".nii.gz")
+
+
+def copy_subject(root: Path, n_subjects: int) -> None:
+    for number in range(2, n_subjects + 1):
+        folder = root / f"sub-{number:02d}" / "func"
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in (root / "sub-01" / "func").iterdir():
+            os.link(path, folder / path.name.replace("sub-01", folder.parent.name))
+
+
+def measure(root: Path, *options: str, n_seeds: int = 1) -> tuple[float, float]:
+    """Seconds, and the largest process's peak in GB."""
+    seeds = [f"--seed=S{number}={4 * number - 16},0,0" for number in range(n_seeds)]
+    with tempfile.TemporaryDirectory() as out:
+        words = [sys.executable, "-c", _WATCHER, sys.executable, "-m", "gcm_bids", root, out, "participant"]
+        start = time.perf_counter()
+        done = subprocess.run([*words, *seeds, *options], capture_output=True, text=True, check=True)
+        elapsed = time.perf_counter() - start
+        if "Error" in done.stderr:
+            raise RuntimeError(done.stderr)
+    return elapsed, int(done.stdout) * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def run() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        full, small, long = (Path(folder, name) for name in ("full", "small", "long"))
+        image = write_run(full, SHAPE, N_TIMES, N_VOXELS)
+        loading = seconds(lambda: np.asanyarray(nib.load(image).dataobj), 2)
+        one, peak = min(measure(full, "--no-report") for _ in range(2))
+        yield costs("The command: one 2 mm run of 240,000 voxels × 300 volumes", one, "nibabel's load", loading, "≤ 3×")
+        yield Row("Its peak memory", f"{peak:.2f} GB", "", "", f"≤ {0.6 + 8e-9 * N_TIMES * N_VOXELS:.2f} GB")
+        yield Row("What the report adds", f"{measure(full)[0] - one:.1f} s", "", "", "≤ 15 s")
+        yield costs("Ten seeds", measure(full, "--no-report", n_seeds=10)[0], "one", one, "≤ 3×")
+
+        write_run(small, (45, 53, 45), N_TIMES, N_VOXELS // 10)
+        write_run(long, (45, 53, 45), 10 * N_TIMES, N_VOXELS // 10)
+        base = measure(small, "--no-report")[0]
+        yield costs("Ten times the voxels", one, "24,000 voxels", base, "≤ 12×")
+        yield costs("Ten times the volumes", measure(long, "--no-report")[0], "300 volumes", base, "≤ 12×")
+        copy_subject(small, 30)
+        few, many = (
+            measure(small, "--no-report", *labels) for labels in (["--participant-label", "01", "02", "03"], [])
+        )
+        yield costs("Ten times the subjects", many[0], "3 subjects", few[0], "≤ 12×")
+        yield Row(
+            "Their peak memory",
+            f"{many[1]:.2f} GB",
+            f"3 subjects: {few[1]:.2f} GB",
+            f"{many[1] / few[1]:.2f}×",
+            "no growth",
+        )

@@ -1,0 +1,95 @@
+"""Granger causality among regions. In each matrix, rows are sources and columns are targets."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import fdtrc
+
+from gcm_bids.core.arrays import Array
+from gcm_bids.core.regression import SINGULAR
+from gcm_bids.core.windows import Windows
+from gcm_bids.errors import DataError
+from gcm_bids.measures.asymmetry import AsymmetryTest
+from gcm_bids.measures.cross_products import Products, cross_products
+from gcm_bids.measures.seed_model import SeedModel
+
+
+def pairwise_terms(sources: Array, targets: Array, windows: Windows, given: Array, *, reverse: bool = False) -> Array:
+    """source→target, target→source and the instantaneous term of every pair: (3, n_sources, n_targets)."""
+    in_time = slice(None, None, -1 if reverse else 1)
+    model = SeedModel(windows, windows.embed(sources)[:, in_time], windows.embed(given)[:, in_time])
+    terms = np.empty((3, sources.shape[1], targets.shape[1]))
+
+    def fill_in(products: Products) -> None:
+        by_lag = products.weighted[0].reshape(windows.order + 1, -1, products.auto.shape[2])
+        terms[..., products.columns] = model.terms(products.auto[in_time, in_time], by_lag[in_time])
+
+    cross_products(targets, windows, [model.weights], fill_in)
+    return terms
+
+
+def asymmetry_p(series: Array, windows: Windows, given: Array) -> Array:
+    """The p of `direction_test` for every pair; the larger of the two that either end gives."""
+    embedded, conditioning = windows.embed(series), windows.embed(given)
+    tests = (AsymmetryTest(windows, embedded[:, :, index], conditioning) for index in range(series.shape[1]))
+    p = np.array([test.p(test.weights @ series[windows.volumes]) for test in tests])
+    return np.maximum(p, p.T)
+
+
+@dataclass(frozen=True)
+class ConditionalNetwork:
+    directed: Array
+    instantaneous: Array
+    order: int
+    dof: float
+    directed_dof: float
+
+    def calibrated(self, pairwise_null: Array) -> "ConditionalNetwork":
+        """With fewer degrees of freedom, as far as surrogate pairs show the order to leave autocorrelation."""
+        pair_dof = self.dof + self.order * (len(self.directed) - 2)
+        inflation = np.nanmean(np.expm1(pairwise_null), dtype=np.float64) * pair_dof / self.order
+        return replace(self, directed_dof=self.dof / max(1, inflation))
+
+    def p_values(self) -> tuple[Array, Array]:
+        """F tests of the two terms. Surrogates would also cut a source's links to the other regions."""
+        return (
+            fdtrc(self.order, self.directed_dof, np.expm1(self.directed) * self.directed_dof / self.order),
+            fdtrc(1, self.dof - 1, np.expm1(self.instantaneous) * (self.dof - 1)),
+        )
+
+    def null_differences(self, rng: np.random.Generator, size: int = 200_000) -> Array:
+        terms = np.log1p(rng.f(self.order, self.directed_dof, (2, size)) * self.order / self.directed_dof)
+        return terms[0] - terms[1]
+
+
+def conditional_network(
+    series: Array, windows: Windows, n_removed: int = 0, *, reverse: bool = False
+) -> ConditionalNetwork:
+    """Each link given all other regions, from one factorisation of the full model.
+
+    `n_removed` counts the degrees of freedom that denoising has taken.
+    """
+    order, n_regions = windows.order, series.shape[1]
+    available = windows.n_rows - max(n_removed, len(windows.row_groups))
+    dof = available - order * n_regions
+    if dof < 10:
+        raise DataError(
+            f"{n_regions} regions at order {order} are too many to condition on each other: {windows.n_rows} rows fit "
+            f"at most {max(available - 10, 0) // order}. Use fewer regions or a lower order, or add --pairwise-only."
+        )
+    lags = windows.embed(series)[:, :: -1 if reverse else 1]
+    lags /= np.linalg.norm(lags, axis=0)
+    now, (basis, triangle) = lags[:, 0], np.linalg.qr(lags[:, 1:].swapaxes(1, 2).reshape(len(lags), -1))
+    if (np.diag(triangle) ** 2 <= SINGULAR).any():
+        raise DataError("A region is a combination of the others. Remove it, or add --pairwise-only.")
+    inverse, along = np.linalg.inv(triangle), basis.T @ now
+    residuals = now - basis @ along
+    covariance = residuals.T @ residuals
+    # Dropping a source's lags raises a target's residual sum by b' V⁻¹ b, with their coefficients b.
+    rows = inverse.reshape(n_regions, order, -1)
+    coefficients = rows @ along
+    gain = (coefficients * np.linalg.solve(rows @ rows.mT, coefficients)).sum(axis=1)
+    shared = covariance**2 / np.outer(np.diag(covariance), np.diag(covariance))
+    np.fill_diagonal(shared, np.nan)
+    np.fill_diagonal(gain, np.nan)
+    return ConditionalNetwork(np.log1p(gain / np.diag(covariance)), -np.log1p(-shared), order, dof, dof)

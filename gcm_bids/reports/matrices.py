@@ -1,0 +1,68 @@
+"""Networks drawn as matrices and as graphs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gcm_bids.core.arrays import Array
+from gcm_bids.io.analysis import Analysis
+from gcm_bids.io.matrices import read_matrix
+from gcm_bids.reports import style
+
+_MOST_LABELS = 30
+_MOST_ARROWS = 60
+
+
+def load(analysis: Analysis, entities: dict[str, str], measure: str, stat: str) -> tuple[list[str], Array]:
+    return read_matrix(analysis.paths("relmat", entities | {"meas": measure, "stat": stat})[0])
+
+
+def matrices_png(
+    analysis: Analysis, entities: dict[str, str], panels: Sequence[tuple[str, str, Array | None]]
+) -> bytes:
+    """Each panel is a measure, a statistic, and the cells to mark as significant."""
+    n_columns, n_rows = min(len(panels), 3), -(-len(panels) // 3)
+    figure = style.new_figure(3.2 * n_rows, style.WIDTH * n_columns / 3)
+    for index, (measure, stat, marked) in enumerate(panels, start=1):
+        names, matrix = load(analysis, entities, measure, stat)
+        axes, limit = figure.add_subplot(n_rows, n_columns, index), np.nanmax(np.abs(matrix)) or 1
+        is_signed = np.nanmin(matrix) < 0
+        colours = (style.SIGNED if is_signed else style.UNSIGNED).with_extremes(bad="#dddddd")
+        figure.colorbar(axes.imshow(matrix, cmap=colours, vmin=-limit * is_signed, vmax=limit), shrink=0.7)
+        ticks = range(0, len(names), len(names) // (_MOST_LABELS + 1) + 1)
+        labels, size = [names[tick][:18] for tick in ticks], 8 if len(ticks) <= 15 else 5.5
+        axes.set_xticks(ticks, labels, rotation=90, size=size)
+        axes.set_yticks(ticks, labels, size=size)
+        axes.set(title=measure if stat == "effect" else f"{measure}, {stat}")
+        if marked is not None and len(names) <= _MOST_LABELS:
+            axes.plot(*np.argwhere(marked).T[::-1], "o", color="black", markeredgecolor="white", markersize=4)
+    return style.to_png(figure)
+
+
+def graph_png(names: Sequence[str], strength: Array, confirmed: Array) -> bytes:
+    """An arrow for each positive `strength`, the strongest only; dashed unless `confirmed`."""
+    links = sorted(map(tuple, np.argwhere(strength > 0)), key=lambda link: -strength[link])[:_MOST_ARROWS]
+    shown = range(len(names)) if len(names) <= _MOST_LABELS else sorted({node for link in links for node in link})
+    turns = {node: np.exp(2j * np.pi * (0.25 - rank / len(shown))) for rank, node in enumerate(shown)}
+    figure = style.new_figure(4.6, 6)
+    axes = figure.subplots()
+    for node, turn in turns.items():
+        axes.plot(turn.real, turn.imag, "o", color=style.SEED, markersize=9)
+        side = "center" if abs(turn.real) < 0.1 else "left" if turn.real > 0 else "right"
+        axes.text(
+            1.12 * turn.real,
+            1.12 * turn.imag,
+            names[node][:24],
+            ha=side,
+            va="center",
+            size=9 if len(shown) <= 30 else 6,
+        )
+    for link in links:
+        start, end = ((turns[node].real, turns[node].imag) for node in link)
+        look = {"color": "black"} if confirmed[link] else {"color": "#999999", "linestyle": "--"}
+        width = 0.7 + 2 * strength[link] / strength[links[0]]
+        arrow = {"arrowstyle": "-|>", "shrinkA": 7, "shrinkB": 7, "linewidth": width, "connectionstyle": "arc3,rad=0.1"}
+        axes.annotate("", end, start, arrowprops=arrow | look)
+    axes.set(aspect="equal", xlim=(-1.6, 1.6), ylim=(-1.2, 1.2))
+    axes.set_axis_off()
+    return style.to_png(figure)

@@ -1,0 +1,118 @@
+"""Kayser et al. 2009, figures 2 to 5: the Granger difference beside the phase delay."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from gcm_bids import notes
+from gcm_bids.core.arrays import Array
+from gcm_bids.measures.coherency import coherency_map
+from gcm_bids.measures.geweke import granger
+from gcm_bids.reports import style
+from gcm_bids.reports.blocks import Picture
+from gcm_bids.simulate import Hrf, Link, Network, simulate_bold
+from gcm_bids.validation.findings import Effort, Evidence, Finding, series_of
+
+_TR, _N_VOLUMES = 1.28, 512
+_COUPLINGS, _LATENCIES, _LENGTHS = (0.17, 0.33, 0.5), (0.01, 0.25, 0.5), (48, 96, 192, 512)
+_SPM = Hrf("spm")
+_NAMES = ("dgc", "delay (s)", "coherence")
+
+
+def run(effort: Effort) -> Evidence:
+    n_runs = effort.runs(200, 40)
+
+    def simulate(links: list[Link], hrf: Any = _SPM, n_regions: int = 2, persistence: float = 0.82) -> Array:
+        network = Network(n_regions, links, persistence)
+        return simulate_bold(network, tr=_TR, n_volumes=_N_VOLUMES, n_runs=n_runs, hrf=hrf, random_state=5)
+
+    grids = {
+        title: np.reshape(
+            [
+                np.median(_measure(simulate([Link(0, 1, c, lag)], hrf)), axis=0)
+                for c, lag in product(_COUPLINGS, _LATENCIES)
+            ],
+            (3, 3, 3),
+        )
+        for title, hrf in (("equal responses", _SPM), ("target 1 s earlier", [_SPM, Hrf("spm", latency=-1)]))
+    }
+    (dgc, delay, _), earlier = np.moveaxis(grids["equal responses"], 2, 0), grids["target 1 s earlier"]
+    yield Finding(
+        "Figures 2, 3A: delay follows latency (10, 250, 500 ms)",
+        f"{series_of(delay.mean(axis=0))} s",
+        _rises(delay.mean(axis=0)),
+    )
+    yield Finding(
+        "Delay hardly follows coupling (0.17, 0.33, 0.5): under a fifth as much",
+        f"{series_of(delay.mean(axis=1))} s",
+        bool(np.ptp(delay.mean(axis=1)) < np.ptp(delay.mean(axis=0)) / 5),
+    )
+    measured = f"{series_of(dgc.mean(axis=0), 3)}; {series_of(dgc.mean(axis=1), 3)}"
+    yield Finding(
+        "dgc follows both latency and coupling", measured, _rises(dgc.mean(axis=0)) and _rises(dgc.mean(axis=1))
+    )
+    yield Finding(
+        "Figure 3B: an earlier response in the target reverses dgc and delay",
+        series_of(earlier.mean(axis=(0, 1))[:2]),
+        bool((earlier[..., :2] < 0).all()),
+    )
+    mutual = np.array(
+        [np.median(_measure(simulate([Link(0, 1, c, 0.5), Link(1, 0, 0.125, 0.1)])), axis=0) for c in (0, 0.17)]
+    )
+    yield Finding(
+        "Figure 3C: against a link back, both turn positive as coupling goes from 0 to 0.17",
+        f"dgc {series_of(mutual[:, 0], 3)}; delay {series_of(mutual[:, 1])} s",
+        bool((mutual[0, :2] < 0).all() and (mutual[1, :2] > 0).all()),
+    )
+
+    cases = {"a common input": [Link(2, 0, 0.5, 0.5), Link(2, 1, 0.5, 1)], "a real link": [Link(0, 1, 0.5, 0.5)]}
+    for (title, links), should_shrink in zip(cases.items(), (True, False), strict=True):
+        runs = simulate(links, n_regions=3, persistence=0.9)
+        kept = (_measure(runs, conditional=True).mean(axis=0) / _measure(runs).mean(axis=0))[[0, 2]]
+        claim = f"Figure 4: conditioning {'shrinks' if should_shrink else 'keeps'} dgc and coherence for {title}"
+        yield Finding(
+            claim,
+            f"{series_of(kept)} of their plain values",
+            bool((kept < 0.7).all() if should_shrink else (kept > 0.9).all()),
+        )
+
+    runs = simulate([Link(0, 1, 0.17, 0.25)])
+    with notes.collecting():  # the shortened windows are intended
+        steadiness = np.array([(values := _measure(runs[:, :n])).mean(axis=0) / values.std(axis=0) for n in _LENGTHS])
+    at_96 = "dgc {:.1f}, delay {:.1f}, coherence {:.1f}".format(*steadiness[1])
+    yield Finding(
+        "Figure 5: delay needs more data than coherence (mean over deviation at 96 volumes)",
+        at_96,
+        bool(steadiness[1, 1] < steadiness[1, 2]),
+    )
+    yield Finding("Delay needs more data than dgc", at_96, bool(steadiness[1, 1] < steadiness[1, 0]))
+
+    figure = style.new_figure(5)
+    panels = figure.subplots(2, 3)
+    for (title, grid), row in zip(grids.items(), panels, strict=True):
+        for measure, axes in enumerate(row[:2]):
+            for coupling, line, colour in zip(_COUPLINGS, grid[..., measure], style.SERIES, strict=False):
+                axes.plot(_LATENCIES, line, "o-", color=colour, label=f"coupling {coupling:g}")
+            axes.set(title=title, xlabel="latency (s)", ylabel=_NAMES[measure])
+    for name, line, colour in zip(_NAMES, steadiness.T, style.SERIES[3:], strict=True):
+        panels[0, 2].plot(_LENGTHS, line, "o-", color=colour, label=name)
+    panels[0, 2].set(xlabel="volumes", ylabel="mean over deviation")
+    panels[0, 2].legend()
+    panels[1, 2].set_axis_off()
+    panels[1, 2].legend(*panels[0, 0].get_legend_handles_labels(), loc="center left")
+    yield Picture({"desc": "grid"}, style.to_png(figure), "Figures 2, 3 and 5 of the paper, at TR 1.28 s.")
+
+
+def _measure(runs: Array, *, conditional: bool = False) -> Array:
+    """dgc, delay and coherence of the first two regions in each run."""
+    values = []
+    for x, y, *others in runs.mT:
+        given = others[0] if conditional else None
+        spectral = coherency_map(x, y, tr=_TR, given=given)
+        values.append([granger(x, y, given=given).difference, spectral.delay[0], spectral.coherence[0]])
+    return np.array(values)
+
+
+def _rises(values: Array) -> bool:
+    return bool((np.diff(values) > 0).all())

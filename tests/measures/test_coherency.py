@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import signal
+
+from gcm_bids import coherency_map
+from gcm_bids.inference.pvalues import pooled_p
+from gcm_bids.inference.surrogates import surrogates
+from gcm_bids.measures.coherency import Welch
+from gcm_bids.simulate import Hrf, Network, simulate_bold
+from gcm_bids.simulate.bold import respond
+from tests.oracles import autocorrelated, cleaned, lagging
+
+
+def scipy_coherency(x, y):
+    frequencies, cross = signal.csd(x, y, fs=0.5, nperseg=64)
+    powers = [signal.welch(series, fs=0.5, nperseg=64)[1] for series in (x, y)]
+    return (cross / np.sqrt(powers[0] * powers[1]))[(frequencies > 0) & (frequencies <= 0.15)]
+
+
+def test_plain_partial_and_segmented_coherence_equal_scipy(rng):
+    z = autocorrelated(rng, (500,))
+    x, y = lagging(rng, z, 1), 20000 + lagging(rng, z, 2)
+    xy, xz, zy = scipy_coherency(x, y), scipy_coherency(x, z), scipy_coherency(z, y)
+    assert_allclose(coherency_map(x, y, tr=2).coherence, np.mean(np.abs(xy) ** 2))
+    partial = np.abs(xy - xz * zy) ** 2 / (1 - np.abs(xz) ** 2) / (1 - np.abs(zy) ** 2)
+    assert_allclose(coherency_map(x, y, tr=2, given=np.column_stack([z, 2 * z])).coherence, partial.mean())
+    segments, ramp = [slice(0, 200), slice(300, 500)], (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2
+    joined = [
+        np.concatenate([(v[s] - v[s].mean()) * np.r_[ramp, np.ones(192), ramp[::-1]] for s in segments]) for v in (x, y)
+    ]
+    assert_allclose(
+        coherency_map(x, y, tr=2, segments=segments).coherence, np.mean(np.abs(scipy_coherency(*joined)) ** 2)
+    )
+
+
+@pytest.mark.parametrize("tr", [1, 2])
+@pytest.mark.parametrize("model", ["boynton", "spm"])
+def test_planted_lags_come_back(rng, tr, model):
+    lags, found = np.array([0.2, 0.5, 1, 2, -2]), []
+    for _ in range(20):
+        bold = respond(Network(1, step=0.1, persistence=0.3), rng.standard_normal((1, 12000)), Hrf(model, tau=1.25))[0]
+        series = bold[(100 + 10 * (tr * np.arange(500)[:, None] - np.r_[0, lags])).round().astype(int)] / bold.std()
+        series += rng.normal(0, 0.3, series.shape)
+        found.append(coherency_map(series[:, 0], series[:, 1:], tr=tr).delay)
+    print(f">> {model} {tr}: {np.abs(np.mean(found, axis=0) - lags).max():.3f}")
+    assert_allclose(np.mean(found, axis=0), lags, atol=0.1)
+
+
+def test_scaling_sign_swapping_and_undefined_columns(rng):
+    x = autocorrelated(rng, (300,))
+    y = lagging(rng, x)
+    plain, changed = coherency_map(x, y, tr=1), coherency_map(7 * x, np.column_stack([5 - y, np.ones(300)]), tr=1)
+    assert_allclose([changed.delay[0], changed.delay_se[0]], [plain.delay[0], plain.delay_se[0]])
+    assert np.isnan(changed.coherence[1])
+    assert_allclose(coherency_map(y, x, tr=1).delay, -plain.delay)
+    with pytest.raises(ValueError, match="at least 40 volumes"):
+        coherency_map(x[:30], y[:30], tr=1)
+    with pytest.raises(ValueError, match="Widen"):
+        coherency_map(x, y, tr=1, band=(0.6, 0.7))
+
+
+@pytest.mark.parametrize(("n_times", "noise"), [(160, 0.5), (500, 0.5), (500, 2)])
+def test_false_positive_rates(rng, n_times, noise):
+    rates = []
+    for _ in range(40):
+        bold = simulate_bold(Network(101, step=0.5, persistence=0), tr=1, n_volumes=n_times, random_state=rng)[0]
+        data, timeline = cleaned(rng, np.hstack([bold, bold[:, :1] + rng.normal(0, noise, (n_times, 100))]))
+        welch = Welch(timeline.segments(), 1, (0, 0.15), data[:, :0])
+        maps = welch.between(
+            np.hstack([data[:, :1], surrogates(data[:, :1], timeline.runs, "shift", 20, rng)[..., 0]]), data[:, 1:], 1
+        )
+        p = pooled_p(maps.coherence[0], maps.coherence[1:])
+        rates.append((np.r_[p[:100], welch.delay_p(maps, p)] < 0.05).reshape(3, 100).mean(axis=1))
+    coherence, delay_of_independent, delay_of_copy = np.mean(rates, axis=0)
+    print(f">> {n_times} {noise}: {np.mean(rates, axis=0)}")
+    assert 0.035 < coherence < 0.065
+    assert max(delay_of_independent, delay_of_copy) < 0.065
