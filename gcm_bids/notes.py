@@ -65,5 +65,5 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 
 
 def count(number: int, noun: str) -> str:
-    plural = {"vertex": "vertices"}.get(noun, noun + "s")
+    plural = {"vertex": "vertices", "analysis": "analyses"}.get(noun, noun + "s")
     return f"{number:,} {noun if number == 1 else plural}"

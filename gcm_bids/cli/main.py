@@ -30,6 +30,11 @@ def _run(typed: dict[str, Any]) -> int:
     if elsewhere := [flag(name) for name in typed if name in OPTIONS and level not in OPTIONS[name].section.levels]:
         notes.warn(f"The {level} level does not use {notes.listing(elsewhere)}; only the other level does.")
 
+    if settings.dry_run:
+        from gcm_bids.cli import dry_run
+
+        return (dry_run.list_participants if level == "participant" else dry_run.list_group)(settings)
+
     from gcm_bids.cli import levels
 
     if settings.reports_only:

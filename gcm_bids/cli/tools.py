@@ -92,6 +92,7 @@ def _add_simulate_options(parser: Any) -> None:
         ("--voxel-size", values.number(float, 2, 12), "study: mm (default: 4)"),
     ):
         parser.add_argument(flag, type=_argument_type(convert), metavar="X", help=text)
+    parser.add_argument("--moving-heads", action="store_true", help="study: heads move, in scanner space")
     parser.add_argument("--zero-lag", action="store_true", help="study: the regions share one signal, and none leads")
 
 

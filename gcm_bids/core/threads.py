@@ -5,21 +5,24 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import threadpool_info, threadpool_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+def thread_limit() -> int:
+    return min((library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"), default=1)
+
+
 def threaded_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Like `map`, in order, with only a few results held at a time. `function` should release the GIL."""
     items = list(items)
-    blas = ThreadpoolController().select(user_api="blas") if len(items) > 1 else None
-    n_threads = min((library["num_threads"] for library in blas.info()), default=1) if blas else 1
-    if blas is None or n_threads == 1:
+    n_threads = thread_limit() if len(items) > 1 else 1
+    if n_threads == 1:
         yield from map(function, items)
         return
-    with blas.limit(limits=1), ThreadPoolExecutor(n_threads) as pool:
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(n_threads) as pool:
         pending: deque[Future[Result]] = deque()
         for item in items:
             pending.append(pool.submit(function, item))

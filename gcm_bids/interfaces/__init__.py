@@ -1,5 +1,6 @@
 """Nipype nodes. Each takes `settings`, and passes its result on as one file, `out_file`."""
 
+from gcm_bids.interfaces.alignment import EstimateMotion, Register, Resample
 from gcm_bids.interfaces.base import load_result
 from gcm_bids.interfaces.cases import CheckConditions
 from gcm_bids.interfaces.coherency import CoherencyMaps
@@ -21,6 +22,7 @@ __all__ = [
     "ComponentNetwork",
     "CorrectSliceTiming",
     "Denoise",
+    "EstimateMotion",
     "EventResponses",
     "Finish",
     "GrangerMaps",
@@ -29,6 +31,8 @@ __all__ = [
     "PatternMaps",
     "ReadRun",
     "RegionNetwork",
+    "Register",
+    "Resample",
     "SelectSeeds",
     "WriteContrast",
     "WriteOutputs",

@@ -1,5 +1,6 @@
 """The node that cleans the runs of a scan and pools them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from gcm_bids.io.analysis import BRAIN, MEAN
 from gcm_bids.io.geometry import Geometry
 from gcm_bids.io.grid import Grid
 from gcm_bids.io.results import Results
-from gcm_bids.io.scan import Scan
+from gcm_bids.io.scan import Scan, long_enough
 from gcm_bids.prepare.denoise import denoise, nuisance_basis
 from gcm_bids.settings import Settings
 
@@ -36,6 +37,8 @@ class Denoise(Step):
     def compute(self) -> Recording:
         settings: Settings = self.inputs.settings
         runs: list[RunSeries] = [load_result(path) for path in self.inputs.runs]
+        runs = [runs[index] for index in long_enough([(each.run.name, each.confounds) for each in runs], settings)]
+        scan = replace(self.inputs.scan, runs=tuple(series.run for series in runs))
         geometry = _common_geometry(runs)
         summaries = [_summary(series) for series in runs]
         _describe(settings, runs)
@@ -74,9 +77,7 @@ class Denoise(Step):
         results.add_map(MEAN, "boldref", mean[usable], Description="The mean of the runs", SkullStripped=True)
         coefficients = tuple(each[:, usable] for each in removed)
         timeline = Timeline.of(spans)
-        return Recording(
-            self.inputs.scan, geometry, data, spread[:, usable], coefficients, confounds, timeline, results
-        )
+        return Recording(scan, geometry, data, spread[:, usable], coefficients, confounds, timeline, results)
 
 
 def _common_geometry(runs: list[RunSeries]) -> Geometry:

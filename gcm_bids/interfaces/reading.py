@@ -27,6 +27,9 @@ class ReadRun(Step):
         run = self.inputs.bold
         confounds = run.confounds(self.inputs.settings)
         geometry, data = read_bold(run, confounds.n_dummy)
+        if run.alignment:  # interpolation needs every voxel; what stays constant is dropped when denoising
+            data[:, ~np.isfinite(data).all(axis=0)] = 0
+            return RunSeries(run, geometry, data, confounds)
         lowest, highest = data.min(axis=0), data.max(axis=0)
         usable = np.isfinite(lowest) & np.isfinite(highest) & (highest > lowest)
         if not usable.any():

@@ -1,5 +1,6 @@
 """The node that turns seed specifications into columns and series."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from gcm_bids.errors import DataError, concerning
 from gcm_bids.interfaces.base import Step, StepInputs, load_result
 from gcm_bids.interfaces.series import Recording, Seed, Seeds
 from gcm_bids.io.geometry import Geometry
-from gcm_bids.io.grid import read_volume
+from gcm_bids.io.grid import Grid, read_volume
 from gcm_bids.io.results import Results
 from gcm_bids.io.seed_plan import SeedPlan
 from gcm_bids.prepare.contrasts import parse_contrast
@@ -37,10 +38,12 @@ class SelectSeeds(Step):
 
     def compute(self) -> Seeds:
         recording: Recording = load_result(self.inputs.recording)
-        results, seeds = Results("seeds"), []
+        results, seeds, settings = Results("seeds"), [], self.inputs.settings
+        if not isinstance(recording.geometry, Grid):
+            settings = replace(settings, glm_fwhm=0)
         for plan in self.inputs.plans:
             with concerning(f"Seed {plan.spec.name}: "):
-                seeds.append(_select(plan, recording, self.inputs.settings, results))
+                seeds.append(_select(plan, recording, settings, results))
         return Seeds(tuple(seeds), results)
 
 
@@ -59,9 +62,11 @@ def _select(plan: SeedPlan, recording: Recording, settings: Settings, results: R
         searched = np.ones(len(z), bool) if searched is None else searched
         centre = int(np.flatnonzero(searched)[z[searched].argmax()])
         threshold = bonferroni_z(int(searched.sum()))
-        members = (
-            searched & (z >= min(threshold, z[centre])) & within(coordinates, coordinates[centre], settings.seed_radius)
-        )
+        near = within(coordinates, coordinates[centre], settings.seed_radius)
+        if not near[centre]:  # no mesh, so no distances
+            near = searched if plan.within else np.arange(len(z)) == centre
+            notes.warn(f"Seed {name}: without a mesh, it is the peak alone, or what is significant in --seed-within.")
+        members = searched & near & (z >= min(threshold, z[centre]))
         summary |= {"PeakZ": z[centre], "ThresholdZ": threshold}
         if z[centre] < threshold:
             notes.warn(
@@ -72,8 +77,10 @@ def _select(plan: SeedPlan, recording: Recording, settings: Settings, results: R
         members = _members(plan.place, geometry, settings.seed_radius)
         centre = int(np.flatnonzero(members)[nearest(coordinates[members], coordinates[members])])
     columns = np.flatnonzero(members)
-    summary |= {"Size": len(columns), "Centre": np.round(coordinates[centre], 1)}
-    notes.inform(f"Seed {name}: {notes.count(len(columns), geometry.unit)} at {_position(coordinates[centre])}.")
+    is_placed = np.isfinite(coordinates[centre]).all()
+    summary |= {"Size": len(columns), "Centre": np.round(coordinates[centre], 1) if is_placed else None}
+    where = f" at {_position(coordinates[centre])}" if is_placed else ""
+    notes.inform(f"Seed {name}: {notes.count(len(columns), geometry.unit)}{where}.")
     _describe(plan, settings)
     results.add_map({"seed": name}, "mask", members, Type="ROI", Description="The seed", Seed=summary)
     results.summaries.append(summary)
@@ -94,6 +101,10 @@ def _members(place: Sphere | Region | GlmPeak, geometry: Geometry, radius: float
         what, remedy = str(place), "Check that it is in the space of the data, and not smaller than a voxel."
     if members.any():
         return members
+    if not np.isfinite(coordinates).all() or (isinstance(place, Region) and not isinstance(geometry, Grid)):
+        raise DataError(
+            f"{what} holds no vertex of the data. Give a label or mask on their mesh; spheres need fsaverage5."
+        )
     if isinstance(place, Region):
         source, volume = read_volume(Path(place.path))
         points = apply_affine(source.affine, np.argwhere(_in_region(volume, place)))

@@ -20,6 +20,7 @@ from gcm_bids.io.grid import Grid
 from gcm_bids.io.names import file_stem
 from gcm_bids.io.nifti import open_image
 from gcm_bids.io.results import Results
+from gcm_bids.io.surface import Surface, is_surface
 from gcm_bids.io.text import read_json
 
 FORMAT_VERSION = 1
@@ -94,7 +95,7 @@ class Analysis:
     def read_geometry(self) -> Geometry:
         """Not kept, so that a thousand subjects' masks need not fit in memory."""
         paths = self.paths("mask", BRAIN)
-        whole = Grid.of(open_image(paths[0]))
+        whole = Surface.load(paths)[0] if is_surface(paths[0]) else Grid.of(open_image(paths[0]))
         return whole.restricted(whole.read(paths) > 0)
 
     def values(self, suffix: str, entities: dict[str, str]) -> Array:

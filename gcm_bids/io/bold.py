@@ -11,6 +11,7 @@ from gcm_bids.io.geometry import Geometry
 from gcm_bids.io.grid import Grid
 from gcm_bids.io.nifti import open_volumes, stream_volumes
 from gcm_bids.io.scan import Run
+from gcm_bids.io.surface import Surface, is_surface, run_paths
 from gcm_bids.prepare.brain_mask import brain_mask
 
 _VOLUMES_FOR_MASK = 5
@@ -18,13 +19,20 @@ _VOLUMES_FOR_MASK = 5
 
 def read_bold(run: Run, n_dummy: int) -> tuple[Geometry, Array]:
     """The geometry and the series, (n_times, n_columns), without the dummy volumes."""
+    if is_surface(run.files.bold):
+        surface, series = Surface.load(run_paths(run.files.bold))
+        inside = surface.read([run.mask]) > 0 if run.mask else (series != 0).any(axis=0)  # the medial wall is 0
+        if not inside.any():
+            raise DataError(f"{run.files.bold} has no signal in the mask. Check the file and --mask.")
+        return surface.restricted(inside), series[n_dummy:].compress(inside, axis=1)
     grid = Grid.of(open_volumes(run.files.bold))
     volumes = islice(stream_volumes(run.files.bold), n_dummy, None)
     first = [volume.copy() for volume in islice(volumes, _VOLUMES_FOR_MASK)]
-    if run.mask:
+    if run.mask and not run.alignment:  # a head that moves is masked after it is aligned
         grid = grid.restricted(grid.read([run.mask]) > 0)
-    else:
+    elif not run.alignment:
         grid = grid.with_mask(brain_mask(np.array([v.reshape(grid.mask.shape, order="F") for v in first])))
+    if not run.mask:
         notes.describe("A brain mask was computed from the BOLD images.")
     if not grid.n_columns:
         cause = f"The mask {run.mask} covers no voxel of {run.name}" if run.mask else f"{run.files.bold} shows no brain"

@@ -31,20 +31,24 @@ class Confounds:
     keep: Array
 
 
-def read_confounds(path: Path | None, bold: Path, n_volumes: int, settings: Settings) -> Confounds:
+def read_confounds(
+    path: Path | None, bold: Path, n_volumes: int, settings: Settings, motion: Array | None
+) -> Confounds:
+    """Our own estimates of `motion`, (n_volumes, 6), take the place of the table's."""
     needed = settings.confounds != ("none",) or settings.fd_threshold is not None or settings.dummy_scans is None
-    if path is None or not needed:
-        return select_confounds(Table(bold, {}, [], "\t"), n_volumes, settings)
-    table = read_table(path)
+    table = read_table(path) if path and needed else Table(bold, {}, list(range(n_volumes)), "\t")
     if len(table.lines) != n_volumes:
         raise DataError(
             f"{path} has {len(table.lines)} rows, but {bold} has {n_volumes} volumes. They must match: if volumes "
             "were cut from the image, restore them and use --dummy-scans."
         )
-    return select_confounds(table, n_volumes, settings)
+    if motion is not None:
+        estimates = zip((*MOTION, _DISPLACEMENT), (*motion.T, framewise_displacement(motion)), strict=True)
+        table.columns.update({name: list(map(repr, values.tolist())) for name, values in estimates})
+    return _select(table, n_volumes, settings)
 
 
-def select_confounds(table: Table, n_volumes: int, settings: Settings) -> Confounds:
+def _select(table: Table, n_volumes: int, settings: Settings) -> Confounds:
     headers = {_key(header): header for header in table.columns}
 
     def column(header: str) -> Array:

@@ -1,5 +1,6 @@
 """Which files make up each scan: the runs of one subject, session and task, in one space."""
 
+import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import Any
 
 from gcm_bids import notes
 from gcm_bids.errors import DataError, MissingError, UsageError
+from gcm_bids.io import surface
 from gcm_bids.io.dataset import Dataset, Index
 from gcm_bids.io.names import parse_name
 from gcm_bids.io.text import read_json
@@ -19,7 +21,7 @@ NATIVE_SPACES = ("T1w", "anat", "individual", "T2w", "", "boldref", "fsnative")
 _PREFERRED_TEMPLATES = ("MNI152NLin2009cAsym", "MNI152NLin6Asym")
 _SPACE_ENTITIES = ("space", "cohort", "res", "den")
 # Entities that tell apart versions of one acquisition, which must never be pooled as if they were runs.
-_VERSION_ENTITIES = ("echo", "rec", "part", "desc")
+_VERSION_ENTITIES = ("echo", "rec", "part", "desc", "hemi")
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,9 @@ class Finder:
 
     def candidates(self, subject: str) -> list[Candidates]:
         settings = self.settings
-        every = self._main.query(self.filters("bold"), subject=subject, suffix="bold", extension=list(NIFTI))
+        every = self._main.query(
+            self.filters("bold"), subject=subject, suffix="bold", extension=[*NIFTI, *surface.EXTENSIONS]
+        )
         every = [path for path in every if path.parent.name == "func" and self._is_analysable(path)]
         by_scan = _grouped(every, lambda names: tuple((k, names[k]) for k in ("sub", "ses", "task") if k in names))
         found = [Candidates(dict(key), tuple(paths)) for key, paths in by_scan.items()]
@@ -92,6 +96,10 @@ class Finder:
         entities = parse_name(path)[0]
         if "task" not in entities or "sub" not in entities or entities.get("part", "mag") != "mag":
             return False
+        if surface.is_surface(path):
+            left = path.with_name(path.name.replace("_hemi-R_", "_hemi-L_"))  # which then stands for both
+            if self.dataset.preprocessed is None or (left != path and os.path.lexists(left)):
+                return False
         return self.dataset.preprocessed is None or entities.get("desc", "preproc") == "preproc"
 
     def _choose_space(self, paths: Sequence[Path]) -> tuple[dict[str, str], list[Path]]:
@@ -103,7 +111,9 @@ class Finder:
             own = space.get("space", "")
             return wanted <= space.items() and (own in NATIVE_SPACES if name == "native" else name in ("auto", own))
 
-        ranked = sorted(map(dict, by_space), key=_space_rank)
+        ranked = sorted(
+            map(dict, by_space), key=lambda s: (surface.is_surface(by_space[tuple(s.items())][0]), _space_rank(s))
+        )
         chosen = next(filter(matches, ranked), None)
         if chosen is None:
             raise MissingError(
@@ -123,7 +133,9 @@ class Finder:
             mask = None
         return RunFiles(
             bold=bold,
-            sidecars=tuple(main.inherited(bold, "bold", ".json")),
+            sidecars=tuple(
+                path for end in (".json", ".dtseries.json", ".func.json") for path in main.inherited(bold, "bold", end)
+            ),
             mask=mask,
             confounds=next(filter(None, confounds), None),
             events=next(filter(None, events), None),

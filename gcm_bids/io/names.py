@@ -30,3 +30,8 @@ def for_subject(pattern: str, subject: str) -> Path:
     """Fill `{subject}` in with the label, or with `sub-` and the label where only that file exists."""
     bare, prefixed = (Path(pattern.replace("{subject}", label)) for label in (subject, f"sub-{subject}"))
     return prefixed if prefixed.exists() and not bare.exists() else bare
+
+
+def both_hemispheres(path: Path) -> list[Path]:
+    """`{hemi}` in a path stands for L and R."""
+    return list(dict.fromkeys(Path(str(path).replace("{hemi}", key)) for key in "LR"))

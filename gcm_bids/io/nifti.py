@@ -16,12 +16,13 @@ from nibabel.wrapstruct import WrapStructError
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError
+from gcm_bids.io.names import both_hemispheres
 from gcm_bids.io.text import require_content
 
 MNI_CODE = 4  # NIfTI's mark for coordinates in MNI152 space
 
 _UNREADABLE: tuple[Any, ...] = (
-    OSError, EOFError, ValueError, zlib.error, isal_zlib.error, ExpatError,
+    OSError, EOFError, ValueError, IndexError, zlib.error, isal_zlib.error, ExpatError,
     ImageFileError, HeaderDataError, WrapStructError,
 )  # fmt: skip
 
@@ -82,3 +83,8 @@ def encode_nifti(volume: Array, affine: Array, space_code: int, tr: float | None
     if tr is not None:
         image.header["pixdim"][4] = tr
     return igzip.compress(image.to_bytes(), compresslevel=1, mtime=0)
+
+
+def require_image(path: Path) -> None:
+    for each in both_hemispheres(path):
+        open_image(each)

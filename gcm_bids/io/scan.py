@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from gcm_bids import notes
+from gcm_bids.core.arrays import Array
 from gcm_bids.core.timeline import count_rows
-from gcm_bids.errors import DataError, Problems
+from gcm_bids.errors import DataError, Problems, UsageError
 from gcm_bids.io.confounds import Confounds, read_confounds
-from gcm_bids.io.discovery import NATIVE_SPACES, Candidates, Finder, RunFiles, space_name
+from gcm_bids.io.dataset import Dataset
+from gcm_bids.io.discovery import NATIVE_SPACES, RunFiles, space_name
 from gcm_bids.io.events import read_events
 from gcm_bids.io.names import for_subject
-from gcm_bids.io.nifti import open_image, open_volumes
-from gcm_bids.io.raw_space import raw_space
+from gcm_bids.io.nifti import open_volumes, require_image
+from gcm_bids.io.raw_space import Alignment, plan_alignment
 from gcm_bids.io.resources import memory_limit_mb
+from gcm_bids.io.surface import is_surface, run_paths, series_shape
 from gcm_bids.io.timing import Sidecar, Timing, check_header_tr, read_timing, read_tr
 from gcm_bids.prepare.events import Event
 from gcm_bids.settings import Settings
@@ -31,6 +34,7 @@ class Run:
     timing: Timing
     mask: Path | None
     stamp: tuple[tuple[int, int], ...]  # changes with the files, so that Nipype's cache does
+    alignment: Alignment = Alignment()  # noqa: RUF009  (frozen)
 
     @property
     def name(self) -> str:
@@ -38,14 +42,17 @@ class Run:
 
     @property
     def memory_mb(self) -> float:
-        """A brain fills about a quarter of its grid, and a step holds two float32 copies of it."""
-        return math.prod(self.shape) * 2 / 2**20
+        """A brain fills about a quarter of its grid, and a step holds two float32 copies of it, or of all places."""
+        return math.prod(self.shape) * (8 if self.alignment or len(self.shape) == 2 else 2) / 2**20
 
     def events(self) -> tuple[Event, ...]:
         return read_events(self.files.events, self.shape[-1] * self.timing.tr)
 
-    def confounds(self, settings: Settings) -> Confounds:
-        return read_confounds(self.files.confounds, self.files.bold, self.shape[-1], settings)
+    def confounds(self, settings: Settings, motion: Array | None = None) -> Confounds:
+        """Until the `motion` of a raw run is estimated, it counts as still."""
+        if motion is None and self.alignment.correct_motion:
+            motion = np.zeros((self.shape[-1], 6))
+        return read_confounds(self.files.confounds, self.files.bold, self.shape[-1], settings, motion)
 
 
 @dataclass(frozen=True)
@@ -70,12 +77,19 @@ def file_stamp(paths: Sequence[Path | None]) -> tuple[tuple[int, int], ...]:
     return tuple((stat.st_size, stat.st_mtime_ns) for stat in (p.stat() for p in paths if p and p.exists()))
 
 
-def inspect_scan(finder: Finder, candidates: Candidates, settings: Settings) -> Scan:
-    space, run_files = finder.runs(candidates)
-    problems, runs = Problems(), []
-    for files in run_files:
-        if run := _inspect_run(files, candidates.entities["sub"], "space" in space, settings, problems):
-            runs.append(run)
+def inspect_scan(
+    dataset: Dataset, entities: dict[str, str], space: dict[str, str], run_files: list[RunFiles], settings: Settings
+) -> Scan:
+    problems, alignment = Problems(), Alignment()
+    inspected = [_inspect_run(files, entities["sub"], "space" in space, settings, problems) for files in run_files]
+    runs = [run for run in inspected if run]
+    if runs and not dataset.preprocessed:
+        with problems.noting():
+            space, alignment = plan_alignment([open_volumes(run.files.bold) for run in runs], settings)
+    runs = [replace(run, alignment=alignment) for run in runs]
+    for run in runs:
+        with problems.noting():
+            run.confounds(settings)
     if any(not math.isclose(run.timing.tr, runs[0].timing.tr, rel_tol=1e-3) for run in runs):
         with problems.noting():
             raise DataError(
@@ -83,21 +97,19 @@ def inspect_scan(finder: Finder, candidates: Candidates, settings: Settings) -> 
                 f"{', '.join(f'{r.name} ({r.timing.tr:g} s)' for r in runs)}. Choose runs with --bids-filter-file."
             )
     problems.raise_any()
-    runs = _with_enough_rows(runs, settings)
+    runs = [runs[index] for index in long_enough([(run.name, run.confounds(settings)) for run in runs], settings)]
     if runs[0].timing.tr > _LONG_TR:
         notes.warn(
             f"The TR is long ({runs[0].timing.tr:g} s). Sensitivity to neural lags falls quickly above 1 s, so "
             "the absence of a direction means little."
         )
-    if not finder.dataset.preprocessed:
-        space = raw_space([run.files.bold for run in runs], settings)
     used = [path for run in runs for path in (run.files.bold, run.files.mask, run.files.confounds, run.files.events)]
-    entities = candidates.entities | {key: value for key, value in space.items() if key == "space"}
+    entities = entities | {key: value for key, value in space.items() if key == "space"}
     return Scan(
         entities,
         space_name(space),
         tuple(runs),
-        tuple(dict.fromkeys(finder.dataset.uri(p) for p in used if p)),
+        tuple(dict.fromkeys(dataset.uri(p) for p in used if p)),
     )
 
 
@@ -105,61 +117,70 @@ def _inspect_run(
     files: RunFiles, subject: str, is_resampled: bool, settings: Settings, problems: Problems
 ) -> Run | None:
     mask = for_subject(settings.mask, subject) if settings.mask else files.mask
-    sidecar = image = None
+    sidecar = shape = None
     with problems.noting():
-        image = open_volumes(files.bold)
+        shape = _series_shape(files.bold, settings)
     with problems.noting():
         sidecar = Sidecar(files.bold, files.sidecars)
         read_tr(sidecar)
     with problems.noting():
         if mask:
-            open_image(mask)
-    if image is None or sidecar is None:
+            require_image(mask)
+    if shape is None or sidecar is None:
         return None
     with problems.noting():
-        if len(image.shape) < 4 or image.shape[3] < 2 or math.prod(image.shape[4:]) > 1:
-            raise DataError(f"{files.bold} has shape {image.shape}, and a BOLD run is a 4D series. Convert it again.")
         # Without the flag, a preprocessed image may have been corrected already.
         is_resampled |= files.is_preprocessed and sidecar.flag("SliceTimingCorrected") is None
-        timing = read_timing(sidecar, image.shape, correct=settings.slice_timing == "auto", is_resampled=is_resampled)
-        check_header_tr(image.header, timing.tr, files.bold)
-        stamp = file_stamp([files.bold, mask, files.confounds, files.events])
-        run = Run(files, tuple(map(int, image.shape[:4])), timing, mask, stamp)
+        timing = read_timing(sidecar, shape, correct=settings.slice_timing == "auto", is_resampled=is_resampled)
+        if not is_surface(files.bold):
+            check_header_tr(open_volumes(files.bold).header, timing.tr, files.bold)
+        stamp = file_stamp([*run_paths(files.bold), mask, files.confounds, files.events])
+        run = Run(files, shape, timing, mask, stamp)
         if run.memory_mb > memory_limit_mb(settings):
             raise DataError(
                 f"{files.bold} claims {'×'.join(map(str, run.shape))} values, which need about "
                 f"{run.memory_mb:,.0f} MB; the limit is {memory_limit_mb(settings):,.0f} MB. Check its header, "
                 "raise --mem-mb, or use a coarser resolution."
             )
-        run.confounds(settings)
         return run
     return None
 
 
-def enough_rows(name: str, confounds: Confounds, settings: Settings) -> str | None:
+def _series_shape(bold: Path, settings: Settings) -> tuple[int, ...]:
+    if is_surface(bold):
+        if "pattern" in settings.method or settings.smoothing_fwhm:
+            raise UsageError(
+                "--method pattern and --smoothing-fwhm need a voxel grid, and the data lie on a surface. Drop them, "
+                "or choose a volume with --space."
+            )
+        return series_shape(bold)
+    shape = open_volumes(bold).shape
+    if len(shape) < 4 or shape[3] < 2 or math.prod(shape[4:]) > 1:
+        raise DataError(f"{bold} has shape {shape}, and a BOLD run is a 4D series. Convert it again.")
+    return tuple(map(int, shape[:4]))
+
+
+def _too_short(name: str, confounds: Confounds, settings: Settings) -> str:
     """Why a run is too short for the model, if it is."""
     order = settings.order if isinstance(settings.order, int) else 1
     needed = 2 + 2 * settings.highpass_cycles + len(confounds.names) + 2 * (order + 2)
     n_rows = count_rows(confounds.keep, order)
     if n_rows >= needed:
-        return None
+        return ""
     return (
         f"{name} keeps {np.count_nonzero(confounds.keep)} of {len(confounds.keep)} volumes after censoring, which "
         f"give {n_rows} rows; the model and the nuisance regression need {needed}."
     )
 
 
-def too_few_rows(reasons: Sequence[str]) -> DataError:
-    return DataError(
-        f"No run is long enough. {' '.join(reasons)} Raise --fd-threshold, or lower --order, --dummy-scans, "
-        "--highpass-cycles or the number of --confounds."
-    )
-
-
-def _with_enough_rows(runs: list[Run], settings: Settings) -> list[Run]:
-    reasons = [enough_rows(run.name, run.confounds(settings), settings) for run in runs]
+def long_enough(named: Sequence[tuple[str, Confounds]], settings: Settings) -> list[int]:
+    """The indices of the runs that keep enough rows for the model."""
+    reasons = [_too_short(name, confounds, settings) for name, confounds in named]
     if all(reasons):
-        raise too_few_rows(list(filter(None, reasons)))
+        raise DataError(
+            f"No run is long enough. {' '.join(reasons)} Raise --fd-threshold, or lower --order, --dummy-scans, "
+            "--highpass-cycles or the number of --confounds."
+        )
     for reason in filter(None, reasons):
         notes.warn(f"{reason} That run is skipped.")
-    return [run for run, reason in zip(runs, reasons, strict=True) if not reason]
+    return [index for index, reason in enumerate(reasons) if not reason]

@@ -6,7 +6,7 @@ from pathlib import Path
 from gcm_bids import notes
 from gcm_bids.errors import MissingError, Problems, UsageError
 from gcm_bids.io.names import for_subject
-from gcm_bids.io.nifti import open_image
+from gcm_bids.io.nifti import require_image
 from gcm_bids.io.scan import Scan, file_stamp
 from gcm_bids.prepare.contrasts import parse_contrast
 from gcm_bids.prepare.events import trial_types
@@ -38,7 +38,7 @@ def plan_seeds(scan: Scan, settings: Settings) -> tuple[SeedPlan, ...]:
         files = [Path(region.path) for region in (place, within) if isinstance(region, Region)]
         with problems.noting(f"Seed {spec.name}: "):
             for file in files:
-                open_image(file)
+                require_image(file)
             if isinstance(place, GlmPeak):
                 parse_contrast(place.contrast, require_trial_types(scan, "A GLM seed"))
         plans.append(SeedPlan(spec, place, within, file_stamp(files)))

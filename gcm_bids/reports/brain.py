@@ -14,7 +14,9 @@ from nibabel.affines import apply_affine
 from gcm_bids.core.arrays import Array
 from gcm_bids.io.analysis import MEAN, Analysis
 from gcm_bids.io.grid import Grid
+from gcm_bids.io.surface import Surface
 from gcm_bids.reports import style
+from gcm_bids.reports.cortex import draw_cortex
 
 _N_SLICES = 7
 _MOST_HEIGHT = 2.6
@@ -45,28 +47,24 @@ def brain_png(
 ) -> bytes:
     """Rows of `layers` over the mean image, with the seed outlined, on slices through the first `points`."""
     geometry = analysis.geometry
-    assert isinstance(geometry, Grid)
-    view = Slices(geometry, points)
+    view = Slices(geometry, points) if isinstance(geometry, Grid) else None
     background = analysis.values("boldref", MEAN)
     low, high = np.percentile(background, [1, 99])
-    grey = view.tile(0.35 + 0.5 * np.clip((background - low) / (high - low or 1), 0, 1))
+    grey = 0.35 + 0.5 * np.clip((background - low) / (high - low or 1), 0, 1)
 
-    row_height = min(_MOST_HEIGHT, style.WIDTH * view.aspect * grey.shape[0] / grey.shape[1]) + 0.75
+    row_height = min(_MOST_HEIGHT, style.WIDTH * (view.height_share if view else 0.17)) + 0.75
     figure = style.new_figure(row_height * len(layers), constrained=False)
     for index, layer in enumerate(layers):
         bottom, inch = 1 - (index + 1) / len(layers), 1 / (row_height * len(layers))
         axes = figure.add_axes((0.02, bottom + 0.25 * inch, 0.96, (row_height - 0.75) * inch))
         axes.set_axis_off()
-        colours, values = layer.colours(), view.tile(layer.values)
-        pixels = np.nan_to_num(np.stack([grey, grey, grey], axis=-1), nan=1)
-        shown = np.nan_to_num(values) != 0
-        pixels[shown] = colours.to_rgba(values[shown])[:, :3]
-        axes.imshow(pixels, origin="lower", aspect=view.aspect, interpolation="nearest")
-        view.annotate(axes)
-        if seed is not None:
-            outline(axes, view.tile(seed) > 0)
+        colours = layer.colours()
+        if view:
+            view.draw(axes, grey, layer.values, colours, seed)
+        elif isinstance(geometry, Surface):
+            draw_cortex(axes, geometry, layer.values, colours, seed)
         figure.text(0.02, bottom + (row_height - 0.3) * inch, layer.label, weight="bold")
-        if shown.any():
+        if layer.values.any():
             add_legend(
                 figure.add_axes((0.66, bottom + (row_height - 0.24) * inch, 0.18, 0.11 * inch)),
                 colours,
@@ -116,6 +114,17 @@ class Slices:
             taken = [*chosen, self._low[2] - 1, self._high[2] + 1]
             chosen.append(candidates[np.abs(np.subtract.outer(candidates, taken)).min(axis=1).argmax()])
         self._levels = sorted(chosen)
+        width, height, _ = self._high - self._low + [3, 1, 0]
+        self.height_share = self.aspect * height / width / len(chosen)
+
+    def draw(self, axes: Axes, grey: Array, values: Array, colours: ScalarMappable, seed: Array | None) -> None:
+        pixels, tiled = np.nan_to_num(np.stack([self.tile(grey)] * 3, axis=-1), nan=1), self.tile(values)
+        shown = np.nan_to_num(tiled) != 0
+        pixels[shown] = colours.to_rgba(tiled[shown])[:, :3]
+        axes.imshow(pixels, origin="lower", aspect=self.aspect, interpolation="nearest")
+        self.annotate(axes)
+        if seed is not None:
+            outline(axes, self.tile(seed) > 0)
 
     def tile(self, values: Array) -> Array:
         """The slices of one map as a single image, NaN outside the mask."""

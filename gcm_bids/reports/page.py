@@ -11,13 +11,14 @@ from gcm_bids import __version__
 from gcm_bids.io.analysis import find_analyses
 from gcm_bids.io.atomic import write_bytes, write_text
 from gcm_bids.io.names import file_stem
-from gcm_bids.reports import coherency, contrast, data, gcm, group, network, pattern, responses
+from gcm_bids.reports import coherency, contrast, data, gcm, group, network, pattern, registration, responses
 from gcm_bids.reports.blocks import Picture, title_of
 from gcm_bids.reports.methods import methods_text
 
 # By the name of the results that each one shows, in the order of the page.
 SECTIONS = {
     "runs": data.runs_section,
+    "registration": registration.registration_section,
     "conditions": gcm.conditions_section,
     "seeds": data.seeds_section,
     "gcm": gcm.gcm_section,

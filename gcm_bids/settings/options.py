@@ -79,7 +79,7 @@ class Settings:
         (), SEEDS, parse_seed, "NAME=SPEC",
         "look for that GLM seed only in a mask, in a label or within 15 mm of a coordinate; repeatable",
         many="repeat")
-    glm_fwhm: float = option(4.0, SEEDS, _NOT_NEGATIVE, "MM", "smoothing for the seed-finding GLM alone")
+    glm_fwhm: float = option(4.0, SEEDS, _NOT_NEGATIVE, "MM", "smoothing of volumes, for the seed-finding GLM alone")
 
     mask: str | None = option(
         None, PREPARATION, v.path, "FILE",

@@ -4,7 +4,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
+from nibabel.affines import from_matvec
 from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.threads import threaded_each
@@ -13,6 +15,7 @@ from gcm_bids.io.atomic import write_bytes, write_json, write_text
 from gcm_bids.io.dataset import read_description
 from gcm_bids.io.grid import Grid
 from gcm_bids.io.nifti import MNI_CODE, encode_nifti
+from gcm_bids.io.registration import template
 from gcm_bids.io.tables import encode_table
 from gcm_bids.prepare.seeds import within
 from gcm_bids.simulate.bold import Hrf, n_steps_for, respond, standardised
@@ -24,7 +27,6 @@ REGION_RADIUS = 11.0
 _NAME = "Simulated chain of three regions"
 _SIGNAL = 20.0  # beside a mean of about 1,000
 _BURSTS_PER_SECOND = 0.2
-_FIELD_OF_VIEW = np.array([(-84, 84), (-116, 84), (-76, 88)])
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Study:
     delay: float = 0.8
     noise: float = 0.2
     zero_lag: bool = False  # all regions carry the seed's signal, so that none leads
+    moving_heads: bool = False  # in scanner space, stored as RAS and LAS in turn
     random_seed: int = 0
 
 
@@ -46,7 +49,7 @@ def write_study(root: Path, study: Study) -> None:
         raise UsageError(f"{root} is not empty. Give a new folder for the simulated study.")
     if any(int(path.name[4:]) > study.n_subjects for path in root.glob("sub-[0-9]*")):
         raise UsageError(f"{root} holds a larger simulated study, whose other subjects would stay. Give a new folder.")
-    grid, anatomy = _template(study.voxel_size)
+    grid, anatomy = template(study.voxel_size)
     n_slices = grid.mask.shape[2]
     slice_times = np.argsort([*range(0, n_slices, 2), *range(1, n_slices, 2)]) * study.tr / n_slices
     labels = [f"sub-{number:02d}" for number in range(1, study.n_subjects + 1)]
@@ -69,27 +72,34 @@ def write_study(root: Path, study: Study) -> None:
         stem = root / label / "func" / f"{label}_task-{TASK}"
         events = [[onset, 1, "stimulus"] for onset in onsets]
         write_bytes(Path(f"{stem}_events.tsv"), encode_table(["onset", "duration", "trial_type"], events))
-        series = anatomy + _SIGNAL * _voxel_series(grid, slice_times, onsets, study, rng)
-        volumes = grid.unmask(np.round(series).astype(np.int16).T)
-        write_bytes(Path(f"{stem}_bold.nii.gz"), encode_nifti(volumes, grid.affine, MNI_CODE, study.tr))
+        series = 1400 * anatomy + _SIGNAL * _voxel_series(grid, slice_times, onsets, study, rng)
+        volumes, affine = grid.unmask(series.T), grid.affine
+        if study.moving_heads:
+            volumes, affine = _as_scanned(volumes, grid, labels.index(label) % 2 == 1, rng)
+        image = encode_nifti(
+            np.round(volumes).astype(np.int16), affine, 1 if study.moving_heads else MNI_CODE, study.tr
+        )
+        write_bytes(Path(f"{stem}_bold.nii.gz"), image)
 
     generators = np.random.default_rng(study.random_seed).spawn(len(labels))
     threaded_each(write_subject, zip(labels, generators, strict=True))
 
 
-def _template(voxel_size: float) -> tuple[Grid, Array]:
-    """The brain's voxels, and their mean intensity."""
-    from nilearn.datasets import load_mni152_template
-
-    template = load_mni152_template(resolution=1)
-    affine = np.diag([voxel_size] * 3 + [1.0])
-    affine[:3, 3] = _FIELD_OF_VIEW[:, 0]
-    shape = np.diff(_FIELD_OF_VIEW)[:, 0] // voxel_size + 1
-    box = Grid(np.ones(shape.astype(int), dtype=bool), affine, MNI_CODE)
-    blurred = ndimage.uniform_filter(template.get_fdata(dtype=np.float32), max(1, round(voxel_size)) | 1)
-    intensity = ndimage.map_coordinates(blurred, Grid.of(template).indices_of(box.coordinates()).T, order=1)
-    inside = intensity > 0.25 * intensity.max()
-    return box.restricted(inside), 1400 * intensity[inside] / intensity.max()
+def _as_scanned(volumes: Array, grid: Grid, is_las: bool, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The head, placed anew and wandering, in a scanner's own axes; and the affine of those."""
+    n_volumes, padding = volumes.shape[3], round(12 / grid.voxel_size[0])
+    affine = grid.affine @ from_matvec(np.eye(3), [-padding, -padding, 0])
+    shape = np.add(grid.mask.shape, [2 * padding, 2 * padding, 0])
+    if is_las:
+        affine = affine @ from_matvec(np.diag([-1, 1, 1]), [shape[0] - 1, 0, 0])
+    poses = rng.uniform(-1, 1, 6) * [8, 8, 4, 6, 6, 8] + np.cumsum(rng.normal(0, 0.05, (n_volumes, 6)), axis=0)
+    scanned = np.empty((*shape, n_volumes), np.float32)
+    for index, pose in enumerate(poses):
+        moved = from_matvec(Rotation.from_euler("xyz", pose[3:], degrees=True).as_matrix(), pose[:3])
+        scanned[..., index] = ndimage.affine_transform(
+            volumes[..., index], np.linalg.inv(moved @ grid.affine) @ affine, output_shape=shape, order=1
+        )
+    return scanned, affine
 
 
 def _voxel_series(grid: Grid, slice_times: Array, onsets: Array, study: Study, rng: np.random.Generator) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from gcm_bids import notes
 from gcm_bids.errors import GcmError, MissingError, concerning
@@ -11,7 +12,7 @@ from gcm_bids.io.dataset import Dataset
 from gcm_bids.io.discovery import Finder
 from gcm_bids.io.effects import Contrast, resolve_contrast
 from gcm_bids.io.names import file_stem, for_subject
-from gcm_bids.io.nifti import open_image
+from gcm_bids.io.nifti import require_image
 from gcm_bids.io.scan import Scan, file_stamp, inspect_scan
 from gcm_bids.io.seed_plan import SeedPlan, plan_seeds, require_trial_types
 from gcm_bids.prepare.conditions import resolve_types
@@ -37,6 +38,7 @@ class SubjectPlan:
     owner: str
     scans: list[ScanPlan] = field(default_factory=list)
     failures: list[tuple[dict[str, str], GcmError]] = field(default_factory=list)
+    selected: list[Path] = field(default_factory=list)  # the images, usable or not
     contrasts: list[tuple[Contrast, dict[str, str]]] = field(default_factory=list)  # with each one's entities
     nothing_found: MissingError | None = None
 
@@ -57,12 +59,14 @@ def _plan_subject(finder: Finder, subject: str, settings: Settings) -> SubjectPl
     for candidates in found:
         try:
             with notes.collecting() as made:
-                scan = inspect_scan(finder, candidates, settings)
+                space, runs = finder.runs(candidates)
+                plan.selected += [run.bold for run in runs]
+                scan = inspect_scan(finder.dataset, candidates.entities, space, runs, settings)
                 seeds = plan_seeds(scan, settings)
                 _check_events(scan, settings)
                 atlas = for_subject(settings.atlas, subject) if settings.atlas else None
                 if atlas:
-                    open_image(atlas)
+                    require_image(atlas)
             conditions = tuple(spec.label for spec in settings.condition)
             plan.scans.append(
                 ScanPlan(scan, seeds, tuple(made), conditions, file_stamp([atlas, atlas and names_file(atlas)]))

@@ -1,0 +1,155 @@
+"""Nodes that bring raw runs into one space: motion, registration, and a single resampling."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from nibabel.affines import apply_affine
+from nipype.interfaces.base import File, InputMultiObject, traits
+
+from gcm_bids import notes
+from gcm_bids.core.arrays import Array
+from gcm_bids.errors import DataError, concerning
+from gcm_bids.interfaces.base import Step, StepInputs, load_result
+from gcm_bids.interfaces.reading import RunSeriesInputs
+from gcm_bids.interfaces.series import RunSeries
+from gcm_bids.io.confounds import MOTION, framewise_displacement
+from gcm_bids.io.geometry import EncodedFile
+from gcm_bids.io.grid import Grid
+from gcm_bids.io.raw_space import TEMPLATE
+from gcm_bids.io.registration import Volume, estimate_motion, register, resample, template
+from gcm_bids.io.results import Results
+from gcm_bids.prepare.brain_mask import brain_mask
+
+VOXEL_SIZE = 3.0
+_LEAST_OVERLAP = 0.85
+_MOST_STRETCH = 1.35
+
+
+@dataclass(frozen=True)
+class Motion:
+    parameters: Array | None  # (n_times, 6)
+    brain: Volume  # the reference volume, without its background
+
+
+@dataclass(frozen=True)
+class Transforms:
+    target: Grid
+    to_runs: list[Array]  # from the target's world coordinates to those of each run's reference
+    motions: list[Motion]
+    results: Results
+
+
+def _grid(series: RunSeries) -> Grid:
+    assert isinstance(series.geometry, Grid)
+    return series.geometry
+
+
+class EstimateMotion(Step):
+    """Fit a rigid movement to every volume, against the middle of the run."""
+
+    input_spec = RunSeriesInputs
+
+    def compute(self) -> Motion:
+        series: RunSeries = load_result(self.inputs.series)
+        grid, middle = _grid(series), len(series.data) // 2
+        nearby = series.data[max(0, middle - 2) : middle + 3]
+        reference = np.median(nearby, axis=0)
+        brain = brain_mask(np.moveaxis(grid.unmask(nearby.T), -1, 0))[grid.mask]
+        with concerning(f"{series.run.name}: "):
+            parameters = estimate_motion(grid, series.data, reference) if series.run.alignment.correct_motion else None
+        return Motion(parameters, (grid.restricted(brain), reference[brain]))
+
+
+class _RegisterInputs(StepInputs):
+    motions = InputMultiObject(File(exists=True), mandatory=True)
+    to_template = traits.Bool(mandatory=True)
+
+
+class Register(Step):
+    """Align the runs to the first, and the first to the template."""
+
+    input_spec = _RegisterInputs
+
+    def compute(self) -> Transforms:
+        motions: list[Motion] = [load_result(path) for path in self.inputs.motions]
+        first, results = motions[0].brain, Results("registration")
+        target, to_first = first[0], np.eye(4)
+        if self.inputs.to_template:
+            to_first, target = register(first, template(2), rigid=False), template(VOXEL_SIZE)[0]
+            results.summaries.append(_fit(first[0], target, to_first))
+            notes.describe(
+                f"The brain in the first run was registered to the {TEMPLATE} template by an affine transform with "
+                f"niimath, and each run was resampled once, to {VOXEL_SIZE:g} mm."
+            )
+        if motions[0].parameters is not None:
+            notes.describe("Head motion was corrected by rigid transforms with niimath, and the runs were aligned.")
+        to_runs = [to_first] + [register(motion.brain, first, rigid=True) @ to_first for motion in motions[1:]]
+        for number, (motion, matrix) in enumerate(zip(motions, to_runs, strict=True), start=1):
+            text = "".join(" ".join(f"{value:.8f}" for value in row) + "\n" for row in np.linalg.inv(matrix))
+            entities = {"from": f"run{number}", "to": TEMPLATE if self.inputs.to_template else "run1", "mode": "points"}
+            results.add_files(
+                entities,
+                "xfm",
+                [EncodedFile({}, ".txt", text.encode())],
+                Description="From the mm of that run's reference volume to those of the maps",
+            )
+            if motion.parameters is not None:
+                rows = np.column_stack([motion.parameters, framewise_displacement(motion.parameters)]).tolist()
+                results.add_table(
+                    {"from": f"run{number}", "desc": "motion"},
+                    "timeseries",
+                    [*MOTION, "framewise_displacement"],
+                    rows,
+                    Description="Head motion after the dummy volumes, in mm and radians about the grid's centre",
+                )
+        return Transforms(target, to_runs, motions, results)
+
+
+def _covered(brain: Grid, target: Grid, matrix: Array) -> Array:
+    return brain.lookup(brain.mask, brain.indices_of(apply_affine(matrix, target.coordinates())), False)
+
+
+def _fit(brain: Grid, target: Grid, matrix: Array) -> dict[str, float]:
+    """Dice's overlap of the two brains within the scanned box, and the largest change of size."""
+    everywhere = target.with_mask(np.ones_like(target.mask))
+    ours = _covered(brain, everywhere, matrix)
+    theirs = target.mask.ravel() & _covered(brain.with_mask(np.ones_like(brain.mask)), everywhere, matrix)
+    overlap = 2 * (ours & theirs).sum() / max(ours.sum() + theirs.sum(), 1)
+    stretch = float(np.exp(np.abs(np.log(np.linalg.svd(matrix[:3, :3], compute_uv=False))).max()))
+    if overlap < _LEAST_OVERLAP or stretch > _MOST_STRETCH:
+        notes.warn(
+            f"The registration to the template is poor (overlap {overlap:.2f}, stretch {stretch:.2f}). Look at it in "
+            "the report, and use fMRIPrep or --space native."
+        )
+    return {"Overlap": overlap, "Stretch": stretch}
+
+
+class _ResampleInputs(RunSeriesInputs):
+    transforms = File(exists=True, mandatory=True)
+    index = traits.Int(mandatory=True)
+
+
+class Resample(Step):
+    """Undo a run's motion and move it onto the target grid. Its motion joins its confounds."""
+
+    input_spec = _ResampleInputs
+
+    def compute(self) -> RunSeries:
+        series, transforms = load_result(self.inputs.series), load_result(self.inputs.transforms)
+        motion, matrix = transforms.motions[self.inputs.index], transforms.to_runs[self.inputs.index]
+        target, run = transforms.target, series.run
+        if run.mask:
+            target = target.with_mask(np.ones_like(target.mask))
+        target = target.restricted(
+            target.read([run.mask]) > 0 if run.mask else _covered(motion.brain[0], target, matrix)
+        )
+        if not target.n_columns:
+            raise DataError(f"Nothing of {run.name} lies in the mask after alignment. Check the images and --mask.")
+        with concerning(f"{run.name}: "):
+            data = resample(_grid(series), series.data, motion.parameters, target, matrix)
+        padded = (
+            None
+            if motion.parameters is None
+            else np.pad(motion.parameters, [(series.confounds.n_dummy, 0), (0, 0)], mode="edge")
+        )
+        return replace(series, geometry=target, data=data, confounds=run.confounds(self.inputs.settings, padded))

@@ -1,0 +1,38 @@
+"""The section on the registration of raw data."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gcm_bids.io.analysis import MEAN, Analysis
+from gcm_bids.io.grid import Grid
+from gcm_bids.io.registration import template
+from gcm_bids.reports import style
+from gcm_bids.reports.blocks import Block, Heading, Paragraph, Picture
+
+_CUTS = ((0, -24), (0, 3), (1, -54), (1, -6), (2, -12), (2, 15))
+
+
+def registration_section(analysis: Analysis) -> Iterator[Block]:
+    [fit], grid = analysis.summaries("registration"), analysis.geometry
+    assert isinstance(grid, Grid)
+    brain, intensity = template(grid.voxel_size[0])
+    mean, anatomy = grid.unmask(analysis.values("boldref", MEAN)), brain.unmask(intensity)
+    figure = style.new_figure(2)
+    for axes, (axis, mm) in zip(figure.subplots(1, len(_CUTS)), _CUTS, strict=True):
+        index = round(grid.indices_of(np.full((1, 3), mm))[0, axis])
+        axes.imshow(mean.take(index, axis).T, cmap="gray", origin="lower", vmax=np.percentile(mean[grid.mask], 99))
+        axes.contour(anatomy.take(index, axis).T, [0.4], colors=style.FOLLOWS, linewidths=0.7)
+        axes.set(title=f"{'xyz'[axis]} = {mm}", xticks=[], yticks=[])
+    yield Heading("Registration")
+    yield Picture(
+        {"desc": "registration"},
+        style.to_png(figure),
+        "The mean image, under the template's outline and ventricles. "
+        f"The two brains overlap by {fit['Overlap']:.2f} (Dice), and the largest stretch is {fit['Stretch']:.2f}.",
+    )
+    yield Paragraph(
+        "This alignment is affine only. fMRIPrep, with distortion correction and nonlinear warping, is the better "
+        "input.",
+        is_caveat=True,
+    )
