@@ -58,18 +58,22 @@ def estimate_motion(grid: Grid, series: Array, reference: Array) -> Array:
 def register(moving: Volume, fixed: Volume, *, rigid: bool) -> Array:
     """The matrix that takes the world coordinates of `fixed` to those of `moving`."""
     with _workshop() as folder:
-        options = ["-warp", "shr"] if rigid else []
         _run(
             folder,
             _save(folder, "moving", *_fine_enough(*moving)),
             "-allineate",
             _save(folder, "fixed", *_fine_enough(*fixed)),
-            *options,
             "-savemat",
             "fit.json",
             "out.nii",
         )
-        return np.array(json.loads((folder / "fit.json").read_text())["fixed_to_moving"])
+        matrix = np.array(json.loads((folder / "fit.json").read_text())["fixed_to_moving"])
+    if not rigid:
+        return matrix
+    # niimath's own rigid search takes ten times as long as the nearest rotation about the brain's centre.
+    left, _, right = np.linalg.svd(matrix[:3, :3])
+    centre = fixed[0].coordinates().mean(axis=0)
+    return from_matvec(left @ right, matrix[:3] @ [*centre, 1] - left @ right @ centre)
 
 
 def resample(grid: Grid, series: Array, motion: Array | None, target: Grid, target_to_source: Array) -> Array:
@@ -95,7 +99,9 @@ def resample(grid: Grid, series: Array, motion: Array | None, target: Grid, targ
 def _fine_enough(grid: Grid, values: Array) -> Volume:
     """On coarse voxels niimath gives up its fast search for one that takes minutes."""
     factors = np.ceil(grid.voxel_size / _COARSEST_FOR_FIT)
-    fine = ndimage.affine_transform(grid.unmask(values), 1 / factors, output_shape=(factors * grid.mask.shape).astype(int), order=1)
+    fine = ndimage.affine_transform(
+        grid.unmask(values), 1 / factors, output_shape=(factors * grid.mask.shape).astype(int), order=1
+    )
     return Grid(np.ones(fine.shape, dtype=bool), grid.affine @ np.diag([*(1 / factors), 1])), fine.ravel()
 
 
