@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 DEMO_DIR ?= demo
 
-.PHONY: demo test test-slow lint bench
+.PHONY: demo test test-slow test-deploy validate lint bench descriptor lock
 
 # One stamp per set of extras, so that the demo does not wait for the test tools.
 $(VENV)/.base: setup.cfg
@@ -23,6 +23,21 @@ test: $(VENV)/.extra-test
 
 test-slow: $(VENV)/.extra-test
 	$(BIN)/python -m pytest -q -m slow
+
+# Needs root, and Debian's slurm-wlm, munge, buildah and debootstrap.
+test-deploy: $(VENV)/.extra-test
+	$(BIN)/python -m pytest -q -m deploy
+
+validate: $(VENV)/.extra-test
+	$(BIN)/gcm_tools validate build/validation
+
+descriptor: $(VENV)/.base
+	$(BIN)/python -m gcm_bids.cli.descriptor > boutiques.json
+
+lock:
+	$(PYTHON) -m venv --clear build/lock
+	build/lock/bin/pip install --quiet '.[dwi]'
+	build/lock/bin/pip freeze --exclude gcm_bids > requirements.lock
 
 lint: $(VENV)/.extra-test
 	$(BIN)/ruff check .

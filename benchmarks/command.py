@@ -35,7 +35,9 @@ def write_run(root: Path, shape: tuple[int, ...], n_times: int, n_voxels: int) -
 def copy_subject(root: Path, n_subjects: int) -> None:
     for number in range(2, n_subjects + 1):
         folder = root / f"sub-{number:02d}" / "func"
-        folder.mkdir(parents=True, exist_ok=True)
+        if folder.exists():
+            continue
+        folder.mkdir(parents=True)
         for path in (root / "sub-01" / "func").iterdir():
             os.link(path, folder / path.name.replace("sub-01", folder.parent.name))
 
@@ -50,7 +52,7 @@ def measure(root: Path, *options: str, n_seeds: int = 1) -> tuple[float, float]:
         elapsed = time.perf_counter() - start
         if "Error" in done.stderr:
             raise RuntimeError(done.stderr)
-    return elapsed, int(done.stdout) * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return elapsed, int(done.stdout.split()[-1]) * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def run() -> Iterator[Row]:
@@ -69,6 +71,7 @@ def run() -> Iterator[Row]:
         base = measure(small, "--no-report")[0]
         yield costs("Ten times the voxels", one, "24,000 voxels", base, "≤ 12×")
         yield costs("Ten times the volumes", measure(long, "--no-report")[0], "300 volumes", base, "≤ 12×")
+        alone = measure(small, "--no-report", "--participant-label", "01", "--dry-run")[0]
         copy_subject(small, 30)
         few, many = (
             measure(small, "--no-report", *labels) for labels in (["--participant-label", "01", "02", "03"], [])
@@ -81,3 +84,6 @@ def run() -> Iterator[Row]:
             f"{many[1] / few[1]:.2f}×",
             "no growth",
         )
+        copy_subject(small, 2000)
+        among_many = measure(small, "--no-report", "--participant-label", "01", "--dry-run")[0]
+        yield costs("Starting one subject of 2,000", among_many, "of one", alone, "≤ 1.5×")

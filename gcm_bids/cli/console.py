@@ -1,6 +1,9 @@
 """What a command shows in the terminal, and how it ends."""
 
 import logging
+import os
+import signal
+import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,9 +13,11 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from gcm_bids.errors import GcmError
 from gcm_bids.notes import LOGGER
+from gcm_bids.scratch import private_cache_dir
 
 # No markup, so that brackets in a user's label stay text; no wrapping, so that paths can be copied.
 CONSOLE = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+INTERRUPTED = threading.Event()  # outlives a step that swallows the exception, as Nipype's do
 _STYLES = {
     logging.ERROR: ("Error: ", "red"),
     logging.WARNING: ("Warning: ", "yellow"),
@@ -20,6 +25,10 @@ _STYLES = {
 }
 
 Advance = Callable[[float, str], None]
+
+
+class Interrupted(SystemExit):
+    """Ctrl-C or SIGTERM. Libraries let a SystemExit through."""
 
 
 class _Handler(logging.Handler):
@@ -34,12 +43,22 @@ def set_verbose(verbose: bool) -> None:
 
 def run_command(command: Callable[[], int], verbose: bool = False) -> int:
     """Run `command` with messages on, and turn whatever stops it into a message and an exit status."""
-    handler = _Handler()
+    handler, parent = _Handler(), os.getpid()
+
+    def stop(number: int, frame: object) -> None:
+        if os.getpid() != parent:  # a forked worker, which has nothing to say
+            os._exit(1)
+        INTERRUPTED.set()
+        raise Interrupted
+
+    earlier = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    INTERRUPTED.clear()
+    _find_a_place_for_caches()
     LOGGER.addHandler(handler)
     set_verbose(verbose)
     try:
         return command()
-    except KeyboardInterrupt:
+    except Interrupted:
         LOGGER.error("Interrupted. Run the same command again to continue.")
         return 1
     except Exception as error:
@@ -53,6 +72,13 @@ def run_command(command: Callable[[], int], verbose: bool = False) -> int:
         return error.exit_status
     finally:
         LOGGER.removeHandler(handler)
+        for number, previous in earlier.items():
+            signal.signal(number, previous)
+
+
+def _find_a_place_for_caches() -> None:
+    if not os.access(os.path.expanduser("~"), os.W_OK):
+        os.environ.setdefault("MPLCONFIGDIR", private_cache_dir())
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from gcm_bids.settings import Settings
 from gcm_bids.workflows.group import init_cohorts_wf
 from gcm_bids.workflows.participant import init_subjects_wf
 from gcm_bids.workflows.planning import SubjectPlan, plan_subjects
+from gcm_bids.workflows.plugins import choose_plugin
 
 _SUBJECTS_PER_CPU = 6  # in one graph; bounds the work folder and the scheduler's effort
 
@@ -26,6 +27,7 @@ _SUBJECTS_PER_CPU = 6  # in one graph; bounds the work folder and the scheduler'
 def run_participants(settings: Settings) -> int:
     dataset = Dataset.locate(settings)
     check_output_folder(settings, dataset)
+    choose_plugin(settings.use_plugin or "Linear")  # a mistake there should not wait for the first subject
     subjects = dataset.subjects(settings.participant_label)
     journal, unmatched = Journal(settings.out_dir), []
     with progress_bar("Subjects", len(subjects)) as advance:

@@ -1,5 +1,7 @@
 """Around one run of a graph: marking its analyses unfinished, telling its news, and clearing up."""
 
+import gzip
+import json
 import logging
 import shutil
 from collections import defaultdict
@@ -11,13 +13,14 @@ from typing import Any
 from nipype.pipeline.engine import Workflow
 
 from gcm_bids import __version__, notes
-from gcm_bids.cli.console import Advance
+from gcm_bids.cli.console import INTERRUPTED, Advance, Interrupted
 from gcm_bids.cli.journal import Journal
 from gcm_bids.interfaces import Finish, WriteContrast, WriteOutputs, load_result
 from gcm_bids.interfaces.base import RESULT_FILE
 from gcm_bids.interfaces.writing import finish
 from gcm_bids.io.analysis import find_analyses, mark_unfinished, owner_of
 from gcm_bids.io.config import save_config
+from gcm_bids.io.locks import owning
 from gcm_bids.reports.methods import write_citation
 from gcm_bids.settings import Settings
 from gcm_bids.workflows.building import node_name, owner_name, work_dir
@@ -28,6 +31,13 @@ def supervise(
     workflow: Workflow, analyses: Sequence[dict[str, str]], settings: Settings, journal: Journal, advance: Advance
 ) -> None:
     """Run `workflow`, which makes the analyses with these entities."""
+    with owning(settings.out_dir, set(map(owner_of, analyses))):
+        _run(workflow, analyses, settings, journal, advance)
+
+
+def _run(
+    workflow: Workflow, analyses: Sequence[dict[str, str]], settings: Settings, journal: Journal, advance: Advance
+) -> None:
     out_dir, level = settings.out_dir, workflow.name
     owners = {owner_of(entities): {k: v for k, v in entities.items() if k == "sub"} for entities in analyses}
     scopes = {node_name(entities): entities for entities in analyses}
@@ -35,12 +45,15 @@ def supervise(
     for owner, entities in owners.items():
         save_config(out_dir / owner / "log" / "settings.toml", settings, level)
         (out_dir / f"{owner}.html").unlink(missing_ok=True)  # it would show the earlier results
+        _drop_damaged_steps(work_dir(settings) / level / owner_name(owner))
         journal.say(entities, logging.DEBUG, f"gcm_bids {__version__} starts")
     for entities in analyses:
         mark_unfinished(out_dir, entities)
     share = len(owners) / sum(not name.endswith("outputnode") for name in workflow.list_node_names())
 
     def on_status(node: Any, status: str) -> None:
+        if INTERRUPTED.is_set():
+            raise Interrupted
         *_, parent, step = node.fullname.split(".")
         if status == "start":
             journal.say(scopes[parent], logging.DEBUG, f"running {step}")
@@ -54,7 +67,10 @@ def supervise(
         advance(share * (status == "end"), f"{parent} {step}")
 
     failed = defaultdict(set)
-    for failure in run_graph(workflow, settings, on_status):
+    failures = run_graph(workflow, settings, on_status)
+    if INTERRUPTED.is_set():
+        raise Interrupted
+    for failure in failures:
         *_, parent, step = failure.node.split(".")
         journal.fail(scopes[parent], failure.error, failure.traceback)
         failed[owner_of(scopes[parent])].add(step)
@@ -63,6 +79,17 @@ def supervise(
             _remove_work(settings, level, owner)
         elif "finish" not in failed[owner] and any(analysis.is_finished for analysis in find_analyses(out_dir, owner)):
             finish(out_dir, owner, report=not settings.no_report)
+
+
+def _drop_damaged_steps(folder: Path) -> None:
+    """Nipype marks a step as cached before it has saved all of it, so a kill can leave one that fails to load."""
+    for step in {path.parent for path in folder.rglob("*") if path.suffix in (".pklz", ".json", ".tmp")}:
+        try:
+            json.loads(next(step.glob("_0x*.json")).read_text())
+            for name in (f"result_{step.name}.pklz", "_inputs.pklz"):
+                gzip.decompress((step / name).read_bytes()).index(b".")
+        except (StopIteration, OSError, EOFError, ValueError):
+            shutil.rmtree(step, ignore_errors=True)
 
 
 def _remove_work(settings: Settings, level: str, owner: str) -> None:

@@ -13,7 +13,7 @@ _PARTIAL = ".partial-"
 
 
 def write_bytes(path: Path, content: bytes) -> None:
-    partial = path.with_name(_PARTIAL + secrets.token_hex(8))
+    partial = path.with_name(f"{_PARTIAL}{secrets.token_hex(8)}-{path.name[:60]}~")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         partial.write_bytes(content)
@@ -41,3 +41,9 @@ def cannot_write(path: Path | str, error: OSError) -> OutputError:
 
 def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def remove_partial_files(out_dir: Path, owner: str) -> None:
+    """What a killed job left. Only the owner of the lock may call this."""
+    for path in (*(out_dir / owner).rglob(f"{_PARTIAL}*"), *out_dir.glob(f"{_PARTIAL}*-{owner}.html~")):
+        path.unlink(missing_ok=True)

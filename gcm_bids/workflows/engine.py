@@ -2,11 +2,13 @@
 
 import errno
 import logging
+import multiprocessing
 import os
 import re
 import sys
 import traceback
 from collections.abc import Callable
+from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +20,7 @@ from nipype.pipeline.plugins.base import PluginBase
 from gcm_bids import errors
 from gcm_bids.io.resources import cpu_limit, memory_limit_mb
 from gcm_bids.settings import Settings
+from gcm_bids.workflows.plugins import choose_plugin
 
 _OUR_ERROR = re.compile(r"^(\s*)gcm_bids\.errors\.(\w+): (.*(?:\n\1\S.*)*)", re.MULTILINE)
 _CANNOT_WRITE = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES, errno.EFBIG)
@@ -40,6 +43,8 @@ def explain(trace: str) -> errors.GcmError:
             return errors.OutputError(
                 f"Cannot write: {os.strerror(code)}. Free some space, or put the output folder or --work-dir elsewhere."
             )
+    if "BrokenProcessPool" in trace:
+        return errors.GcmError("A worker was killed, most likely for lack of memory. Lower --nprocs, and run again.")
     if "MemoryError" in trace:
         return errors.GcmError("Memory ran out. Lower --nprocs, or give the job more memory.")
     last_line = trace.strip().splitlines()[-1].strip()
@@ -76,22 +81,44 @@ def run_graph(workflow: Workflow, settings: Settings, on_status: Callable[[Any, 
     def on_failure(node: Any, trace: str) -> None:
         failures.append(Failure(node.fullname, explain(trace), trace))
 
-    class Parallel(MultiProcPlugin):
+    one_at_a_time = cpu_limit(settings) // (settings.omp_nthreads or 1) <= 1
+    base, extra = choose_plugin(settings.use_plugin or ("Linear" if one_at_a_time else "MultiProc"))
+    arguments: dict[str, Any] = {"status_callback": on_status}
+    if base is MultiProcPlugin:
+        arguments |= {
+            "n_procs": cpu_limit(settings),
+            "memory_gb": memory_limit_mb(settings) / 1024,
+            "raise_insufficient": False,
+            "mp_context": "fork" if sys.platform == "linux" else "spawn",
+        }
+    elif base:
+        workflow.config["execution"]["poll_sleep_duration"] = 2  # each poll asks the scheduler
+    plugin = _reporting(base, on_failure)(arguments | extra) if base else _Serial(arguments, on_failure)
+    try:
+        workflow.run(plugin=plugin)
+    except RuntimeError as error:
+        if not failures or isinstance(error, BrokenProcessPool):  # Nipype raises the first failure again at the end
+            raise
+    finally:
+        for worker in multiprocessing.active_children() if base is MultiProcPlugin else ():
+            worker.kill()  # none is left after a normal end
+    return failures
+
+
+def _reporting(base: Any, on_failure: Callable[[Any, str], None]) -> Any:
+    class Reporting(base):
         def _report_crash(self, node: Any, result: dict[str, Any] | None = None) -> str:
             on_failure(node, "".join(result["traceback"]) if result else traceback.format_exc())
             return ""
 
-    arguments = {
-        "status_callback": on_status,
-        "n_procs": cpu_limit(settings),
-        "memory_gb": memory_limit_mb(settings) / 1024,
-        "raise_insufficient": False,
-        "mp_context": "fork" if sys.platform == "linux" else "spawn",
-    }
-    one_at_a_time = cpu_limit(settings) // (settings.omp_nthreads or 1) <= 1
-    try:
-        workflow.run(plugin=_Serial(arguments, on_failure) if one_at_a_time else Parallel(arguments))
-    except RuntimeError:
-        if not failures:  # Nipype raises the first failure again at the end
-            raise
-    return failures
+        def _async_callback(self, future: Any) -> None:
+            if not future.cancelled() and future.exception() is None:
+                super()._async_callback(future)
+
+        def _get_result(self, taskid: int) -> Any:
+            future = getattr(self, "_task_obj", {}).get(taskid)
+            if future and future.done() and (error := future.exception()):  # MultiProc would wait for ever
+                return {"traceback": traceback.format_exception(error), "result": None}
+            return super()._get_result(taskid)
+
+    return Reporting
