@@ -15,7 +15,7 @@ def cpu_limit(settings: Settings) -> int:
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     quota = _cgroup_numbers("cpu.max")
     limits = [allowed, *_numbers("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS")]
-    return settings.nprocs or min(limits + [math.ceil(quota[0] / quota[1])] if len(quota) == 2 else limits)
+    return settings.nprocs or min([*limits, math.ceil(quota[0] / quota[1])] if len(quota) == 2 else limits)
 
 
 def memory_limit_mb(settings: Settings) -> float:

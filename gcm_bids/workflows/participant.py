@@ -79,11 +79,7 @@ def init_scan_wf(plan: ScanPlan, settings: Settings) -> Workflow:
     seeds = node(SelectSeeds, "seeds", plans=list(plan.seeds))
     workflow.connect(denoise, "out_file", seeds, "recording")
 
-    methods = [
-        node(getattr(interfaces, METHOD_STEPS[name]), name, stamp=plan.stamp)
-        for name in settings.method
-        if name in METHOD_STEPS
-    ]
+    methods = [node(getattr(interfaces, METHOD_STEPS[name]), name, stamp=plan.stamp) for name in settings.method]
     if settings.condition:
         methods.insert(0, node(interfaces.CheckConditions, "conditions"))
     by_name = {method.name: method for method in methods}
