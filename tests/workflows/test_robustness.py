@@ -1,0 +1,122 @@
+import gzip
+import json
+import os
+import resource
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+from gcm_bids.cli.descriptor import descriptor
+from gcm_bids.io.resources import cpu_limit, memory_limit_mb
+from gcm_bids.settings import Settings
+from tests import datasets as ds
+
+CHECKOUT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def serial(gcm, bids, tmp_path):
+    for subject in range(3):
+        ds.preprocessed_run(bids, f"sub-{subject}_task-a", ds.chain(subject))
+    gcm(bids, tmp_path / "serial", "participant", *ds.QUICK)
+    return ds.all_maps(tmp_path / "serial")
+
+
+def start(bids, out, *options, **how):
+    words = [sys.executable, "-m", "gcm_bids", bids, out, "participant", *ds.QUICK, *options]
+    return subprocess.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True, **how)
+
+
+def wait_for_work(job, out):
+    while job.poll() is None and not list(out.glob(".work/*/*/*/*")):
+        time.sleep(0.005)
+
+
+def test_jobs_that_share_folders_equal_a_serial_run(serial, bids, out, tmp_path):
+    jobs = [start(bids, out, "--participant-label", label, "-w", tmp_path / "work") for label in "2010"]
+    assert [(job.communicate(timeout=120), job.returncode)[1] for job in jobs] == [0] * 4
+    assert ds.all_maps(out) == serial
+
+
+@pytest.mark.parametrize("n_kills", [2, pytest.param(20, marks=pytest.mark.slow)])
+def test_a_rerun_after_a_kill_gives_the_clean_maps(gcm, serial, bids, tmp_path, rng, n_kills):
+    for out in (tmp_path / f"out{number}" for number in range(n_kills)):
+        job = start(bids, out, "--nprocs", "1")
+        wait_for_work(job, out)
+        time.sleep(rng.uniform(0, 0.5))
+        job.kill()
+        job.communicate()
+        assert all(map(gzip.decompress, ds.all_maps(out).values()))
+        gcm(bids, out, "participant", *ds.QUICK)
+        assert ds.all_maps(out) == serial
+        assert not list(out.glob("sub-*/**/.partial*"))
+
+
+@pytest.mark.parametrize(
+    ("victim", "nprocs", "message"),
+    [("term", "1", "Interrupted"), ("int", "2", "Interrupted"), ("worker", "2", "worker was killed")],
+)
+def test_signals_and_dead_workers_end_with_a_message(serial, bids, out, victim, nprocs, message):
+    job = start(bids, out, "--nprocs", nprocs)
+    wait_for_work(job, out)
+    if victim == "worker":
+        psutil.Process(job.pid).children()[0].kill()
+    else:
+        os.killpg(job.pid, signal.SIGTERM if victim == "term" else signal.SIGINT)
+    text = job.communicate(timeout=30)[1]
+    assert (job.returncode, message in text, "Traceback" in text) == (1, True, False), text
+
+
+def test_a_full_disk(serial, bids, out):
+    job = start(
+        bids, out, "--nprocs", "1", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+    )
+    assert "Cannot write" in job.communicate(timeout=60)[1]
+    assert job.returncode == 73
+
+
+def test_the_cache_is_reused_until_an_input_changes_and_old_maps_go(gcm, bids, out, tmp_path):
+    def run(*options):
+        gcm(bids, out, "participant", *options, "--no-report", "-w", tmp_path / "work")
+        return ds.only(tmp_path / "work", "gcm/result.joblib").stat().st_mtime_ns
+
+    ds.raw_run(bids)
+    first = run(*ds.SEED_OPTION)
+    assert run(*ds.SEED_OPTION, "--mem-mb", 900, "--omp-nthreads", 1, "--use-plugin", "Linear") == first
+    ds.raw_run(bids, data=ds.chain(1))
+    assert run(*ds.SEED_OPTION) > first
+    run("--seed", "T=4,0,0")
+    assert not list(out.rglob("*seed-S*"))
+    assert "is not SLURM" in gcm(bids, out, "participant", "--use-plugin", "SLURMGraph", expect=2)
+
+
+def test_defaults_follow_the_scheduler(monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "300")
+    assert (cpu_limit(Settings("a", "b")), memory_limit_mb(Settings("a", "b"))) == (1, 300)
+    assert memory_limit_mb(Settings("a", "b", mem_mb=900)) == 900
+
+
+def test_a_users_own_graph(bids, out):
+    ds.raw_run(bids)
+    subprocess.run(
+        [sys.executable, CHECKOUT / "workflows" / "custom_graph.py", bids, out, "S=0,0,0"],
+        check=True,
+        capture_output=True,
+    )
+    assert len((out / "sub-01_task-a_mean.txt").read_text().split()) == 160
+
+
+def test_the_boutiques_descriptor_is_current_and_valid():
+    assert json.loads((CHECKOUT / "boutiques.json").read_text()) == descriptor(), "run: make descriptor"
+    done = subprocess.run(
+        [Path(sys.executable).with_name("bosh"), "validate", CHECKOUT / "boutiques.json"],
+        capture_output=True,
+        text=True,
+    )
+    assert "OK" in done.stdout, done.stdout + done.stderr
