@@ -32,8 +32,8 @@ def run(effort: Effort) -> Evidence:
             test = direction_test(*components.series[:, matched[[link.source, link.target]]].T)
             found.append(test.effect[0] > 0 and test.p[0] < 0.05)
     yield Finding(
-        "Every source is recovered at |r| > 0.9, from 20 components",
-        f"the lowest |r| is {min(worst):.3f}",
+        "Every source is recovered at abs(r) > 0.9, from 20 components",
+        f"the lowest abs(r) is {min(worst):.3f}",
         min(worst) > 0.9,
     )
     yield Finding("Every planted direction is found between the components", percent(float(np.mean(found))), all(found))
