@@ -11,7 +11,9 @@ from gcm_bids.settings import Settings, options
 CHECKOUT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("page", [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))], ids=lambda page: page.stem
+)
 def test_links_lead_somewhere_commands_parse_and_examples_run(page):
     text = page.read_text(encoding="utf-8").replace("\\\n", "")
     assert all((page.parent / target).is_file() for target in re.findall(r"\]\((.+?)\)", text))

@@ -1,5 +1,6 @@
 """NIfTI files: opened with clear errors, read one volume at a time, and encoded."""
 
+import math
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ from gcm_bids.io.names import both_hemispheres
 from gcm_bids.io.text import require_content
 
 MNI_CODE = 4  # NIfTI's mark for coordinates in MNI152 space
+_BEST_COMPRESSION = 1032  # of gzip
 
 _UNREADABLE: tuple[Any, ...] = (
     OSError, EOFError, ValueError, IndexError, zlib.error, isal_zlib.error, ExpatError,
@@ -88,3 +90,11 @@ def encode_nifti(volume: Array, affine: Array, space_code: int, tr: float | None
 def require_image(path: Path) -> None:
     for each in both_hemispheres(path):
         open_image(each)
+
+
+def require_all_volumes(path: Path) -> None:
+    """Refuse a file that is too small for what its header claims, without reading it."""
+    proxy = open_volumes(path).dataobj
+    claimed = proxy.offset + math.prod(map(int, proxy.shape)) * proxy.dtype.itemsize
+    if path.stat().st_size * (_BEST_COMPRESSION if path.suffix == ".gz" else 1) < claimed:
+        raise DataError(f"{path} is truncated: its header claims {claimed:,} bytes. Copy or download it again.")

@@ -19,6 +19,7 @@ _IGNORED = (
     "*_seed-*",
     "*_seg-*",
     "*_from-*",
+    "*_boldref.*",
     "*.gii",
     "*.dscalar.nii",
     "*_contrast-*",

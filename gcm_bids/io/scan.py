@@ -16,7 +16,7 @@ from gcm_bids.io.dataset import Dataset
 from gcm_bids.io.discovery import NATIVE_SPACES, RunFiles, space_name
 from gcm_bids.io.events import read_events
 from gcm_bids.io.names import for_subject
-from gcm_bids.io.nifti import open_volumes, require_image
+from gcm_bids.io.nifti import open_volumes, require_all_volumes, require_image
 from gcm_bids.io.raw_space import Alignment, plan_alignment
 from gcm_bids.io.resources import memory_limit_mb
 from gcm_bids.io.surface import is_surface, run_paths, series_shape
@@ -142,6 +142,8 @@ def _inspect_run(
                 f"{run.memory_mb:,.0f} MB; the limit is {memory_limit_mb(settings):,.0f} MB. Check its header, "
                 "raise --mem-mb, or use a coarser resolution."
             )
+        if not is_surface(files.bold):
+            require_all_volumes(files.bold)
         return run
     return None
 

@@ -95,6 +95,8 @@ def init_scan_wf(plan: ScanPlan, settings: Settings) -> Workflow:
         workflow.connect(seeds, "out_file", method, "seeds")
 
     metadata = {"Sources": list(scan.sources), "Space": scan.space, "RepetitionTime": scan.tr}
+    if not scan.runs[0].alignment.to_template:
+        metadata["SpatialReference"] = "orig"  # the sources' own space, which BIDS may not know by name
     write = node(WriteOutputs, "write", entities=scan.entities, metadata=metadata, earlier_notes=list(plan.notes))
     connect_list(workflow, [(step, "out_file") for step in (denoise, *by_products, seeds, *methods)], write, "results")
     return with_outputnode(workflow, written=write)

@@ -252,7 +252,7 @@ def test_dry_run_selects_the_runs_and_names_the_empty_ones(gcm, public_data, out
     root = public_data / "bids-examples" / name
     text, images = gcm(root, out, "participant", "--dry-run", *ds.SEED_OPTION, expect=65), list(root.rglob(pattern))
     assert f"\n{len(images)} images selected" in text
-    assert all(f"{path} is empty" in text for path in images if not path.stat().st_size)
+    assert all(f"{path} is {'truncated' if path.stat().st_size else 'empty'}" in text for path in images)
     assert not out.exists()
 
 
