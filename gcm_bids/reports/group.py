@@ -81,7 +81,9 @@ def _tested_map(analysis: Analysis, test: dict[str, Any]) -> Iterator[Block]:
         else []
     )
     layers.append(Layer(f"{name}, unthresholded", t, ends))
-    n_discoveries = np.count_nonzero(analysis.statmap(entities, measure, "q") < analysis.settings["fdr"])
+    by_permutation, parametric = (
+        int(np.sum(analysis.statmap(entities, measure, q) < analysis.settings["fdr"])) for q in ("q", "qparam")
+    )
     yield Heading(f"{measure}: {MEASURES[measure].description}", 4)
     if measure == "delay" and test["IsWithin"]:
         yield Paragraph(DELAY_DIFFERENCE, is_caveat=True)
@@ -90,7 +92,8 @@ def _tested_map(analysis: Analysis, test: dict[str, Any]) -> Iterator[Block]:
         brain_png(analysis, layers, None, peaks(clusters) + _seed_centre(analysis, entities)),
         f"{test['Tested'][0].upper()}{test['Tested'][1:]} in {len(test['Subjects'])} subjects, with "
         f"{'all ' * test['IsExact']}{test['Relabellings']:,} relabellings. At a false discovery rate of "
-        f"{analysis.settings['fdr']:g}: {notes.count(int(n_discoveries), analysis.geometry.unit)}.",
+        f"{analysis.settings['fdr']:g}: {notes.count(parametric, analysis.geometry.unit)} by the t-test, and "
+        f"{by_permutation} by permutation, whose p is limited by the number of relabellings.",
     )
     yield cluster_listing(clusters, f"Peak {name}", ends)
     yield Picture(

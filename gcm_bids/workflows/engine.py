@@ -93,7 +93,7 @@ def run_graph(workflow: Workflow, settings: Settings, on_status: Callable[[Any, 
         }
     elif base:
         workflow.config["execution"]["poll_sleep_duration"] = 2  # each poll asks the scheduler
-    plugin = _reporting(base, on_failure)(arguments | extra) if base else _Serial(arguments, on_failure)
+    plugin = _reporting(base, on_failure)(plugin_args=arguments | extra) if base else _Serial(arguments, on_failure)
     try:
         workflow.run(plugin=plugin)
     except RuntimeError as error:
