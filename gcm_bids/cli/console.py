@@ -1,8 +1,10 @@
 """What a command shows in the terminal, and how it ends."""
 
+import io
 import logging
 import os
 import signal
+import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator
@@ -53,6 +55,8 @@ def run_command(command: Callable[[], int], verbose: bool = False) -> int:
 
     earlier = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
     INTERRUPTED.clear()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # batch jobs often have an ASCII locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     _find_a_place_for_caches()
     LOGGER.addHandler(handler)
     set_verbose(verbose)

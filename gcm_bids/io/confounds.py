@@ -115,5 +115,5 @@ def _chosen_headers(table: Table, headers: dict[str, str], wanted: tuple[str, ..
 
 def _key(name: str) -> str:
     """The same for fMRIPrep 1.0's `WhiteMatter` or `X` as for the later `white_matter` or `trans_x`."""
-    key = name.lower().replace("_", "")
+    key = re.sub("[_ ]", "", name.lower())
     return "trans" + key if key in ("x", "y", "z") else key

@@ -43,8 +43,9 @@ class Table:
     separator: str
 
     def find(self, name: str) -> str | None:
-        """The header that spells `name`, in any case if not in this one."""
-        return name if name in self.columns else next((c for c in self.columns if c.lower() == name.lower()), None)
+        """The header that spells `name`, perhaps in another case or with spaces for underscores."""
+        alike = (header for header in self.columns if header.lower().replace(" ", "_") == name.lower())
+        return name if name in self.columns else next(alike, None)
 
     def texts(self, name: str) -> list[str]:
         header = self.find(name)

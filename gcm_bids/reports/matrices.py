@@ -61,7 +61,14 @@ def graph_png(names: Sequence[str], strength: Array, confirmed: Array) -> bytes:
         start, end = ((turns[node].real, turns[node].imag) for node in link)
         look = {"color": "black"} if confirmed[link] else {"color": "#999999", "linestyle": "--"}
         width = 0.7 + 2 * strength[link] / strength[links[0]]
-        arrow = {"arrowstyle": "-|>", "shrinkA": 7, "shrinkB": 7, "linewidth": width, "connectionstyle": "arc3,rad=0.1"}
+        arrow = {
+            "arrowstyle": "-|>",
+            "shrinkA": 7,
+            "shrinkB": 7,
+            "mutation_scale": 18,
+            "linewidth": width,
+            "connectionstyle": "arc3,rad=0.1",
+        }
         axes.annotate("", end, start, arrowprops=arrow | look)
     axes.set(aspect="equal", xlim=(-1.6, 1.6), ylim=(-1.2, 1.2))
     axes.set_axis_off()

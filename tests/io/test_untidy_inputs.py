@@ -108,6 +108,7 @@ SAME = {
     "crlf and blank lines": retext(lambda text: "\n" + text.replace("\n", "\r\n\r\n")),
     "commas": retext(lambda text: text.replace("\t", ","), patterns=["*.tsv"]),
     "semicolons": retext(lambda text: text.replace("\t", ";").replace(".", ","), patterns=["*.tsv"]),
+    "headers in words": retext(lambda text: text.replace("trial_type", "Trial Type").replace("trans_x", "Trans X")),
     "late event": retext(lambda text: text + "900\tn/a\thouse\n", patterns=["*events.tsv"]),
     "gzip, scaled int16": reimage(scaled, ".nii.gz"),
     "nifti-2": reimage(lambda: nib.Nifti2Image(DATA, ds.AFFINE)),
