@@ -36,7 +36,7 @@ descriptor: $(VENV)/.base
 
 lock:
 	$(PYTHON) -m venv --clear build/lock
-	build/lock/bin/pip install --quiet .
+	build/lock/bin/pip install --quiet '.[dwi]'
 	build/lock/bin/pip freeze --exclude gcm_bids > requirements.lock
 
 lint: $(VENV)/.extra-test

@@ -54,13 +54,20 @@ def _run_subjects(plans: Sequence[SubjectPlan], settings: Settings, journal: Jou
     for plan in plans:
         for entities, error in plan.failures:
             journal.fail(entities, error)
-        advance(0 if plan.scans else 1, "")
+        advance(0 if plan.scans or plan.diffusion else 1, "")
     scans = [scan for plan in plans for scan in plan.scans]
-    if scans:
-        settings = _with_threads(settings, sum(len(plan.scan.runs) for plan in scans))
+    images = [dwi for plan in plans for dwi in plan.diffusion]
+    if scans or images:
+        settings = _with_threads(settings, sum(len(plan.scan.runs) for plan in scans) + len(images))
         for scan in scans:
             journal.tell(scan.entities, scan.notes)
-        supervise(init_subjects_wf(plans, settings), [scan.entities for scan in scans], settings, journal, advance)
+        supervise(
+            init_subjects_wf(plans, settings),
+            [scan.entities for scan in scans] + [dwi.entities for dwi in images],
+            settings,
+            journal,
+            advance,
+        )
 
 
 def run_group(settings: Settings) -> int:

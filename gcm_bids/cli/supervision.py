@@ -40,7 +40,7 @@ def _run(
 ) -> None:
     out_dir, level = settings.out_dir, workflow.name
     owners = {owner_of(entities): {k: v for k, v in entities.items() if k == "sub"} for entities in analyses}
-    scopes = {node_name(entities): entities for entities in analyses}
+    scopes = {node_name(entities) + "_dwi" * ("task" not in entities): entities for entities in analyses}
     scopes |= {owner_name(owner): entities for owner, entities in owners.items()}
     for owner, entities in owners.items():
         save_config(out_dir / owner / "log" / "settings.toml", settings, level)

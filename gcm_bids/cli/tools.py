@@ -10,7 +10,7 @@ from gcm_bids import __version__
 from gcm_bids.cli.parser import Parser, add_option
 from gcm_bids.settings import values
 
-STUDIES = ("goebel", "roebroeck", "reversal", "kim", "kayser", "smith")
+STUDIES = ("goebel", "roebroeck", "reversal", "kim", "kayser", "smith", "diffusion")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

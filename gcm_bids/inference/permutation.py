@@ -119,15 +119,19 @@ def group_test(
         signed = t if tail == "both" else np.maximum(t, 0) if tail == "pos" else np.minimum(t, 0)
         return [row for score in scores for row in score(signed)]
 
-    observed = statistic(relabellings[:1])[0]
+    observed = statistic.observed()
     bar = _less_tie(towards_tail(observed.copy()))
 
     def run_batch(batch: slice) -> tuple[Array, Array]:
-        values = statistic(relabellings[batch])
-        score_maxima = np.array([[each.max() for each in score_maps(t)] for t in values] if scores else [])
-        values = towards_tail(values)
-        maxima = np.column_stack([values.max(axis=1), score_maxima.reshape(len(values), -1)])
-        return (values >= bar).view(np.uint8).sum(axis=0, dtype=np.uint8), maxima
+        columns_of_design = design.relabelled(relabellings[batch])
+        counts, maxima = np.empty(len(bar), np.uint8), []
+        for part in statistic.parts:
+            values = statistic(columns_of_design, part)
+            score_maxima = np.array([[each.max() for each in score_maps(t)] for t in values] if scores else [])
+            values = towards_tail(values)
+            maxima.append(values.max(axis=1))
+            counts[part] = (values >= bar[part]).view(np.uint8).sum(axis=0, dtype=np.uint8)
+        return counts, np.column_stack([np.max(maxima, axis=0), score_maxima.reshape(len(values), -1)])
 
     exceeded, batches = np.zeros(len(observed), dtype=np.int64), []
     for counts, maxima in threaded_map(run_batch, chunks(len(relabellings), statistic.batch_size)):
@@ -158,8 +162,7 @@ def parametric_p(maps: Array, design: Design, tail: str) -> Array:
     """The p of the ordinary random-effects t-test."""
     t = np.empty(maps.shape[1])
     for columns in chunks(len(t), 4096):
-        statistic = _Statistic(maps[:, columns], design, None, need_t=True)
-        t[columns] = statistic(design.relabellings(1, np.random.default_rng(0)))[0]
+        t[columns] = _Statistic(maps[:, columns], design, None, need_t=True).observed()
     return 2 * stdtr(design.dof, -np.abs(t)) if tail == "both" else stdtr(design.dof, -t if tail == "pos" else t)
 
 
@@ -184,17 +187,22 @@ class _Statistic:
             self._unit[:, columns] = residuals / np.sqrt(np.where(squares > 0, squares, 1))
         self._norms = np.sqrt(self._squares)
         self.effect = design.effect_scale * self._norms * (design.columns[:, 0] @ self._unit)
-        # Small batches stay in cache; with many subjects, reading the maps again costs more than that.
-        self.batch_size = min(128, max(16, min(len(maps) // 2, 64), 2**18 // maps.shape[1]))
+        # Columns go in parts that stay in cache, unless smoothing or a score needs the whole map.
+        is_whole = need_t or smooth is not None
+        self.parts = list(chunks(maps.shape[1], maps.shape[1] if is_whole else 2048))
+        self.batch_size = min(128, max(16, min(len(maps) // 2, 64), 2**18 // maps.shape[1])) if is_whole else 128
 
-    def __call__(self, relabellings: Array) -> Array:
-        interest, *nuisance = self._design.relabelled(relabellings)
-        values = interest @ self._unit
+    def observed(self) -> Array:
+        return self(self._design.columns.T[:, None], slice(None))[0]
+
+    def __call__(self, columns_of_design: Array, part: slice) -> Array:
+        interest, *nuisance = columns_of_design
+        values = interest @ self._unit[:, part]
         if not self._is_t:
             return values
         variance = np.square(values)
         for column in nuisance:
-            explained = column @ self._unit
+            explained = column @ self._unit[:, part]
             variance += np.square(explained, out=explained)
         np.maximum(np.subtract(1, variance, out=variance), _LEAST_VARIANCE, out=variance)
         if self._smooth is not None:

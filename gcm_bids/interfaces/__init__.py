@@ -6,6 +6,7 @@ from gcm_bids.interfaces.cases import CheckConditions
 from gcm_bids.interfaces.coherency import CoherencyMaps
 from gcm_bids.interfaces.contrasts import WriteContrast
 from gcm_bids.interfaces.denoising import Denoise
+from gcm_bids.interfaces.diffusion import FitTensors, TrackSeeds
 from gcm_bids.interfaces.gcm import GrangerMaps
 from gcm_bids.interfaces.group_mask import GroupMask
 from gcm_bids.interfaces.group_tests import GroupTests
@@ -25,6 +26,7 @@ __all__ = [
     "EstimateMotion",
     "EventResponses",
     "Finish",
+    "FitTensors",
     "GrangerMaps",
     "GroupMask",
     "GroupTests",
@@ -34,6 +36,7 @@ __all__ = [
     "Register",
     "Resample",
     "SelectSeeds",
+    "TrackSeeds",
     "WriteContrast",
     "WriteOutputs",
     "load_result",

@@ -50,7 +50,7 @@ class SelectSeeds(Step):
 def _select(plan: SeedPlan, recording: Recording, settings: Settings, results: Results) -> Seed:
     geometry, name = recording.geometry, plan.spec.name
     coordinates = geometry.coordinates()
-    searched = None if plan.within is None else _members(plan.within, geometry, SEARCH_RADIUS)
+    searched = None if plan.within is None else members_of(plan.within, geometry, SEARCH_RADIUS)
     summary: dict[str, Any] = {
         "Name": name,
         "Spec": str(plan.spec.place),
@@ -74,7 +74,7 @@ def _select(plan: SeedPlan, recording: Recording, settings: Settings, results: R
                 f"the seed is that one {geometry.unit} and may be noise. Narrow the search with --seed-within."
             )
     else:
-        members = _members(plan.place, geometry, settings.seed_radius)
+        members = members_of(plan.place, geometry, settings.seed_radius)
         centre = int(np.flatnonzero(members)[nearest(coordinates[members], coordinates[members])])
     columns = np.flatnonzero(members)
     is_placed = np.isfinite(coordinates[centre]).all()
@@ -87,7 +87,7 @@ def _select(plan: SeedPlan, recording: Recording, settings: Settings, results: R
     return Seed(name, columns, centre, recording.mean_series(columns), None if plan.within is None else searched)
 
 
-def _members(place: Sphere | Region | GlmPeak, geometry: Geometry, radius: float) -> Array:
+def members_of(place: Sphere | Region | GlmPeak, geometry: Geometry, radius: float) -> Array:
     coordinates = geometry.coordinates()
     if isinstance(place, Sphere):
         members, points = within(coordinates, place.centre, radius), np.array([place.centre])

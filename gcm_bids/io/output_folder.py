@@ -20,6 +20,8 @@ _IGNORED = (
     "*_seg-*",
     "*_from-*",
     "*_boldref.*",
+    "*_dwiref.*",
+    "*_dwimap.*",
     "*.gii",
     "*.dscalar.nii",
     "*_contrast-*",

@@ -32,6 +32,7 @@ MEASURES = {
     "patdgc": Measure("The patterns' Granger difference, less its mean over shifted seeds", confirmed_by="pattrgc"),
     "pattrgc": Measure("The patterns' Granger difference minus that of the time-reversed series"),
     "avgdgc": Measure("The control: the Granger difference between the averages of the seed and the window"),
+    "streamlines": Measure("Streamlines from the row through the column", _UNSIGNED, is_effect=False),
     "coh": Measure("Mean magnitude-squared coherence over the band", _UNSIGNED),
     "delay": Measure("Phase delay in seconds"),
     "delayse": Measure("Standard error of the phase delay, in seconds", _UNSIGNED, is_effect=False),
@@ -39,6 +40,8 @@ MEASURES = {
 
 STATISTICS = {
     "effect": "The measure itself, unthresholded; for a group, the tested mean, difference or slope",
+    "count": "A count",
+    "percent": "A percentage of the row's sum",
     "z": "z score",
     "t": "t over subjects; pseudo-t with variance smoothing",
     "p": "Uncorrected probability",

@@ -48,7 +48,7 @@ def brain_png(
     """Rows of `layers` over the mean image, with the seed outlined, on slices through the first `points`."""
     geometry = analysis.geometry
     view = Slices(geometry, points) if isinstance(geometry, Grid) else None
-    background = analysis.values("boldref", MEAN)
+    background = analysis.values("boldref" if analysis.listed("boldref") else "dwiref", MEAN)
     low, high = np.percentile(background, [1, 99])
     grey = 0.35 + 0.5 * np.clip((background - low) / (high - low or 1), 0, 1)
 
@@ -78,7 +78,7 @@ def add_legend(axes: Axes, colours: ScalarMappable, ends: tuple[str, str] | None
     axes.imshow(np.linspace(low, high, 128)[None], cmap=colours.cmap, aspect="auto", extent=(low, high, 0, 1))
     axes.set_axis_off()
     for value in {low, 0, high}:
-        axes.text(value, -0.4, f"{value:.2g}", ha="center", va="top", size=8)
+        axes.text(value, -0.4, f"{value:.0f}" if abs(value) >= 10 else f"{value:.2g}", ha="center", va="top", size=8)
     if ends:
         axes.text(-0.04, 0.4, ends[0], ha="right", va="center", color=style.LEADS, transform=axes.transAxes)
         axes.text(1.04, 0.4, ends[1], ha="left", va="center", color=style.FOLLOWS, transform=axes.transAxes)

@@ -11,7 +11,7 @@ from gcm_bids import __version__
 from gcm_bids.io.analysis import find_analyses
 from gcm_bids.io.atomic import write_bytes, write_text
 from gcm_bids.io.names import file_stem
-from gcm_bids.reports import coherency, contrast, data, gcm, group, network, pattern, registration, responses
+from gcm_bids.reports import coherency, contrast, data, diffusion, gcm, group, network, pattern, registration, responses
 from gcm_bids.reports.blocks import Picture, title_of
 from gcm_bids.reports.methods import methods_text
 
@@ -27,6 +27,8 @@ SECTIONS = {
     "coherency": coherency.coherency_section,
     "network": network.network_section,
     "ica": network.ica_section,
+    "tensor": diffusion.tensor_section,
+    "tracts": diffusion.tracts_section,
     "contrast": contrast.contrast_section,
     "cohort": group.cohort_section,
     "tests": group.tests_section,
@@ -46,7 +48,7 @@ def write_report(out_dir: Path, owner: str) -> Path:
         methods, references = methods_text(analysis.notes)
         parts.append(
             {
-                "title": title_of(analysis.entities),
+                "title": title_of(analysis.entities) or "Diffusion",
                 "warnings": [note.text for note in analysis.notes if note.kind == "warning"],
                 "remarks": [note.text for note in analysis.notes if note.kind == "info"],
                 "blocks": blocks,

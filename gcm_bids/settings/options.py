@@ -12,7 +12,7 @@ from gcm_bids.settings.seeds import GlmPeak, SeedSpec, parse_seed
 
 MAP_METHODS = ("gcm", "pattern", "coherency")
 NETWORK_METHODS = ("network", "ica")
-METHODS = (*MAP_METHODS, *NETWORK_METHODS)
+METHODS = (*MAP_METHODS, *NETWORK_METHODS, "dti")
 STIMULUS = "stimulus"
 NULLS = ("shift", "half-swap", "phase", "ar")
 
@@ -124,6 +124,7 @@ class Settings:
         False, MODEL, v.switch, "", "skip the network that conditions each link on all other regions",
         methods=NETWORK_METHODS)
     n_components: int = option(20, MODEL, v.number(int, 2), "N", "independent components", methods=("ica",))
+    track_format: str = option("trk", MODEL, v.choice("trk", "tck"), "trk|tck", "streamline files", methods=("dti",))
 
     condition: tuple[ConditionSpec, ...] = option(
         (), SUBSETS, parse_condition, "NAME[=TYPE+TYPE]",

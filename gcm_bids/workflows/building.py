@@ -61,7 +61,7 @@ def connect_list(workflow: Workflow, sources: Sequence[tuple[Any, str]], target:
     if len(sources) == 1:
         workflow.connect(*sources[0], target, field)
         return
-    merge = Node(Merge(len(sources)), name=f"{target.name}_{field}", run_without_submitting=True)
+    merge = Node(Merge(len(sources)), name=f"{target.name}_{field}".replace(".", "_"), run_without_submitting=True)
     for number, source in enumerate(sources, start=1):
         workflow.connect(*source, merge, f"in{number}")
     workflow.connect(merge, "out", target, field)

@@ -14,6 +14,7 @@ from gcm_bids.interfaces import (
     WriteOutputs,
 )
 from gcm_bids.io.dataset import Dataset
+from gcm_bids.io.diffusion import Dwi
 from gcm_bids.io.output_folder import check_output_folder, write_dataset_files
 from gcm_bids.settings import Settings
 from gcm_bids.workflows.building import (
@@ -44,7 +45,7 @@ def init_participant_wf(settings: Settings) -> Workflow:
     problems = Problems()
     for plan in plans:
         errors = [error for _, error in plan.failures]
-        if plan.nothing_found and (settings.participant_label or not any(other.scans for other in plans)):
+        if plan.nothing_found and (settings.participant_label or not any(other.selected for other in plans)):
             errors.append(plan.nothing_found)
         for error in errors:
             with problems.noting(f"{plan.owner}: "):
@@ -57,13 +58,17 @@ def init_participant_wf(settings: Settings) -> Workflow:
 def init_subjects_wf(plans: Sequence[SubjectPlan], settings: Settings) -> Workflow:
     workflow = top_workflow("participant", settings)
     for plan in plans:
-        if plan.scans:
+        if plan.scans or plan.diffusion:
             node = NodeMaker(settings)
             differences = [
                 node(WriteContrast, node_name(e), contrast=contrast, entities=e) for contrast, e in plan.contrasts
             ]
             scans = [init_scan_wf(scan, settings) for scan in plan.scans]
-            workflow.add_nodes([init_owner_wf(plan.owner, scans, settings, differences)])
+            tracts = [init_dwi_wf(dwi, settings) for dwi in plan.diffusion]
+            subject = init_owner_wf(plan.owner, scans + tracts, settings, differences)
+            for each in tracts if scans else ():
+                connect_list(subject, [(scan, "outputnode.written") for scan in scans], each, "track.written")
+            workflow.add_nodes([subject])
     return workflow
 
 
@@ -79,7 +84,11 @@ def init_scan_wf(plan: ScanPlan, settings: Settings) -> Workflow:
     seeds = node(SelectSeeds, "seeds", plans=list(plan.seeds))
     workflow.connect(denoise, "out_file", seeds, "recording")
 
-    methods = [node(getattr(interfaces, METHOD_STEPS[name]), name, stamp=plan.stamp) for name in settings.method]
+    methods = [
+        node(getattr(interfaces, METHOD_STEPS[name]), name, stamp=plan.stamp)
+        for name in settings.method
+        if name != "dti"
+    ]
     if settings.condition:
         methods.insert(0, node(interfaces.CheckConditions, "conditions"))
     by_name = {method.name: method for method in methods}
@@ -99,4 +108,14 @@ def init_scan_wf(plan: ScanPlan, settings: Settings) -> Workflow:
         metadata["SpatialReference"] = "orig"  # the sources' own space, which BIDS may not know by name
     write = node(WriteOutputs, "write", entities=scan.entities, metadata=metadata, earlier_notes=list(plan.notes))
     connect_list(workflow, [(step, "out_file") for step in (denoise, *by_products, seeds, *methods)], write, "results")
+    return with_outputnode(workflow, written=write)
+
+
+def init_dwi_wf(dwi: Dwi, settings: Settings) -> Workflow:
+    """Fit tensors → track → write."""
+    workflow, node = Workflow(node_name(dwi.entities) + "_dwi"), NodeMaker(settings)
+    fit, track = node(interfaces.FitTensors, "fit", dwi=dwi), node(interfaces.TrackSeeds, "track", dwi=dwi)
+    write = node(WriteOutputs, "write", entities=dwi.entities, datatype="dwi", metadata={"Sources": list(dwi.sources)})
+    workflow.connect(fit, "out_file", track, "tensors")
+    connect_list(workflow, [(fit, "out_file"), (track, "out_file")], write, "results")
     return with_outputnode(workflow, written=write)

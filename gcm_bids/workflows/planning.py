@@ -9,7 +9,8 @@ from gcm_bids.errors import GcmError, MissingError, concerning
 from gcm_bids.io.analysis import find_analyses
 from gcm_bids.io.atlas import names_file
 from gcm_bids.io.dataset import Dataset
-from gcm_bids.io.discovery import Finder
+from gcm_bids.io.diffusion import Dwi, find_dwi_files, inspect_dwi
+from gcm_bids.io.discovery import Candidates, Finder
 from gcm_bids.io.effects import Contrast, resolve_contrast
 from gcm_bids.io.names import file_stem, for_subject
 from gcm_bids.io.nifti import require_image
@@ -38,6 +39,7 @@ class SubjectPlan:
     owner: str
     scans: list[ScanPlan] = field(default_factory=list)
     failures: list[tuple[dict[str, str], GcmError]] = field(default_factory=list)
+    diffusion: list[Dwi] = field(default_factory=list)
     selected: list[Path] = field(default_factory=list)  # the images, usable or not
     contrasts: list[tuple[Contrast, dict[str, str]]] = field(default_factory=list)  # with each one's entities
     nothing_found: MissingError | None = None
@@ -51,11 +53,26 @@ def plan_subjects(dataset: Dataset, subjects: Sequence[str], settings: Settings)
 
 def _plan_subject(finder: Finder, subject: str, settings: Settings) -> SubjectPlan:
     plan = SubjectPlan(f"sub-{subject}")
-    try:
-        found = finder.candidates(subject)
-    except MissingError as error:
-        plan.nothing_found = error
-        return plan
+    found: list[Candidates] = []
+    images: list[Path] = []
+    for wanted, add in (
+        (settings.method != ("dti",), lambda: found.extend(finder.candidates(subject))),
+        ("dti" in settings.method, lambda: images.extend(find_dwi_files(finder, subject))),
+    ):
+        try:
+            if wanted:
+                add()
+        except MissingError as error:
+            plan.nothing_found = error
+    if plan.nothing_found and (found or images):
+        notes.warn(f"{plan.owner}: {plan.nothing_found}")
+        plan.nothing_found = None
+    for path in images:
+        plan.selected.append(path)
+        try:
+            plan.diffusion.append(inspect_dwi(finder, path))
+        except GcmError as error:
+            plan.failures.append(({"sub": subject}, error))
     for candidates in found:
         try:
             with notes.collecting() as made:

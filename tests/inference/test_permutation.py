@@ -78,7 +78,7 @@ def test_drawn_relabellings_are_distinct_and_begin_with_the_observed_one(rng):
 
 
 def test_threads_scale_and_column_order_do_not_matter(rng):
-    maps, order = rng.normal(0.3, 1, (20, 300)), rng.permutation(300)
+    maps, order = rng.normal(0.3, 1, (20, 5000)), rng.permutation(5000)
     with threadpool_limits(1):
         plain = permutation_test(maps, n_perm=999, random_state=3)
     with threadpool_limits(2):

@@ -1,0 +1,57 @@
+"""The sections of `--method dti`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gcm_bids.io.analysis import Analysis
+from gcm_bids.io.grid import Grid
+from gcm_bids.io.nifti import open_image
+from gcm_bids.reports import style
+from gcm_bids.reports.blocks import Block, Heading, Listing, Picture
+from gcm_bids.reports.brain import Layer, Slices, brain_png
+
+
+def tensor_section(analysis: Analysis) -> Iterator[Block]:
+    grid = analysis.geometry
+    assert isinstance(grid, Grid)
+    fa, v1 = (
+        open_image(analysis.paths("dwimap", {"model": "tensor", "param": name})[0]).get_fdata()[grid.mask]
+        for name in ("fa", "v1")
+    )
+    view = Slices(grid)
+    figure = style.new_figure(min(3, style.WIDTH * view.height_share) + 0.4)
+    axes = figure.subplots()
+    colours = np.stack([view.tile(np.minimum(1.3 * fa * np.abs(part), 1)) for part in v1.T], axis=-1)
+    axes.imshow(np.nan_to_num(colours, nan=1), origin="lower", aspect=view.aspect)
+    axes.set_axis_off()
+    view.annotate(axes)
+    yield Heading("Diffusion tensors")
+    yield Picture(
+        {"desc": "colourfa"},
+        style.to_png(figure),
+        "The principal direction, scaled by FA: red is left–right, green front–back, blue up–down. The corpus callosum "
+        "should be red. Eddy currents and distortion are not corrected.",
+    )
+
+
+def tracts_section(analysis: Analysis) -> Iterator[Block]:
+    seeds = analysis.summaries("tracts")
+    yield Heading("Streamlines")
+    rows = [
+        [s["Name"], s["Streamlines"], *("–" if t is s else n for t, n in zip(seeds, s["Through"], strict=True))]
+        for s in seeds
+    ]
+    yield Listing(["From", "Streamlines", *(f"through {seed['Name']}" for seed in seeds)], rows)
+    for seed in seeds:
+        entities = {"seed": seed["Name"]}
+        mask, visits = analysis.values("mask", entities), analysis.values("dwimap", entities | {"param": "visits"})
+        centre = analysis.geometry.coordinates()[mask > 0][:1].tolist()
+        png = brain_png(analysis, [Layer(f"Streamlines from {seed['Name']}", visits, None)], mask, centre)
+        yield Picture(entities | {"desc": "visits"}, png, "How many pass through each voxel. They have no direction.")
+        if seed["Reached"]:
+            yield Listing(
+                ["Map", "dgc cluster", "Is a", "Streamlines that reach it"],
+                seed["Reached"],
+                "No streamline does not mean no pathway.",
+            )
