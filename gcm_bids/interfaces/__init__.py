@@ -6,7 +6,6 @@ from gcm_bids.interfaces.cases import CheckConditions
 from gcm_bids.interfaces.coherency import CoherencyMaps
 from gcm_bids.interfaces.contrasts import WriteContrast
 from gcm_bids.interfaces.denoising import Denoise
-from gcm_bids.interfaces.diffusion import FitTensors, TrackSeeds
 from gcm_bids.interfaces.gcm import GrangerMaps
 from gcm_bids.interfaces.group_mask import GroupMask
 from gcm_bids.interfaces.group_tests import GroupTests
@@ -15,6 +14,8 @@ from gcm_bids.interfaces.pattern import PatternMaps
 from gcm_bids.interfaces.reading import CorrectSliceTiming, ReadRun
 from gcm_bids.interfaces.responses import EventResponses
 from gcm_bids.interfaces.seeds import SelectSeeds
+from gcm_bids.interfaces.tensors import FitTensors
+from gcm_bids.interfaces.tracking import TrackSeeds
 from gcm_bids.interfaces.writing import Finish, WriteOutputs
 
 __all__ = [

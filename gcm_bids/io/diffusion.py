@@ -52,7 +52,7 @@ class Dwi:
 def find_dwi_files(finder: Finder, subject: str) -> list[Path]:
     """Preprocessed images where there are any, else raw ones."""
     if find_spec("dipy") is None:
-        raise UsageError("--method dti needs DIPY. Install the extra with: pip install 'gcm_bids[dwi]'")
+        raise UsageError("--method dti needs DIPY. Install gcm_bids[dwi]: in its clone, run pip install '.[dwi]'")
     sessions = finder.settings.session_label
     for index in finder.indexes.values():
         paths = index.query(finder.filters("dwi"), subject=subject, suffix="dwi", extension=list(NIFTI))

@@ -73,7 +73,11 @@ class Finder:
         chosen = [scan for scan in found if is_selected(scan.entities, settings)]
         if not found:
             kind = "preprocessed BOLD run" if self.dataset.preprocessed else "BOLD run"
-            remedy = "Check --bids-filter-file." if settings.bids_filter_file else "Check the names in its func folder."
+            remedy = (
+                "Check --bids-filter-file."
+                if settings.bids_filter_file
+                else "Check its func folder, or use --method dti."
+            )
             if self.dataset.preprocessed and self.dataset.raw == settings.bids_dir:
                 remedy += " For the raw data, give --derivatives none."
             raise MissingError(f"No {kind} was found in {next(iter(self.dataset.roots.values()))}. {remedy}")

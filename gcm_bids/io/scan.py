@@ -13,7 +13,7 @@ from gcm_bids.core.timeline import count_rows
 from gcm_bids.errors import DataError, Problems, UsageError
 from gcm_bids.io.confounds import Confounds, read_confounds
 from gcm_bids.io.dataset import Dataset
-from gcm_bids.io.discovery import NATIVE_SPACES, RunFiles, space_name
+from gcm_bids.io.discovery import RunFiles, space_name
 from gcm_bids.io.events import read_events
 from gcm_bids.io.names import for_subject
 from gcm_bids.io.nifti import open_volumes, require_all_volumes, require_image
@@ -67,10 +67,6 @@ class Scan:
     @property
     def tr(self) -> float:
         return self.runs[0].timing.tr
-
-    @property
-    def is_in_template(self) -> bool:
-        return self.entities.get("space", "") not in NATIVE_SPACES
 
 
 def file_stamp(paths: Sequence[Path | None]) -> tuple[tuple[int, int], ...]:

@@ -161,7 +161,7 @@ class Settings:
 
     contrast: tuple[str, ...] = option(
         (), INFERENCE, v.contrast, "A-B", "a difference between two conditions, tasks or sessions; repeatable",
-        many="repeat")
+        many="repeat", methods=_BOLD)
     fdr: float = option(0.05, INFERENCE, _PROBABILITY, "Q", "false discovery rate")
     random_seed: int = option(0, INFERENCE, v.number(int, 0), "N", "fixes every random draw")
 

@@ -5,16 +5,22 @@ from dataclasses import replace
 
 from nipype.pipeline.engine import Workflow
 
-from gcm_bids import interfaces
 from gcm_bids.errors import Problems
 from gcm_bids.interfaces import (
+    CheckConditions,
+    CoherencyMaps,
+    ComponentNetwork,
     Denoise,
+    EventResponses,
+    GrangerMaps,
+    PatternMaps,
+    RegionNetwork,
     SelectSeeds,
     WriteContrast,
     WriteOutputs,
 )
+from gcm_bids.interfaces.base import Step
 from gcm_bids.io.dataset import Dataset
-from gcm_bids.io.diffusion import Dwi
 from gcm_bids.io.output_folder import check_output_folder, write_dataset_files
 from gcm_bids.settings import Settings
 from gcm_bids.workflows.building import (
@@ -25,15 +31,16 @@ from gcm_bids.workflows.building import (
     top_workflow,
     with_outputnode,
 )
+from gcm_bids.workflows.diffusion import init_dwi_wf
 from gcm_bids.workflows.planning import ScanPlan, SubjectPlan, plan_subjects
 from gcm_bids.workflows.preparation import add_preparation
 
-METHOD_STEPS = {
-    "gcm": "GrangerMaps",
-    "pattern": "PatternMaps",
-    "coherency": "CoherencyMaps",
-    "network": "RegionNetwork",
-    "ica": "ComponentNetwork",
+METHOD_STEPS: dict[str, type[Step]] = {
+    "gcm": GrangerMaps,
+    "pattern": PatternMaps,
+    "coherency": CoherencyMaps,
+    "network": RegionNetwork,
+    "ica": ComponentNetwork,
 }
 
 
@@ -84,16 +91,12 @@ def init_scan_wf(plan: ScanPlan, settings: Settings) -> Workflow:
     seeds = node(SelectSeeds, "seeds", plans=list(plan.seeds))
     workflow.connect(denoise, "out_file", seeds, "recording")
 
-    methods = [
-        node(getattr(interfaces, METHOD_STEPS[name]), name, stamp=plan.stamp)
-        for name in settings.method
-        if name != "dti"
-    ]
+    methods = [node(METHOD_STEPS[name], name, stamp=plan.stamp) for name in settings.method if name in METHOD_STEPS]
     if settings.condition:
-        methods.insert(0, node(interfaces.CheckConditions, "conditions"))
+        methods.insert(0, node(CheckConditions, "conditions"))
     by_name = {method.name: method for method in methods}
     if "gcm" in by_name and any(run.files.events for run in scan.runs):
-        methods.append(node(interfaces.EventResponses, "responses"))
+        methods.append(node(EventResponses, "responses"))
         workflow.connect(by_name["gcm"], "out_file", methods[-1], "maps")
     if "pattern" in by_name and settings.smoothing_fwhm:
         unsmoothed = replace(node, settings=replace(settings, smoothing_fwhm=0))(Denoise, "unsmoothed", scan=scan)
@@ -108,14 +111,4 @@ def init_scan_wf(plan: ScanPlan, settings: Settings) -> Workflow:
         metadata["SpatialReference"] = "orig"  # the sources' own space, which BIDS may not know by name
     write = node(WriteOutputs, "write", entities=scan.entities, metadata=metadata, earlier_notes=list(plan.notes))
     connect_list(workflow, [(step, "out_file") for step in (denoise, *by_products, seeds, *methods)], write, "results")
-    return with_outputnode(workflow, written=write)
-
-
-def init_dwi_wf(dwi: Dwi, settings: Settings) -> Workflow:
-    """Fit tensors → track → write."""
-    workflow, node = Workflow(node_name(dwi.entities) + "_dwi"), NodeMaker(settings)
-    fit, track = node(interfaces.FitTensors, "fit", dwi=dwi), node(interfaces.TrackSeeds, "track", dwi=dwi)
-    write = node(WriteOutputs, "write", entities=dwi.entities, datatype="dwi", metadata={"Sources": list(dwi.sources)})
-    workflow.connect(fit, "out_file", track, "tensors")
-    connect_list(workflow, [(fit, "out_file"), (track, "out_file")], write, "results")
     return with_outputnode(workflow, written=write)

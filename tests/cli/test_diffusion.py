@@ -6,11 +6,12 @@ from dipy.reconst.dti import TensorModel
 from numpy.testing import assert_allclose
 
 from gcm_bids.io.grid import read_volume
-from gcm_bids.io.registration import register
+from gcm_bids.io.registration import register, template
 from gcm_bids.measures.tensor import fit_tensors
 from gcm_bids.measures.tractography import track
 from gcm_bids.simulate.phantoms import bundle_signal, gradient_scheme
 from tests import datasets as ds
+from tests.cli.test_public_data import seed_centre
 
 SCHEME = gradient_scheme()
 X, Y, Z = np.indices((40, 40, 5))
@@ -78,6 +79,23 @@ def test_bad_gradients(gcm, bids, out, name, content, message):
     diagonal_bundle(bids)
     (bids / f"dwi.{name}").write_text(content)
     assert message in gcm(bids, out, "participant", "--method", "dti", expect=65)
+
+
+def test_a_seed_follows_the_head_into_the_diffusion_image(gcm, gcm_tools, bids, out):
+    gcm_tools("simulate", bids, "--n-subjects", 1, "--voxel-size", 6, "--n-volumes", 100)
+    diagonal_bundle(bids)
+    grid, anatomy = template(6)
+    signal = grid.unmask(anatomy[:, None] * bundle_signal([np.array([0, 1.0, 0])], *SCHEME))
+    moved = nib.affines.from_matvec(np.eye(3), [12, -18, 6]) @ grid.affine
+    ds.save_image(bids / "sub-01" / "dwi" / "sub-01_dwi.nii.gz", signal, moved)
+    gcm(bids, out, "participant", "--method", "gcm", "dti", "--seed", "S=36,-51,-9", "--no-report")
+    assert_allclose(seed_centre(out / "sub-01" / "dwi"), [48, -69, -3], atol=3)
+
+
+def test_the_missing_extra_is_named(gcm, bids, out, monkeypatch):
+    diagonal_bundle(bids)
+    monkeypatch.setattr("gcm_bids.io.diffusion.find_spec", lambda name: None)
+    assert "pip install '.[dwi]'" in gcm(bids, out, "participant", "--method", "dti", expect=2)
 
 
 def test_oblique_scans_agree_in_world_space(gcm, public_data, out, monkeypatch):

@@ -1,80 +1,32 @@
-"""The nodes of `--method dti`."""
+"""The node that tracks from the seeds, and sets the streamlines beside the causal maps."""
 
-import io
-from dataclasses import dataclass
 from typing import Any
 
-import nibabel as nib
 import numpy as np
 from nibabel.affines import apply_affine
-from nibabel.streamlines import TckFile, Tractogram, TrkFile
-from nipype.interfaces.base import File, InputMultiObject, traits
+from nipype.interfaces.base import File, InputMultiObject
 
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError, concerning
-from gcm_bids.interfaces.base import Step, StepInputs, load_result
+from gcm_bids.interfaces.base import Step, load_result
 from gcm_bids.interfaces.cases import cluster_rows
 from gcm_bids.interfaces.seeds import members_of
-from gcm_bids.io.analysis import BRAIN, MEAN, Analysis, find_analyses, owner_of
-from gcm_bids.io.diffusion import Dwi
-from gcm_bids.io.geometry import EncodedFile
+from gcm_bids.interfaces.tensors import DwiInputs, Tensors
+from gcm_bids.io.analysis import MEAN, Analysis, find_analyses, owner_of
 from gcm_bids.io.grid import Grid
 from gcm_bids.io.names import file_stem, for_subject
-from gcm_bids.io.nifti import open_volumes, reading
 from gcm_bids.io.registration import register
 from gcm_bids.io.results import Results
-from gcm_bids.measures.tensor import HIGHEST_B0, fit_tensors
+from gcm_bids.io.streamlines import encode_streamlines
 from gcm_bids.measures.tractography import Streamlines, track
-from gcm_bids.prepare.brain_mask import brain_mask
 from gcm_bids.settings import Settings
 from gcm_bids.settings.seeds import GlmPeak, Region, SeedSpec
 
 _LEAST_SIDE_TO_ALIGN = 16
 
 
-@dataclass(frozen=True)
-class Tensors:
-    geometry: Grid
-    elements: Array
-    b0: Array
-    results: Results
-
-
-class _DwiInputs(StepInputs):
-    dwi = traits.Instance(Dwi, mandatory=True)
-
-
-class FitTensors(Step):
-    """Fit the tensor in every brain voxel of one diffusion image."""
-
-    input_spec = _DwiInputs
-
-    def compute(self) -> Tensors:
-        path, (b_values, directions) = self.inputs.dwi.files[0], self.inputs.dwi.gradients()
-        image = open_volumes(path)
-        with reading(path):
-            signal = image.get_fdata(dtype=np.float32)
-        b0 = signal[..., b_values <= HIGHEST_B0].mean(axis=3)
-        grid = Grid.of(image).with_mask(brain_mask(b0[None], is_b0=True))
-        if not grid.n_columns:
-            raise DataError(f"{path} shows no brain in its b0 volumes. Check the image.")
-        elements, maps = fit_tensors(signal[grid.mask], b_values, directions)
-        results = Results("tensor", summaries=[{"File": path.name, "Volumes": len(b_values)}])
-        results.add_map(BRAIN, "mask", np.ones(grid.n_columns, bool), Type="Brain")
-        results.add_map(MEAN, "dwiref", b0[grid.mask], Description="The mean b0 volume")
-        for name, values in maps.items():
-            results.add_map(
-                {"model": "tensor", "param": name},
-                "dwimap",
-                values,
-                Description="md is in mm²/s; v1 is in world (RAS) axes",
-            )
-        notes.describe("Tensors were fitted by least squares with DIPY, with no eddy or distortion correction.")
-        return Tensors(grid, elements, b0[grid.mask], results)
-
-
-class _TrackInputs(_DwiInputs):
+class _TrackInputs(DwiInputs):
     tensors = File(exists=True, mandatory=True)
     written = InputMultiObject(File(exists=True), desc="makes the node wait for the causality maps")
 
@@ -112,7 +64,10 @@ class TrackSeeds(Step):
                 {"seed": name, "param": "visits"}, "dwimap", visits, Description="Streamlines through each voxel"
             )
             results.add_files(
-                {"seed": name}, "tractography", [_encode(lines, grid, settings.track_format)], Count=len(lines.lines)
+                {"seed": name},
+                "tractography",
+                [encode_streamlines(lines, grid, settings.track_format)],
+                Count=len(lines.lines),
             )
             reached = [row for each in causal if name in each.seeds(settings) for row in each.reached(name, lines)]
             results.summaries.append(
@@ -183,15 +138,3 @@ class _Aligned:
                 for (row, _, _), n in zip(clusters, counts, strict=True)
             ]
         return rows
-
-
-def _encode(lines: Streamlines, grid: Grid, extension: str) -> EncodedFile:
-    tractogram, buffer = Tractogram(lines.lines, affine_to_rasmm=grid.affine), io.BytesIO()
-    header = {
-        "voxel_to_rasmm": grid.affine,
-        "voxel_sizes": grid.voxel_size,
-        "dimensions": grid.mask.shape,
-        "voxel_order": "".join(nib.aff2axcodes(grid.affine)),
-    }
-    (TrkFile(tractogram, header) if extension == "trk" else TckFile(tractogram)).save(buffer)
-    return EncodedFile({}, f".{extension}", buffer.getvalue())
