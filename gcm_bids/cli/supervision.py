@@ -1,7 +1,6 @@
 """Around one run of a graph: marking its analyses unfinished, telling its news, and clearing up."""
 
 import gzip
-import json
 import logging
 import shutil
 from collections import defaultdict
@@ -85,10 +84,9 @@ def _drop_damaged_steps(folder: Path) -> None:
     """Nipype marks a step as cached before it has saved all of it, so a kill can leave one that fails to load."""
     for step in {path.parent for path in folder.rglob("*") if path.suffix in (".pklz", ".json", ".tmp")}:
         try:
-            json.loads(next(step.glob("_0x*.json")).read_text())
             for name in (f"result_{step.name}.pklz", "_inputs.pklz"):
-                gzip.decompress((step / name).read_bytes()).index(b".")
-        except (StopIteration, OSError, EOFError, ValueError):
+                gzip.decompress((step / name).read_bytes())
+        except (OSError, EOFError):
             shutil.rmtree(step, ignore_errors=True)
 
 

@@ -1,5 +1,6 @@
 """Separable filters on the voxels of a mask."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -35,7 +36,7 @@ class MaskedFilter:
     def _sums(self, values: Array) -> Array:
         n_x, _, n_z = self._shape
         along_x, along_y, along_z = self._matrices
-        volume = np.zeros(np.prod(self._shape), dtype=self._dtype)
+        volume = np.zeros(math.prod(self._shape), dtype=self._dtype)
         volume[self._inside] = values
         volume = along_y @ (volume.reshape(-1, n_z) @ along_z).reshape(self._shape)
         return (along_x @ volume.reshape(n_x, -1)).take(self._inside)

@@ -32,7 +32,7 @@ def run(effort: Effort) -> Evidence:
         i, j, _ = np.indices(coarse.shape[:3])
         nerve = (j == n // 6) & (i < n / 2) & (maps["fa"].reshape(i.shape) > 0.3)
         lines = track(elements.reshape(*i.shape, 6), np.eye(4), nerve)
-        crossed, uncrossed = lines.n_through([(j >= 5 * n // 6) & side for side in (i >= n / 2, i < n / 2)])
+        crossed, uncrossed = lines.n_through([np.asarray((j >= 5 * n // 6) & side) for side in (i >= n / 2, i < n / 2)])
         shares.append(crossed / max(crossed + uncrossed, 1))
         axes.imshow(maps["fa"].reshape(i.shape)[..., 0].T, cmap="gray", origin="lower")
         for line in lines.lines[:: len(lines.lines) // 60 + 1]:

@@ -51,7 +51,7 @@ def run(effort: Effort) -> Evidence:
         yield Finding(
             f"Set 2: the difference falls when {name} goes from {usual:g} to {harder:g}",
             series_of(means),
-            means[1] < means[0],
+            bool(means[1] < means[0]),
         )
 
     carriers = {2: _trials(n_few, 6, n_carriers=2), 5: _trials(n_few, 7, n_carriers=5), _SIDE: linked}

@@ -47,7 +47,7 @@ def run(effort: Effort) -> Evidence:
                 bool(np.mean(orders == 1) > 0.9),
             )
         found = fdr_q(pooled_p(np.abs(np.r_[observed, absent]), np.abs(np.r_[null, absent_null]))) < 0.05
-        fdr = found[n_runs:].sum() / max(found.sum(), 1)
+        fdr = found[n_runs:].sum() / max(int(found.sum()), 1)
         yield Finding(f"The false discovery rate stays under 5 % at TR {tr:g} s", percent(fdr), bool(fdr <= 0.05))
         for values, label, colour in ((absent, "I = 0", style.GREY), (observed, "I = 0.3", style.FOLLOWS)):
             axes.hist(values, np.linspace(-0.2, 0.5, 70), color=colour, alpha=0.7, label=label)
