@@ -46,6 +46,8 @@ class Dwi:
             or np.linalg.matrix_rank((weighted[:, None] * weighted[..., None]).reshape(-1, 9), 1e-2) < 6
         ):
             raise DataError(f"{bvec} has fewer than six independent directions, so no tensor fits. Use a fuller scan.")
+        if not weighted.any(axis=1).all():
+            raise DataError(f"{bvec} gives a weighted volume no direction, as for a trace image. Remove that volume.")
         return values, world
 
 

@@ -73,7 +73,12 @@ def test_streamlines_are_counted_in_the_causal_clusters(gcm, bids, out):
 
 @pytest.mark.parametrize(
     ("name", "content", "message"),
-    [("bval", "0 1000", "2 values"), ("bval", "900 " * 31, "no b0"), ("bvec", "1 0 0\n" * 31, "fewer than six")],
+    [
+        ("bval", "0 1000", "2 values"),
+        ("bval", "900 0 " + "900 " * 29, "trace image"),
+        ("bval", "900 " * 31, "no b0"),
+        ("bvec", "1 0 0\n" * 31, "fewer than six"),
+    ],
 )
 def test_bad_gradients(gcm, bids, out, name, content, message):
     diagonal_bundle(bids)
