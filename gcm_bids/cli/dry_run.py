@@ -9,10 +9,12 @@ from gcm_bids.io.dataset import Dataset
 from gcm_bids.io.names import file_stem
 from gcm_bids.io.output_folder import check_output_folder
 from gcm_bids.settings import Settings
+from gcm_bids.settings.checks import check_methods
 from gcm_bids.workflows.planning import plan_subjects
 
 
 def list_participants(settings: Settings) -> int:
+    check_methods(settings)
     dataset, journal, n_files = Dataset.locate(settings), Journal(None), 0
     check_output_folder(settings, dataset)
     subjects = dataset.subjects(settings.participant_label)

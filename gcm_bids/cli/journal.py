@@ -9,6 +9,7 @@ from pathlib import Path
 
 from gcm_bids.errors import GcmError
 from gcm_bids.io.analysis import owner_of
+from gcm_bids.io.names import spelled_out, without
 from gcm_bids.notes import LEVELS, LOGGER, Note
 
 
@@ -25,7 +26,7 @@ class Journal:
 
     def say(self, entities: dict[str, str], level: int, text: str, *, once: bool = False) -> None:
         """With `once`, a text that the terminal has shown for another subject goes only to the log."""
-        scope = " ".join(f"{key}-{value}" for key, value in entities.items() if key != "space") or "group"
+        scope = spelled_out(without(entities, "space")) or "group"
         if not (once and text in self._shown):
             LOGGER.log(level, "%s: %s", scope, text)
         if once:

@@ -16,6 +16,7 @@ from gcm_bids.io.dataset import Dataset, subject_labels
 from gcm_bids.io.output_folder import check_output_folder, write_dataset_files
 from gcm_bids.io.resources import cpu_limit
 from gcm_bids.settings import Settings
+from gcm_bids.settings.checks import check_methods
 from gcm_bids.workflows.group import init_cohorts_wf
 from gcm_bids.workflows.participant import init_subjects_wf
 from gcm_bids.workflows.planning import SubjectPlan, plan_subjects
@@ -25,6 +26,7 @@ _SUBJECTS_PER_CPU = 6  # in one graph; bounds the work folder and the scheduler'
 
 
 def run_participants(settings: Settings) -> int:
+    check_methods(settings)
     dataset = Dataset.locate(settings)
     check_output_folder(settings, dataset)
     choose_plugin(settings.use_plugin or "Linear")  # a mistake there should not wait for the first subject

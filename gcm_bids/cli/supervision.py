@@ -1,11 +1,8 @@
 """Around one run of a graph: marking its analyses unfinished, telling its news, and clearing up."""
 
-import gzip
 import logging
-import shutil
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +14,15 @@ from gcm_bids.cli.journal import Journal
 from gcm_bids.interfaces import Finish, WriteContrast, WriteOutputs, load_result
 from gcm_bids.interfaces.base import RESULT_FILE
 from gcm_bids.interfaces.writing import finish
-from gcm_bids.io.analysis import find_analyses, mark_unfinished, owner_of
+from gcm_bids.io.analysis import find_analyses, owner_of
 from gcm_bids.io.config import save_config
 from gcm_bids.io.locks import owning
+from gcm_bids.io.publishing import mark_unfinished
 from gcm_bids.reports.methods import write_citation
 from gcm_bids.settings import Settings
-from gcm_bids.workflows.building import node_name, owner_name, work_dir
+from gcm_bids.workflows.building import node_name
 from gcm_bids.workflows.engine import run_graph
+from gcm_bids.workflows.work_folder import drop_damaged_steps, owner_name, remove_work
 
 
 def supervise(
@@ -39,12 +38,12 @@ def _run(
 ) -> None:
     out_dir, level = settings.out_dir, workflow.name
     owners = {owner_of(entities): {k: v for k, v in entities.items() if k == "sub"} for entities in analyses}
-    scopes = {node_name(entities) + "_dwi" * ("task" not in entities): entities for entities in analyses}
+    scopes = {node_name(entities): entities for entities in analyses}
     scopes |= {owner_name(owner): entities for owner, entities in owners.items()}
     for owner, entities in owners.items():
         save_config(out_dir / owner / "log" / "settings.toml", settings, level)
         (out_dir / f"{owner}.html").unlink(missing_ok=True)  # it would show the earlier results
-        _drop_damaged_steps(work_dir(settings) / level / owner_name(owner))
+        drop_damaged_steps(settings, level, owner)
         journal.say(entities, logging.DEBUG, f"gcm_bids {__version__} starts")
     for entities in analyses:
         mark_unfinished(out_dir, entities)
@@ -75,25 +74,6 @@ def _run(
         failed[owner_of(scopes[parent])].add(step)
     for owner in owners:
         if owner not in failed:
-            _remove_work(settings, level, owner)
+            remove_work(settings, level, owner)
         elif "finish" not in failed[owner] and any(analysis.is_finished for analysis in find_analyses(out_dir, owner)):
             finish(out_dir, owner, report=not settings.no_report)
-
-
-def _drop_damaged_steps(folder: Path) -> None:
-    """Nipype marks a step as cached before it has saved all of it, so a kill can leave one that fails to load."""
-    for step in {path.parent for path in folder.rglob("*") if path.suffix in (".pklz", ".json", ".tmp")}:
-        try:
-            for name in (f"result_{step.name}.pklz", "_inputs.pklz"):
-                gzip.decompress((step / name).read_bytes())
-        except (OSError, EOFError):
-            shutil.rmtree(step, ignore_errors=True)
-
-
-def _remove_work(settings: Settings, level: str, owner: str) -> None:
-    if settings.work_dir is None:
-        folder = work_dir(settings) / level / owner_name(owner)
-        shutil.rmtree(folder, ignore_errors=True)
-        with suppress(OSError):  # other jobs may still be using them
-            folder.parent.rmdir()
-            folder.parent.parent.rmdir()

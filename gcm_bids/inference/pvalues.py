@@ -4,6 +4,8 @@ import numpy as np
 
 from gcm_bids.core.arrays import Array
 
+ALPHA = 0.05  # of family-wise tests
+
 
 def pooled_p(observed: Array, null: Array) -> Array:
     """The share of all null values at least as large as each observed one, counting that one itself."""

@@ -5,16 +5,11 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.errors import concerning
 from gcm_bids.inference.pvalues import fdr_q, pooled_p
-from gcm_bids.interfaces.cases import (
-    MethodStep,
-    add_tested_map,
-    cases_of,
-    cluster_rows,
-    histograms,
-    null_in_words,
-    with_surrogates,
-)
+from gcm_bids.interfaces.cases import Case, cases_of
+from gcm_bids.interfaces.method import MethodStep
+from gcm_bids.interfaces.nulls import histograms, null_in_words, with_surrogates
 from gcm_bids.interfaces.series import Recording, Seed
+from gcm_bids.interfaces.tested_maps import add_tested_map, cluster_rows
 from gcm_bids.io.results import Results
 from gcm_bids.measures.coherency import Welch
 from gcm_bids.settings import Settings
@@ -26,27 +21,33 @@ class CoherencyMaps(MethodStep):
     def analyse(self, recording: Recording, seeds: tuple[Seed, ...], settings: Settings) -> Results:
         results = Results("coherency")
         for case in cases_of(recording, seeds, settings):
-            variants = with_surrogates(case.seed.series[:, None], case.timeline, settings)[:, :, 0]
             with concerning(f"{case.title}: "):
-                welch = Welch(case.timeline.segments(), recording.scan.tr, settings.band, case.given)
-                maps = welch.between(variants, recording.data, 1)
-            coherence, null = np.where(maps.coherence[0] < 1 - 1e-6, maps.coherence[0], np.nan), maps.coherence[1:]
-            delay, error = (np.where(np.isfinite(coherence), each[0], np.nan) for each in (maps.delay, maps.delay_se))
-            p = pooled_p(coherence, null)
-            metadata = {"RowsUsed": welch.n_rows, "WindowLength": welch.length}
-            add_tested_map(results, case.entities, "coh", coherence, p, settings.fdr, **metadata)
-            precise = (1.96 * error <= settings.delay_precision) & (fdr_q(p) < settings.fdr)
-            delay_p = welch.delay_p(maps, p)
-            significant = add_tested_map(
-                results, case.entities, "delay", delay, delay_p, settings.fdr, precise, **metadata
-            )
-            results.add_statmap(case.entities, "delayse", "effect", error, **metadata)
-            rows = [row | {"p": delay_p[peak]} for row, _, peak in cluster_rows(significant, recording.geometry)]
-            results.add_clusters(case.entities, "delay", rows)
-            results.summaries.append({"Entities": case.entities, **metadata, "Histograms": histograms(coherence, null)})
-        notes.describe(
-            f"Coherence was averaged, and phase delay fitted, from {settings.band[0]:g} to {settings.band[1]:g} Hz in "
-            f"Welch spectra [@kayser]. Coherence was tested against {null_in_words(settings)}, and delays were kept "
-            f"where they were significant and their 95 % interval was within ±{settings.delay_precision:g} s."
-        )
+                _add_case(results, recording, case, settings)
+        _describe(settings)
         return results
+
+
+def _add_case(results: Results, recording: Recording, case: Case, settings: Settings) -> None:
+    variants = with_surrogates(case.seed.series[:, None], case.timeline, settings)[:, :, 0]
+    welch = Welch(case.timeline.segments(), recording.scan.tr, settings.band, case.given)
+    maps = welch.between(variants, recording.data, 1)
+    coherence, null = np.where(maps.coherence[0] < 1 - 1e-6, maps.coherence[0], np.nan), maps.coherence[1:]
+    delay, error = (np.where(np.isfinite(coherence), each[0], np.nan) for each in (maps.delay, maps.delay_se))
+    p = pooled_p(coherence, null)
+    metadata = {"RowsUsed": welch.n_rows, "WindowLength": welch.length}
+    add_tested_map(results, case.entities, "coh", coherence, p, settings.fdr, **metadata)
+    precise = (1.96 * error <= settings.delay_precision) & (fdr_q(p) < settings.fdr)
+    delay_p = welch.delay_p(maps, p)
+    significant = add_tested_map(results, case.entities, "delay", delay, delay_p, settings.fdr, precise, **metadata)
+    results.add_statmap(case.entities, "delayse", "effect", error, **metadata)
+    rows = [row | {"p": delay_p[peak]} for row, _, peak in cluster_rows(significant, recording.geometry)]
+    results.add_clusters(case.entities, "delay", rows)
+    results.summaries.append({"Entities": case.entities, **metadata, "Histograms": histograms(coherence, null)})
+
+
+def _describe(settings: Settings) -> None:
+    notes.describe(
+        f"Coherence was averaged, and phase delay fitted, from {settings.band[0]:g} to {settings.band[1]:g} Hz in "
+        f"Welch spectra [@kayser]. Coherence was tested against {null_in_words(settings)}, and delays were kept "
+        f"where they were significant and their 95 % interval was within ±{settings.delay_precision:g} s."
+    )

@@ -8,6 +8,7 @@ from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.timeline import Timeline, count_rows
 from gcm_bids.errors import DataError
+from gcm_bids.interfaces.method import MethodStep
 from gcm_bids.interfaces.series import Recording, Seed
 from gcm_bids.io.results import Results
 from gcm_bids.prepare.conditions import in_condition, resolve_types
@@ -35,15 +36,18 @@ def selections(recording: Recording, settings: Settings) -> list[tuple[dict[str,
     return chosen
 
 
-def summarise_conditions(recording: Recording, settings: Settings) -> Results:
-    """Say how much data each condition has, and refuse one that has too little."""
-    results, order = Results("conditions"), settings.order if isinstance(settings.order, int) else 1
+class CheckConditions(MethodStep):
+    """Count each condition's volumes, and refuse one that has too few."""
+
+    def analyse(self, recording: Recording, seeds: tuple[Seed, ...], settings: Settings) -> Results:
+        return _summarise(recording, settings)
+
+
+def _summarise(recording: Recording, settings: Settings) -> Results:
+    results, order = Results("conditions"), settings.least_order
     for spec, (_, timeline) in zip(settings.condition, selections(recording, settings), strict=True):
         rows = [count_rows(timeline.used[span.rows], order) for span in timeline.runs]
-        n_blocks, needed = (
-            sum(map(len, timeline.segments_by_run())),
-            _LEAST_ROWS_PER_LAG * order + np.count_nonzero(rows),
-        )
+        n_blocks, needed = len(timeline.segments()), _LEAST_ROWS_PER_LAG * order + np.count_nonzero(rows)
         if sum(rows) < needed:
             raise DataError(
                 f"The condition {spec.name} has {timeline.used.sum()} volumes in {notes.count(n_blocks, 'block')}, "

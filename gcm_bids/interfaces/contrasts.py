@@ -5,10 +5,12 @@ from nipype.interfaces.base import File, InputMultiObject, traits
 from gcm_bids import notes
 from gcm_bids.errors import DataError
 from gcm_bids.interfaces.base import Step, StepInputs
-from gcm_bids.interfaces.group_mask import add_common_mask
-from gcm_bids.io.analysis import find_analyses, owner_of, publish
-from gcm_bids.io.cohort import require_same_making
-from gcm_bids.io.effects import Contrast, effect_terms, sum_maps, sum_matrices
+from gcm_bids.interfaces.common_mask import add_common_mask
+from gcm_bids.io.agreement import require_same_making
+from gcm_bids.io.analysis import find_analyses, owner_of
+from gcm_bids.io.contrast import Contrast
+from gcm_bids.io.effects import effect_terms, sum_maps, sum_matrices
+from gcm_bids.io.publishing import publish
 from gcm_bids.io.results import Results
 from gcm_bids.measures.catalogue import difference_sign
 

@@ -17,7 +17,8 @@ from gcm_bids.io.analysis import BRAIN, MEAN
 from gcm_bids.io.geometry import Geometry
 from gcm_bids.io.grid import Grid
 from gcm_bids.io.results import Results
-from gcm_bids.io.scan import Scan, long_enough
+from gcm_bids.io.run_length import long_enough
+from gcm_bids.io.scan import Scan
 from gcm_bids.prepare.denoise import denoise, nuisance_basis
 from gcm_bids.settings import Settings
 

@@ -1,27 +1,24 @@
 """The node of `--method gcm`."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array, chunks
+from gcm_bids.core.windows import Windows
 from gcm_bids.errors import concerning
 from gcm_bids.inference.pvalues import fdr_q, pooled_p
 from gcm_bids.inference.verdicts import reversal_verdict, skew_verdict
-from gcm_bids.interfaces.cases import (
-    Case,
-    MethodStep,
-    add_tested_map,
-    cases_of,
-    cluster_rows,
-    histograms,
-    null_in_words,
-    with_surrogates,
-)
+from gcm_bids.interfaces.cases import Case, cases_of
+from gcm_bids.interfaces.method import MethodStep
 from gcm_bids.interfaces.model_order import check_model, order_in_words
+from gcm_bids.interfaces.nulls import histograms, null_in_words, with_surrogates
 from gcm_bids.interfaces.series import Recording, Seed
+from gcm_bids.interfaces.tested_maps import add_tested_map, cluster_rows
 from gcm_bids.io.results import Results
 from gcm_bids.measures.direction import skew_maps, skewness
 from gcm_bids.measures.seed_map import EmbeddedSeed, SeedMaps, seed_maps
@@ -34,81 +31,95 @@ class GrangerMaps(MethodStep):
     """Geweke's terms and their difference for every seed, with surrogate p-values."""
 
     def analyse(self, recording: Recording, seeds: tuple[Seed, ...], settings: Settings) -> Results:
+        results = Results("gcm")
+        for fit in _fit_cases(recording, cases_of(recording, seeds, settings), settings):
+            _add_case(results, recording, fit, settings)
         _describe(settings)
-        writer = _Writer(recording, settings)
-        sharing_rows = defaultdict(list)
-        for case in cases_of(recording, seeds, settings):
-            with concerning(f"{case.title}: "):
-                order, checks = check_model(recording, case, settings)
-            sharing_rows[case.entities.get("cond"), order].append((case, checks))
-        for (_, order), checked in sharing_rows.items():
-            windows = checked[0][0].timeline.windows(order)
-            for batch in chunks(len(checked), _SEEDS_PER_PASS):
-                embedded = [
-                    EmbeddedSeed(
-                        windows.embed(with_surrogates(case.seed.series[:, None], case.timeline, settings)[:, :, 0]),
-                        windows.embed(case.given),
-                    )
-                    for case, _ in checked[batch]
-                ]
-                with concerning(f"{notes.listing(case.title for case, _ in checked[batch])}: "):
-                    maps = seed_maps(recording.data, windows, embedded, reversal=True)
-                series = np.column_stack([case.seed.series for case, _ in checked[batch]])
-                skews = skew_maps(series, recording.data, checked[0][0].timeline.used)
-                for (case, checks), skew in zip(checked[batch], skews, strict=True):
-                    writer.add(case, maps.pop(0), skew, checks, Order=order, RowsUsed=windows.n_rows)
-        return writer.results
+        return results
 
 
-class _Writer:
-    def __init__(self, recording: Recording, settings: Settings) -> None:
-        self.results, self.settings, self.geometry = Results("gcm"), settings, recording.geometry
+@dataclass(frozen=True)
+class _Fit:
+    case: Case
+    windows: Windows
+    checks: dict[str, Any]
+    maps: SeedMaps
+    skew: Array
 
-    def add(self, case: Case, maps: SeedMaps, skew: Array, checks: dict[str, Any], **metadata: Any) -> None:
-        results, settings, granger = self.results, self.settings, maps.granger
-        undefined = ~np.isfinite(granger.difference)
-        if undefined.any():
-            left_out = notes.count(int(undefined.sum()), self.geometry.unit)
-            notes.inform(f"{case.title}: {left_out} left out for duplicating a seed.")
-        metadata["LeftOut"] = int(undefined.sum())
-        for measure, values in (
-            ("seed2vox", granger.x_to_y),
-            ("vox2seed", granger.y_to_x),
-            ("inst", granger.instantaneous),
-        ):
-            results.add_statmap(case.entities, measure, "effect", values, **metadata)
-        coupled = granger.instantaneous >= settings.inst_threshold
-        p = pooled_p(np.abs(granger.difference), np.abs(maps.null))
-        dgc = add_tested_map(results, case.entities, "dgc", granger.difference, p, settings.fdr, coupled, **metadata)
 
-        assert maps.direction is not None
-        effect, trgc_p = maps.direction.effect, maps.direction.p
-        trgc = add_tested_map(results, case.entities, "trgc", effect, trgc_p, settings.fdr, coupled, **metadata)
-        # Skewness has no conditional form, so it is shown with the plain maps alone.
-        is_plain = not case.given.size
-        seed_skewness = skewness(case.seed.series[case.timeline.used]) if is_plain else 0
-        if is_plain:
-            metadata["SeedSkewness"] = seed_skewness
-            results.add_statmap(case.entities, "skew", "effect", np.where(undefined, np.nan, skew), **metadata)
+def _fit_cases(recording: Recording, cases: list[Case], settings: Settings) -> Iterator[_Fit]:
+    """Cases that have the same rows share their passes over the data."""
+    sharing_rows = defaultdict(list)
+    for case in cases:
+        with concerning(f"{case.title}: "):
+            order, checks = check_model(recording, case, settings)
+        sharing_rows[case.entities.get("cond"), order].append((case, checks))
+    for (_, order), checked in sharing_rows.items():
+        timeline = checked[0][0].timeline
+        windows = timeline.windows(order)
+        for part in chunks(len(checked), _SEEDS_PER_PASS):
+            batch = [case for case, _ in checked[part]]
+            embedded = [
+                EmbeddedSeed(
+                    windows.embed(with_surrogates(case.seed.series[:, None], timeline, settings)[:, :, 0]),
+                    windows.embed(case.given),
+                )
+                for case in batch
+            ]
+            with concerning(f"{notes.listing(case.title for case in batch)}: "):
+                maps = seed_maps(recording.data, windows, embedded, reversal=True)
+            skews = skew_maps(np.column_stack([case.seed.series for case in batch]), recording.data, timeline.used)
+            for (case, checks), skew in zip(checked[part], skews, strict=True):
+                yield _Fit(case, windows, checks, maps.pop(0), skew)
 
-        in_seed = np.isin(np.arange(len(dgc)), case.seed.columns)
-        clusters = [
-            row
-            | {"p": p[peak], "in_seed": int(in_seed[columns].sum())}
-            | reversal_verdict(dgc[peak], trgc[columns])
-            | skew_verdict(dgc[peak], skew[columns], seed_skewness)
-            for row, columns, peak in cluster_rows(dgc, self.geometry)
-        ]
-        results.add_clusters(case.entities, "dgc", clusters)
-        results.summaries.append(
-            {
-                "Entities": case.entities,
-                **metadata,
-                "Checks": checks,
-                "Uncoupled": int(((fdr_q(p) < settings.fdr) & ~coupled).sum()),
-                "Histograms": histograms(granger.difference, maps.null),
-            }
-        )
+
+def _add_case(results: Results, recording: Recording, fit: _Fit, settings: Settings) -> None:
+    case, granger, direction = fit.case, fit.maps.granger, fit.maps.direction
+    assert direction is not None
+    undefined = ~np.isfinite(granger.difference)
+    if undefined.any():
+        left_out = notes.count(int(undefined.sum()), recording.geometry.unit)
+        notes.inform(f"{case.title}: {left_out} left out for duplicating a seed.")
+    metadata: dict[str, Any] = {
+        "Order": fit.windows.order,
+        "RowsUsed": fit.windows.n_rows,
+        "LeftOut": int(undefined.sum()),
+    }
+    for measure, values in (
+        ("seed2vox", granger.x_to_y),
+        ("vox2seed", granger.y_to_x),
+        ("inst", granger.instantaneous),
+    ):
+        results.add_statmap(case.entities, measure, "effect", values, **metadata)
+    coupled = granger.instantaneous >= settings.inst_threshold
+    p = pooled_p(np.abs(granger.difference), np.abs(fit.maps.null))
+    dgc = add_tested_map(results, case.entities, "dgc", granger.difference, p, settings.fdr, coupled, **metadata)
+    trgc = add_tested_map(
+        results, case.entities, "trgc", direction.effect, direction.p, settings.fdr, coupled, **metadata
+    )
+    seed_skewness = 0.0
+    if not case.given.size:  # skewness has no conditional form
+        seed_skewness = metadata["SeedSkewness"] = skewness(case.seed.series[case.timeline.used])
+        results.add_statmap(case.entities, "skew", "effect", np.where(undefined, np.nan, fit.skew), **metadata)
+
+    in_seed = np.isin(np.arange(len(dgc)), case.seed.columns)
+    rows = [
+        row
+        | {"p": p[peak], "in_seed": int(in_seed[columns].sum())}
+        | reversal_verdict(dgc[peak], trgc[columns])
+        | skew_verdict(dgc[peak], fit.skew[columns], seed_skewness)
+        for row, columns, peak in cluster_rows(dgc, recording.geometry)
+    ]
+    results.add_clusters(case.entities, "dgc", rows)
+    results.summaries.append(
+        {
+            "Entities": case.entities,
+            **metadata,
+            "Checks": fit.checks,
+            "Uncoupled": int(((fdr_q(p) < settings.fdr) & ~coupled).sum()),
+            "Histograms": histograms(granger.difference, fit.maps.null),
+        }
+    )
 
 
 def _describe(settings: Settings) -> None:

@@ -13,7 +13,7 @@ from gcm_bids.errors import UsageError
 from gcm_bids.inference.cluster_scores import ClusterScores, Tfce
 from gcm_bids.inference.design import Design
 from gcm_bids.inference.permutation import Score, group_test, parametric_p
-from gcm_bids.inference.pvalues import fdr_q
+from gcm_bids.inference.pvalues import ALPHA, fdr_q
 from gcm_bids.inference.variance_smoothing import variance_filter
 from gcm_bids.io.cohort import Cohort
 from gcm_bids.io.geometry import Geometry
@@ -21,7 +21,6 @@ from gcm_bids.io.grid import Grid
 from gcm_bids.io.participants import nuisance_columns
 from gcm_bids.settings import Settings
 
-ALPHA = 0.05
 _BIAS_TO_MENTION = 0.05
 
 

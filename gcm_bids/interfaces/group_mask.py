@@ -7,15 +7,14 @@ import numpy as np
 from nipype.interfaces.base import traits
 
 from gcm_bids import notes
-from gcm_bids.errors import DataError
 from gcm_bids.interfaces.base import Step, StepInputs
-from gcm_bids.io.analysis import BRAIN, MEAN, Analysis
-from gcm_bids.io.cohort import Cohort, require_agreement
+from gcm_bids.interfaces.common_mask import add_common_mask
+from gcm_bids.io.analysis import Analysis
+from gcm_bids.io.cohort import Cohort
 from gcm_bids.io.geometry import Geometry
 from gcm_bids.io.results import Results
 
 _ONE_REGION = 20.0  # mm from the subjects' median seed
-_LEAST_COMMON = 0.7
 
 
 @dataclass(frozen=True)
@@ -66,37 +65,6 @@ class GroupMask(Step):
             header = ["participant_id", *components[0]["Links"][0]]
             results.add_table({"seg": "ica"}, "links", header, rows, Description="Significant links between components")
         return Located(geometry, results)
-
-
-def add_common_mask(results: Results, units: list[list[Analysis]]) -> Geometry:
-    """Add the mask of what all analyses cover, the share of `units` that cover each place, and a mean image."""
-    analyses = [analysis for unit in units for analysis in unit]
-    first = analyses[0].read_geometry()
-    whole = first.with_mask(np.ones_like(first.mask))
-    n_covering, background = np.zeros((2, whole.n_columns))
-    for unit in units:
-        geometries = [analysis.read_geometry() for analysis in unit]
-        if not all(geometry.same_layout(first) for geometry in geometries):
-            require_agreement(analyses, "are on different grids", lambda analysis: analysis.read_geometry().describe())
-        n_covering += np.all([geometry.mask.ravel() for geometry in geometries], axis=0)
-        mean = whole.read(unit[0].paths("boldref", MEAN))
-        background += mean / (np.abs(mean).max() or 1) / len(units)
-    common, usual = n_covering == len(units), n_covering >= len(units) / 2
-    if not common.any():
-        raise DataError(f"The masks have no {first.unit} in common. Check the subjects' reports for misalignment.")
-    if common.sum() < _LEAST_COMMON * usual.sum():
-        notes.warn(
-            f"Only {common.sum() / usual.sum():.0%} of what most masks cover is covered by all, and only that is "
-            "analysed. Look for a subject with a small mask, and leave it out."
-        )
-    results.add_map(BRAIN, "mask", common[common], Type="Brain", Description="What all the maps cover")
-    results.add_map(MEAN, "boldref", background[common], Description="The mean image, scaled to 1", SkullStripped=True)
-    if len(units) > 1:
-        coverage = whole.encode((n_covering / len(units)).astype(np.float32), 0)
-        results.add_files(
-            {"desc": "coverage"}, "probseg", coverage, Description="The share of subjects who cover each place"
-        )
-    return whole.restricted(common)
 
 
 def _seed_spread(name: str, analyses: list[Analysis]) -> dict[str, Any] | None:

@@ -9,15 +9,16 @@ from nipype.interfaces.base import File, traits
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError, concerning
+from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.inference.verdicts import reversal_verdict, skew_verdict
 from gcm_bids.interfaces.base import Step, load_result
-from gcm_bids.interfaces.cases import cluster_rows
-from gcm_bids.interfaces.group_design import ALPHA, Tested, build_design, describe_test, infer, warn_of_unequal_rows
+from gcm_bids.interfaces.group_design import Tested, build_design, describe_test, infer, warn_of_unequal_rows
 from gcm_bids.interfaces.group_mask import CohortInputs
+from gcm_bids.interfaces.tested_maps import cluster_rows
 from gcm_bids.io.cohort import Cohort
 from gcm_bids.io.effects import EffectKey, Term, effect_terms, inverse_rows, on_common_regions, sum_maps, sum_matrices
 from gcm_bids.io.geometry import Geometry
-from gcm_bids.io.names import file_stem
+from gcm_bids.io.names import spelled_out
 from gcm_bids.io.results import Results
 from gcm_bids.measures.catalogue import MEASURES, difference_sign
 from gcm_bids.settings import Settings
@@ -47,7 +48,7 @@ class GroupTests(Step):
         describe_test(cohort, self.inputs.settings)
         # A verdict needs the maps that it consults, so those go first.
         for key in sorted(members, key=lambda key: MEASURES[key.measure].confirmed_by is not None):
-            title = file_stem(key.entities | {"meas": key.measure}).replace("_", " ")
+            title = spelled_out(key.entities | {"meas": key.measure})
             if absent := [f"sub-{subject}" for subject in cohort.records if subject not in members[key]]:
                 notes.warn(f"{notes.listing(absent)} left out of {title}, having no such result.")
             with concerning(f"{title}: "):

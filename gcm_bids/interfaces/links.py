@@ -1,6 +1,6 @@
 """The analysis that regions, components and tables of series share: every measure for every link."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +11,8 @@ from gcm_bids.core.arrays import Array
 from gcm_bids.core.timeline import Timeline
 from gcm_bids.errors import DataError
 from gcm_bids.inference.pvalues import fdr_q, pooled_p
-from gcm_bids.interfaces.cases import NULL_IN_WORDS, with_surrogates
 from gcm_bids.interfaces.model_order import highest_order, order_in_words
+from gcm_bids.interfaces.nulls import NULL_IN_WORDS, with_surrogates
 from gcm_bids.io.results import Results
 from gcm_bids.measures.coherency import Welch
 from gcm_bids.measures.direction import skew_maps
@@ -31,6 +31,10 @@ class Nodes:
     series: Array  # (n_times, n_nodes), denoised
     tr: float | None
 
+    def without(self, names: Collection[str]) -> "Nodes":
+        kept = [index for index, name in enumerate(self.names) if name not in names]
+        return Nodes([self.names[index] for index in kept], self.series[:, kept], self.tr)
+
 
 class Links:
     """Adds the matrices of one network in one condition to `results`."""
@@ -38,13 +42,8 @@ class Links:
     def __init__(
         self, results: Results, entities: dict[str, str], nodes: Nodes, timeline: Timeline, settings: Settings
     ) -> None:
-        self.results, self.entities, self.nodes, self.timeline, self.settings = (
-            results,
-            entities,
-            nodes,
-            timeline,
-            settings,
-        )
+        self.results, self.entities, self.nodes = results, entities, nodes
+        self.timeline, self.settings = timeline, settings
         if len(nodes.names) < 2:
             raise DataError(
                 f"A network needs two regions, and there is only {notes.listing(nodes.names)}. Add regions."
@@ -113,7 +112,6 @@ class Links:
         self._add(entities, "dgc", dgc, pooled_p(np.abs(dgc), np.abs(null)))
         self._add(entities, "trgc", dgc - backward.directed + backward.directed.T)
         self._summarise(entities, ["dgc", "trgc", "inst"])
-        notes.describe("Each link was also conditioned on all other regions, and tested parametrically.")
 
     def _add_terms(
         self, entities: dict[str, str], directed: Array, inst: Array, directed_p: Array, inst_p: Array
@@ -148,12 +146,6 @@ class Links:
         """(n_surrogates, n_times, n_nodes)."""
         series, settings = self.nodes.series, self.settings
         number = max(settings.n_surrogates, min(_MOST_SURROGATES, _NULL_VALUES // int(self._is_link.sum())))
-        notes.describe(
-            f"Granger causality [@geweke] of {order_in_words(settings)}, its time reversal [@haufe] and direction from "
-            "skewness [@hyvarinen] were computed between all pairs. The null was pooled over pairs from "
-            f"{'time points resampled with replacement' if settings.bootstrap_null else NULL_IN_WORDS[settings.null]}, "
-            f"at a false discovery rate of {settings.fdr:g} [@benjamini]."
-        )
         if not settings.bootstrap_null:
             return with_surrogates(series, self.timeline, settings, number)[:, 1:].swapaxes(0, 1)
         notes.warn("--bootstrap-null destroys the autocorrelation, so its p-values can be too small for smooth series.")
@@ -175,3 +167,14 @@ def add_series(results: Results, entities: dict[str, str], nodes: Nodes, timelin
     results.add_table(
         entities, "timeseries", nodes.names, shown, Description="Denoised series, run after run; n/a where censored"
     )
+
+
+def describe_links(settings: Settings) -> None:
+    notes.describe(
+        f"Granger causality [@geweke] of {order_in_words(settings)}, its time reversal [@haufe] and direction from "
+        "skewness [@hyvarinen] were computed between all pairs. The null was pooled over pairs from "
+        f"{'time points resampled with replacement' if settings.bootstrap_null else NULL_IN_WORDS[settings.null]}, "
+        f"at a false discovery rate of {settings.fdr:g} [@benjamini]."
+    )
+    if not settings.pairwise_only:
+        notes.describe("Among three or more regions, each link was also conditioned on all the others, with F tests.")

@@ -60,7 +60,7 @@ def check_model(recording: Recording, case: Case, settings: Settings) -> tuple[i
     """The order of the case's maps, and the checks for its report."""
     sample = coupled_sample(recording, case)
     if not sample.shape[1]:
-        return settings.order if isinstance(settings.order, int) else 1, {}
+        return settings.least_order, {}
     series = np.column_stack([case.seed.series, sample])
     for run in case.timeline.runs:
         series[run.rows] = refill_slow_cycles(bridge_gaps(series[run.rows], run.keep), settings.highpass_cycles)

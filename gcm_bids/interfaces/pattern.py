@@ -7,18 +7,20 @@ import numpy as np
 from nipype.interfaces.base import File
 
 from gcm_bids import notes
-from gcm_bids.core.arrays import Array
-from gcm_bids.errors import DataError, UsageError, concerning
+from gcm_bids.errors import UsageError, concerning
 from gcm_bids.interfaces.base import load_result
-from gcm_bids.interfaces.cases import Case, MethodInputs, MethodStep, add_tested_map, cases_of, cluster_rows, histograms
-from gcm_bids.interfaces.model_order import check_model, order_in_words
+from gcm_bids.interfaces.cases import Case, cases_of
+from gcm_bids.interfaces.method import MethodInputs, MethodStep
+from gcm_bids.interfaces.model_order import order_in_words
+from gcm_bids.interfaces.nulls import histograms
+from gcm_bids.interfaces.pattern_refinement import refine_seeds
 from gcm_bids.interfaces.pattern_scene import PatternScene, SeedBlock
 from gcm_bids.interfaces.series import Recording, Seed
+from gcm_bids.interfaces.tested_maps import add_tested_map, cluster_rows
 from gcm_bids.io.grid import Grid
 from gcm_bids.io.results import Results
-from gcm_bids.measures.pattern import corrected_difference, corrected_test, refine_pair
+from gcm_bids.measures.pattern import corrected_difference, corrected_test
 from gcm_bids.measures.seed_map import EmbeddedSeed, seed_maps
-from gcm_bids.prepare.seeds import SEARCH_RADIUS, within
 from gcm_bids.settings import Settings
 
 
@@ -43,16 +45,17 @@ class PatternMaps(MethodStep):
             else scene.cube(seed.centre)
             for seed in seeds
         }
-        refinement = _refine(scene, {seed.name: seed for seed in seeds}, blocks) if settings.refine else None
+        refinement = refine_seeds(scene, {seed.name: seed for seed in seeds}, blocks) if settings.refine else None
         for name, block in blocks.items():
             members = np.isin(np.arange(recording.geometry.n_columns), block.columns)
             results.add_map(
                 {"seed": name, "desc": "pattern"}, "mask", members, Type="ROI", Description="The pattern's seed"
             )
-        for case in cases_of(recording, seeds, settings):
+        cases = cases_of(recording, seeds, settings)
+        for case in cases:
             with concerning(f"{case.title}: "):
                 _add_case(results, scene, case, blocks[case.seed.name])
-        _add_controls(results, scene, cases_of(recording, seeds, settings), blocks)
+        _add_controls(results, scene, cases, blocks)
         results.summaries[0]["Refinement"] = refinement
         _describe(settings)
         return results
@@ -68,13 +71,8 @@ def _on_columns_of(smoothed: Recording, unsmoothed: Recording) -> Recording:
     return replace(smoothed, data=data, spread=spread)
 
 
-def _order(scene: PatternScene, case: Case) -> int:
-    order = scene.settings.order
-    return order if isinstance(order, int) else check_model(scene.recording, case, scene.settings)[0]
-
-
 def _add_case(results: Results, scene: PatternScene, case: Case, block: SeedBlock) -> None:
-    windows = case.timeline.windows(_order(scene, case))
+    windows = case.timeline.windows(scene.order(case))
     maps = scene.maps(block, case.timeline, windows, case.given)
     effect, (p, observed, null) = corrected_difference(maps), corrected_test(maps)
     n_overlapping = len(scene.overlapping(block))
@@ -114,39 +112,6 @@ def _add_controls(results: Results, scene: PatternScene, cases: list[Case], bloc
         control = seed_maps(averages, windows, [seed])[0].granger.difference
         control[scene.overlapping(block)] = np.nan
         results.add_statmap(case.entities, "avgdgc", "effect", control, Order=windows.order, RowsUsed=windows.n_rows)
-
-
-def _refine(scene: PatternScene, seeds: dict[str, Seed], blocks: dict[str, SeedBlock]) -> dict[str, Any]:
-    """Move the two seeds' cubes, in `blocks`, and return their path."""
-    recording, names = scene.recording, scene.settings.refine
-    coordinates, nothing = recording.geometry.coordinates(), np.empty((len(recording.data), 0))
-    source, target = (seeds[name] for name in names)
-    windows = recording.timeline.windows(
-        _order(scene, Case({"seed": source.name}, source, recording.timeline, nothing))
-    )
-
-    def strongest(seed: Seed, partner: int, sign: int) -> int:
-        region = seed.search_region
-        if region is None:
-            region = within(coordinates, coordinates[seed.centre], SEARCH_RADIUS)
-        maps = scene.maps(scene.cube(partner), recording.timeline, windows, nothing, np.flatnonzero(region))
-        scores: Array = sign * corrected_difference(maps)
-        if not np.isfinite(scores).any():
-            raise DataError(f"--refine: all of {seed.name}'s search region overlaps the other seed. Move them apart.")
-        return int(np.nanargmax(scores))
-
-    path, outcome = refine_pair(
-        source.centre, target.centre, lambda c: strongest(source, c, -1), lambda c: strongest(target, c, 1)
-    )
-    blocks.update(zip(names, map(scene.cube, path[-1]), strict=True))
-    if outcome != "converged":
-        notes.warn(f"--refine did not settle ({outcome}), so the last pair is used. Narrow it with --seed-within.")
-    notes.warn(
-        f"{names[0]} and {names[1]} were moved to where their link is strongest, so that link cannot be tested on "
-        "these data."
-    )
-    notes.describe(f"The cubes of {names[0]} and {names[1]} were moved in turn to each other's strongest partner.")
-    return {"Seeds": names, "Path": np.round(coordinates[np.array(path)], 1), "Outcome": outcome}
 
 
 def _describe(settings: Settings) -> None:

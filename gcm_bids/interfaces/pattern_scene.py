@@ -8,7 +8,9 @@ from gcm_bids.core.arrays import Array
 from gcm_bids.core.separable import MaskedFilter
 from gcm_bids.core.timeline import Timeline
 from gcm_bids.core.windows import Windows
-from gcm_bids.interfaces.cases import with_surrogates
+from gcm_bids.interfaces.cases import Case
+from gcm_bids.interfaces.model_order import check_model
+from gcm_bids.interfaces.nulls import with_surrogates
 from gcm_bids.interfaces.series import Recording
 from gcm_bids.measures.pattern import require_pattern_rows
 from gcm_bids.measures.searchlight import Cubes, SearchlightMaps, searchlight
@@ -27,6 +29,10 @@ class PatternScene:
     def __init__(self, recording: Recording, settings: Settings) -> None:
         self.recording, self.settings = recording, settings
         self.cubes = Cubes(recording.geometry.mask, settings.window)
+
+    def order(self, case: Case) -> int:
+        order = self.settings.order
+        return order if isinstance(order, int) else check_model(self.recording, case, self.settings)[0]
 
     def cube(self, centre: int) -> SeedBlock:
         columns = self.cubes.around(centre)

@@ -7,7 +7,7 @@ from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import GcmError
 from gcm_bids.interfaces.base import load_result
-from gcm_bids.interfaces.cases import MethodInputs, MethodStep
+from gcm_bids.interfaces.method import MethodInputs, MethodStep
 from gcm_bids.interfaces.series import Recording, Seed
 from gcm_bids.io.results import Results
 from gcm_bids.prepare.events import trial_types

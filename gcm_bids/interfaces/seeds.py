@@ -5,16 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nibabel.affines import apply_affine
 from nipype.interfaces.base import File, traits
 
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
-from gcm_bids.errors import DataError, concerning
+from gcm_bids.errors import concerning
 from gcm_bids.interfaces.base import Step, StepInputs, load_result
+from gcm_bids.interfaces.places import members_of, position_in_words
 from gcm_bids.interfaces.series import Recording, Seed, Seeds
-from gcm_bids.io.geometry import Geometry
-from gcm_bids.io.grid import Grid, read_volume
+from gcm_bids.io.grid import Grid
 from gcm_bids.io.results import Results
 from gcm_bids.io.seed_plan import SeedPlan
 from gcm_bids.prepare.contrasts import parse_contrast
@@ -23,7 +22,7 @@ from gcm_bids.prepare.events import trial_types
 from gcm_bids.prepare.glm import contrast_z
 from gcm_bids.prepare.seeds import GLM_ALPHA, SEARCH_RADIUS, bonferroni_z, nearest, within
 from gcm_bids.settings import Settings
-from gcm_bids.settings.seeds import GlmPeak, Region, Sphere
+from gcm_bids.settings.seeds import GlmPeak, Place, Region, Sphere
 
 
 class _SelectSeedsInputs(StepInputs):
@@ -79,52 +78,12 @@ def _select(plan: SeedPlan, recording: Recording, settings: Settings, results: R
     columns = np.flatnonzero(members)
     is_placed = np.isfinite(coordinates[centre]).all()
     summary |= {"Size": len(columns), "Centre": np.round(coordinates[centre], 1) if is_placed else None}
-    where = f" at {_position(coordinates[centre])}" if is_placed else ""
+    where = f" at {position_in_words(coordinates[centre])}" if is_placed else ""
     notes.inform(f"Seed {name}: {notes.count(len(columns), geometry.unit)}{where}.")
     _describe(plan, settings)
     results.add_map({"seed": name}, "mask", members, Type="ROI", Description="The seed", Seed=summary)
     results.summaries.append(summary)
     return Seed(name, columns, centre, recording.mean_series(columns), None if plan.within is None else searched)
-
-
-def members_of(place: Sphere | Region | GlmPeak, geometry: Geometry, radius: float) -> Array:
-    coordinates = geometry.coordinates()
-    if isinstance(place, Sphere):
-        members, points = within(coordinates, place.centre, radius), np.array([place.centre])
-        what, remedy = (
-            f"the {radius:g} mm sphere at {_position(points[0])}",
-            "Move it there, or raise --seed-radius.",
-        )
-    else:
-        assert isinstance(place, Region)
-        members = _in_region(geometry.read([Path(place.path)]), place)
-        what, remedy = str(place), "Check that it is in the space of the data, and not smaller than a voxel."
-    if members.any():
-        return members
-    if not np.isfinite(coordinates).all() or (isinstance(place, Region) and not isinstance(geometry, Grid)):
-        raise DataError(
-            f"{what} holds no vertex of the data. Give a label or mask on their mesh; spheres need fsaverage5."
-        )
-    if isinstance(place, Region):
-        source, volume = read_volume(Path(place.path))
-        points = apply_affine(source.affine, np.argwhere(_in_region(volume, place)))
-        if not len(points):
-            labels = notes.listing(f"{label:g}" for label in np.unique(volume[volume > 0]))
-            raise DataError(f"{place} is empty. The labels in that image are: {labels}.")
-    raise DataError(
-        f"{what} holds no {geometry.unit} of the brain mask. The nearest brain coordinate is "
-        f"{_position(coordinates[nearest(coordinates, points)])}. {remedy}"
-    )
-
-
-def _in_region(values: Array, region: Region) -> Array:
-    if region.label is not None:
-        return np.round(values) == region.label
-    if len(np.unique(values[values > 0])) > 1:
-        notes.warn(
-            f"{region.path} holds several values, and all above 0 count. For one label, add it, as in atlas.nii.gz:17."
-        )
-    return values > 0
 
 
 def _glm_map(place: GlmPeak, recording: Recording, settings: Settings) -> Array:
@@ -155,7 +114,7 @@ def _definition(plan: SeedPlan, settings: Settings) -> str:
 
 
 def _describe(plan: SeedPlan, settings: Settings) -> None:
-    def in_words(place: Sphere | Region | GlmPeak, radius: float) -> str:
+    def in_words(place: Place, radius: float) -> str:
         if isinstance(place, Sphere):
             return f"a sphere of {radius:g} mm radius at ({place})"
         assert isinstance(place, Region)
@@ -172,7 +131,3 @@ def _describe(plan: SeedPlan, settings: Settings) -> None:
         f"[@nilearn] had Glover's response, a {GLM_CUTOFF:g} s high-pass filter, AR(1) noise, fixed effects "
         f"over runs and {settings.glm_fwhm:g} mm smoothing."
     )
-
-
-def _position(point: Array) -> str:
-    return "({:.1f}, {:.1f}, {:.1f})".format(*np.round(point, 1) + 0.0)

@@ -8,8 +8,8 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.timeline import RunSpan, Timeline
 from gcm_bids.errors import DataError, concerning
-from gcm_bids.interfaces.links import Links, Nodes, add_series
-from gcm_bids.io.analysis import publish
+from gcm_bids.interfaces.links import Links, Nodes, add_series, describe_links
+from gcm_bids.io.publishing import publish
 from gcm_bids.io.results import Results
 from gcm_bids.io.tables import as_typed, is_number, read_table
 from gcm_bids.prepare.denoise import denoise, nuisance_basis
@@ -58,6 +58,7 @@ def analyse_table(
             links.add_pairwise(
                 {"given": "and".join(as_label(name) or "column" for name in given)}, series[:, len(names) :]
             )
+    describe_links(settings)
     add_series(results, {"seg": "table"}, nodes, timeline)
     shared = {"Sources": [path.absolute().as_uri()], "RepetitionTime": tr, "Settings": settings.of_level("participant")}
     publish(settings.out_dir, entities, "func", None, [results], shared)

@@ -10,18 +10,19 @@ from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError, concerning
 from gcm_bids.interfaces.base import Step, load_result
-from gcm_bids.interfaces.cases import cluster_rows
-from gcm_bids.interfaces.seeds import members_of
+from gcm_bids.interfaces.places import members_of
 from gcm_bids.interfaces.tensors import DwiInputs, Tensors
+from gcm_bids.interfaces.tested_maps import cluster_rows
 from gcm_bids.io.analysis import MEAN, Analysis, find_analyses, owner_of
 from gcm_bids.io.grid import Grid
-from gcm_bids.io.names import file_stem, for_subject
+from gcm_bids.io.names import file_stem
 from gcm_bids.io.registration import register
 from gcm_bids.io.results import Results
+from gcm_bids.io.seed_plan import place_for
 from gcm_bids.io.streamlines import encode_streamlines
 from gcm_bids.measures.tractography import Streamlines, track
 from gcm_bids.settings import Settings
-from gcm_bids.settings.seeds import GlmPeak, Region, SeedSpec
+from gcm_bids.settings.seeds import GlmPeak, SeedSpec
 
 _LEAST_SIDE_TO_ALIGN = 16
 
@@ -88,11 +89,7 @@ class TrackSeeds(Step):
 
 
 def _region(spec: SeedSpec, subject: str, grid: Grid, settings: Settings) -> Array:
-    place = (
-        Region(str(for_subject(spec.place.path, subject)), spec.place.label)
-        if isinstance(spec.place, Region)
-        else spec.place
-    )
+    place = place_for(subject, spec.place)
     with concerning(f"Seed {spec.name}: "):
         if isinstance(place, GlmPeak):
             raise DataError("a GLM seed comes from the causality maps. Add gcm to --method.")

@@ -7,8 +7,8 @@ from nipype.interfaces.base import File, InputMultiObject, traits
 
 from gcm_bids import notes
 from gcm_bids.interfaces.base import Step, StepInputs, load_result
-from gcm_bids.io.analysis import publish, remove_outdated
 from gcm_bids.io.names import file_stem
+from gcm_bids.io.publishing import publish, remove_outdated
 from gcm_bids.io.results import Results
 
 

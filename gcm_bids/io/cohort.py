@@ -1,21 +1,20 @@
 """Which participant outputs make up each group analysis."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from gcm_bids import notes
 from gcm_bids.errors import DataError, MissingError
+from gcm_bids.io.agreement import require_same_making, who_has_what
 from gcm_bids.io.analysis import Analysis, find_analyses
+from gcm_bids.io.contrast import Contrast, resolve_contrast
 from gcm_bids.io.dataset import subject_labels
 from gcm_bids.io.discovery import NATIVE_SPACES, is_selected
-from gcm_bids.io.effects import Contrast, effect_terms, resolve_contrast
+from gcm_bids.io.effects import effect_terms
 from gcm_bids.io.participants import Between, read_between
 from gcm_bids.settings import Settings
-from gcm_bids.settings.declare import flag
-from gcm_bids.settings.options import OPTIONS
 
 
 @dataclass(frozen=True)
@@ -102,7 +101,7 @@ def _by_space(analyses: list[Analysis]) -> list[list[Analysis]]:
     if analyses and not shared:
         raise DataError(
             f"The maps of task-{analyses[0].entities['task']} are not in one template space: "
-            f"{_who_has_what(analyses, lambda analysis: analysis.content['Space'])}. Native-space voxels do not "
+            f"{who_has_what(analyses, lambda analysis: analysis.content['Space'])}. Native-space voxels do not "
             "correspond between subjects. Run the participant level with one template as --space."
         )
     return shared
@@ -129,39 +128,3 @@ def _cohort(analyses: list[Analysis], contrast: Contrast | None, between: Betwee
         left_out={subject: reason for subject, reason in reasons.items() if subject not in used},
         digests={analysis.name: analysis.digest for own in used.values() for analysis in own},
     )
-
-
-def require_same_making(analyses: list[Analysis]) -> None:
-    """Refuse to combine results that differ in anything that changes an effect."""
-    require_agreement(analyses, "are in different spaces", lambda analysis: analysis.content["Space"])
-    for name, declared in OPTIONS.items():
-        if declared.section.changes_effects or declared.changes_effects:
-            using = [a for a in analyses if not declared.methods or set(declared.methods) & set(a.settings["method"])]
-            require_agreement(using, f"were made with different {flag(name)}", _setting(name))
-    for kind, noun in (("seeds", "seed"), ("conditions", "condition")):
-        for name in dict.fromkeys(each["Name"] for analysis in analyses for each in analysis.summaries(kind)):
-            having = [analysis for analysis in analyses if analysis.named(kind, name)]
-            require_agreement(having, f"define the {noun} {name} differently", _definition(kind, name))
-
-
-def _setting(name: str) -> Callable[[Analysis], Any]:
-    return lambda analysis: analysis.settings.get(name, "the default")
-
-
-def _definition(kind: str, name: str) -> Callable[[Analysis], Any]:
-    return lambda analysis: analysis.named(kind, name)["Definition"]
-
-
-def require_agreement(analyses: list[Analysis], problem: str, value: Callable[[Analysis], Any]) -> None:
-    if len({str(value(analysis)) for analysis in analyses}) > 1:
-        raise DataError(
-            f"The maps {problem}: {_who_has_what(analyses, value)}. Run the participant level again with the same "
-            "options for all, or choose subjects with --participant-label."
-        )
-
-
-def _who_has_what(analyses: list[Analysis], value: Callable[[Analysis], Any]) -> str:
-    subjects: dict[str, dict[str, None]] = defaultdict(dict)
-    for analysis in analyses:
-        subjects[str(value(analysis))][f"sub-{analysis.entities['sub']}"] = None
-    return "; ".join(f"{text} for {notes.listing(labels)}" for text, labels in subjects.items())

@@ -10,8 +10,9 @@ from typing import Any
 from gcm_bids import notes
 from gcm_bids.errors import DataError, MissingError, UsageError
 from gcm_bids.io import surface
-from gcm_bids.io.dataset import Dataset, Index
-from gcm_bids.io.names import parse_name
+from gcm_bids.io.dataset import Dataset
+from gcm_bids.io.index import Index
+from gcm_bids.io.names import parse_name, spelled_out, without
 from gcm_bids.io.text import read_json
 from gcm_bids.settings import Settings
 
@@ -82,7 +83,7 @@ class Finder:
                 remedy += " For the raw data, give --derivatives none."
             raise MissingError(f"No {kind} was found in {next(iter(self.dataset.roots.values()))}. {remedy}")
         if not chosen:
-            available = notes.listing(" ".join(f"{k}-{v}" for k, v in list(s.entities.items())[1:]) for s in found)
+            available = notes.listing(spelled_out(without(scan.entities, "sub")) for scan in found)
             raise MissingError(f"No run matches --task-id and --session-label. There are: {available}.")
         return chosen
 

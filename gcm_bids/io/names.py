@@ -35,3 +35,12 @@ def for_subject(pattern: str, subject: str) -> Path:
 def both_hemispheres(path: Path) -> list[Path]:
     """`{hemi}` in a path stands for L and R."""
     return list(dict.fromkeys(Path(str(path).replace("{hemi}", key)) for key in "LR"))
+
+
+def spelled_out(entities: Mapping[str, str]) -> str:
+    """For a message, as in `seed-PCC cond-face`."""
+    return " ".join(f"{key}-{value}" for key, value in entities.items())
+
+
+def without(entities: Mapping[str, str], *keys: str) -> dict[str, str]:
+    return {key: value for key, value in entities.items() if key not in keys}

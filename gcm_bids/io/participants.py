@@ -7,8 +7,8 @@ import numpy as np
 
 from gcm_bids import notes
 from gcm_bids.errors import DataError, MissingError
+from gcm_bids.io.contrast import split_contrast
 from gcm_bids.io.dataset import Dataset
-from gcm_bids.io.effects import split_contrast
 from gcm_bids.io.tables import Table, is_missing, is_number, read_table
 from gcm_bids.settings import Settings
 from gcm_bids.settings.values import as_label

@@ -9,7 +9,6 @@ import numpy as np
 
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
-from gcm_bids.core.timeline import count_rows
 from gcm_bids.errors import DataError, Problems, UsageError
 from gcm_bids.io.confounds import Confounds, read_confounds
 from gcm_bids.io.dataset import Dataset
@@ -19,6 +18,7 @@ from gcm_bids.io.names import for_subject
 from gcm_bids.io.nifti import open_volumes, require_all_volumes, require_image
 from gcm_bids.io.raw_space import Alignment, plan_alignment
 from gcm_bids.io.resources import memory_limit_mb
+from gcm_bids.io.run_length import long_enough
 from gcm_bids.io.surface import is_surface, run_paths, series_shape
 from gcm_bids.io.timing import Sidecar, Timing, check_header_tr, read_timing, read_tr
 from gcm_bids.prepare.events import Event
@@ -156,29 +156,3 @@ def _series_shape(bold: Path, settings: Settings) -> tuple[int, ...]:
     if len(shape) < 4 or shape[3] < 2 or math.prod(shape[4:]) > 1:
         raise DataError(f"{bold} has shape {shape}, and a BOLD run is a 4D series. Convert it again.")
     return tuple(map(int, shape[:4]))
-
-
-def _too_short(name: str, confounds: Confounds, settings: Settings) -> str:
-    """Why a run is too short for the model, if it is."""
-    order = settings.order if isinstance(settings.order, int) else 1
-    needed = 2 + 2 * settings.highpass_cycles + len(confounds.names) + 2 * (order + 2)
-    n_rows = count_rows(confounds.keep, order)
-    if n_rows >= needed:
-        return ""
-    return (
-        f"{name} keeps {np.count_nonzero(confounds.keep)} of {len(confounds.keep)} volumes after censoring, which "
-        f"give {n_rows} rows; the model and the nuisance regression need {needed}."
-    )
-
-
-def long_enough(named: Sequence[tuple[str, Confounds]], settings: Settings) -> list[int]:
-    """The indices of the runs that keep enough rows for the model."""
-    reasons = [_too_short(name, confounds, settings) for name, confounds in named]
-    if all(reasons):
-        raise DataError(
-            f"No run is long enough. {' '.join(reasons)} Raise --fd-threshold, or lower --order, --dummy-scans, "
-            "--highpass-cycles or the number of --confounds."
-        )
-    for reason in filter(None, reasons):
-        notes.warn(f"{reason} That run is skipped.")
-    return [index for index, reason in enumerate(reasons) if not reason]

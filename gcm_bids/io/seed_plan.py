@@ -12,7 +12,7 @@ from gcm_bids.prepare.contrasts import parse_contrast
 from gcm_bids.prepare.events import trial_types
 from gcm_bids.settings import Settings
 from gcm_bids.settings.options import MAP_METHODS
-from gcm_bids.settings.seeds import EXAMPLES, GlmPeak, Region, SeedSpec, Sphere
+from gcm_bids.settings.seeds import EXAMPLES, GlmPeak, Place, Region, SeedSpec, Sphere
 
 POSTERIOR_CINGULATE = Sphere((0, -52, 26))
 
@@ -20,21 +20,17 @@ POSTERIOR_CINGULATE = Sphere((0, -52, 26))
 @dataclass(frozen=True)
 class SeedPlan:
     spec: SeedSpec  # as the user gave it
-    place: Sphere | Region | GlmPeak  # with the subject filled in
-    within: Sphere | Region | GlmPeak | None
+    place: Place  # with the subject filled in
+    within: Place | None
     stamp: tuple[tuple[int, int], ...]
 
 
 def plan_seeds(scan: Scan, settings: Settings) -> tuple[SeedPlan, ...]:
-    def for_this_subject(place: Sphere | Region | GlmPeak) -> Sphere | Region | GlmPeak:
-        if isinstance(place, Region):
-            return Region(str(for_subject(place.path, scan.entities["sub"])), place.label)
-        return place
-
-    limits = {spec.name: for_this_subject(spec.place) for spec in settings.seed_within}
+    subject = scan.entities["sub"]
+    limits = {spec.name: place_for(subject, spec.place) for spec in settings.seed_within}
     problems, plans = Problems(), []
     for spec in settings.seed or ((_default_seed(scan),) if set(settings.method) & set(MAP_METHODS) else ()):
-        place, within = for_this_subject(spec.place), limits.get(spec.name)
+        place, within = place_for(subject, spec.place), limits.get(spec.name)
         files = [Path(region.path) for region in (place, within) if isinstance(region, Region)]
         with problems.noting(f"Seed {spec.name}: "):
             for file in files:
@@ -44,6 +40,10 @@ def plan_seeds(scan: Scan, settings: Settings) -> tuple[SeedPlan, ...]:
         plans.append(SeedPlan(spec, place, within, file_stamp(files)))
     problems.raise_any()
     return tuple(plans)
+
+
+def place_for(subject: str, place: Place) -> Place:
+    return Region(str(for_subject(place.path, subject)), place.label) if isinstance(place, Region) else place
 
 
 def require_trial_types(scan: Scan, purpose: str) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gcm_bids.io.analysis import Analysis
+from gcm_bids.io.names import without
 from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Block, Heading, Paragraph, Picture, title_of
 from gcm_bids.reports.brain import Layer, brain_png
@@ -28,7 +29,7 @@ def coherency_section(analysis: Analysis) -> Iterator[Block]:
             ),
         ]
         if "given" in entities:
-            plain = {key: value for key, value in entities.items() if key != "given"}
+            plain = without(entities, "given")
             layers.insert(
                 0, Layer("Plain coherence, for comparison", analysis.statmap(plain, "coh", "thresh"), None, 1)
             )

@@ -64,3 +64,9 @@ def seeds_section(analysis: Analysis) -> Iterator[Block]:
             brain_png(analysis, [layer], mask, centre),
             f"{caption} Defined as {seed['Definition']}.",
         )
+
+
+def conditions_section(analysis: Analysis) -> Iterator[Block]:
+    columns = ("Name", "Definition", "Volumes", "Blocks", "Runs")
+    rows = [[condition[column] for column in columns] for condition in analysis.summaries("conditions")]
+    yield Listing(["Condition", "Trial types", *columns[2:]], rows)

@@ -9,7 +9,8 @@ from gcm_bids.io.grid import Grid
 from gcm_bids.io.nifti import open_image
 from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Block, Heading, Listing, Picture
-from gcm_bids.reports.brain import Layer, Slices, brain_png
+from gcm_bids.reports.brain import Layer, brain_png
+from gcm_bids.reports.slices import Slices
 
 
 def tensor_section(analysis: Analysis) -> Iterator[Block]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from gcm_bids import notes
 from gcm_bids.io.analysis import Analysis
+from gcm_bids.io.names import without
 from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture, probability, title_of
 from gcm_bids.reports.brain import Layer, brain_png
 from gcm_bids.reports.charts import null_png
@@ -60,14 +61,8 @@ def gcm_section(analysis: Analysis) -> Iterator[Block]:
             yield _checks(summary["Checks"])
 
 
-def conditions_section(analysis: Analysis) -> Iterator[Block]:
-    columns = ("Name", "Definition", "Volumes", "Blocks", "Runs")
-    rows = [[condition[column] for column in columns] for condition in analysis.summaries("conditions")]
-    yield Listing(["Condition", "Trial types", *columns[2:]], rows)
-
-
 def _beside_plain(analysis: Analysis, entities: dict[str, str]) -> Picture:
-    plain = {key: value for key, value in entities.items() if key != "given"}
+    plain = without(entities, "given")
     before = Layer("dgc, plain", analysis.statmap(plain, "dgc", "effect"))
     after = Layer(
         f"dgc, given {entities['given']}",

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from gcm_bids import notes
+from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.io.analysis import Analysis
 from gcm_bids.measures.catalogue import MEASURES
 from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture, title_of
 from gcm_bids.reports.brain import DIFFERENCE, DIRECTION, Layer, brain_png
 from gcm_bids.reports.clusters import DELAY_DIFFERENCE, cluster_listing, how_to_read_verdicts, peaks, read_clusters
 from gcm_bids.reports.group_charts import evidence_png, seed_positions_png
-from gcm_bids.reports.network import component_links, group_network_section
+from gcm_bids.reports.ica import component_links
+from gcm_bids.reports.network import group_network_section
 
 _CORRECTIONS = {"pfwe": "family-wise", "pcluster": "cluster-mass", "ptfce": "TFCE"}
 
@@ -74,9 +76,9 @@ def _tested_map(analysis: Analysis, test: dict[str, Any]) -> Iterator[Block]:
     ends = DIFFERENCE if test["IsDifference"] else DIRECTION
     clusters, t = read_clusters(analysis, entities, measure), analysis.statmap(entities, measure, "t")
     name = "pseudo-t" if analysis.settings["variance_smoothing"] else "t"
-    significant = np.where(analysis.statmap(entities, measure, correction) < 0.05, t, 0)
+    significant = np.where(analysis.statmap(entities, measure, correction) < ALPHA, t, 0)
     layers = (
-        [Layer(f"{name}, {_CORRECTIONS[correction]} p < 0.05", significant, ends, is_thresholded=True)]
+        [Layer(f"{name}, {_CORRECTIONS[correction]} p < {ALPHA:g}", significant, ends, is_thresholded=True)]
         if clusters
         else []
     )

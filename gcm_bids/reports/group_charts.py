@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gcm_bids.core.arrays import Array
+from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.reports import style
 
 
@@ -27,7 +28,7 @@ def evidence_png(test: dict[str, Any]) -> bytes:
     figure = style.new_figure(2.3, min(style.WIDTH, 4 + 1.6 * len(clusters)))
     first, *others = figure.subplots(1, 1 + len(clusters), squeeze=False, width_ratios=[2.5] + [1] * len(clusters))[0]
     first.stairs(null["Counts"], null["Edges"], fill=True, color="#cccccc")
-    first.axvline(null["Critical"], color=style.GREY, linestyle="--", label="p = 0.05")
+    first.axvline(null["Critical"], color=style.GREY, linestyle="--", label=f"p = {ALPHA:g}")
     first.axvline(null["Observed"], color="black", label="observed")
     first.set(xlabel="most extreme t", ylabel="relabellings", yticks=[])
     first.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderpad=0)

@@ -1,15 +1,13 @@
-"""The sections of `--method network` and `--method ica`, at both levels."""
+"""The sections on a network, at both levels."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 
+from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.io.analysis import Analysis
-from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture, title_of
-from gcm_bids.reports.brain import DIFFERENCE, Layer, brain_png
+from gcm_bids.reports.blocks import Block, Heading, Paragraph, Picture, title_of
 from gcm_bids.reports.clusters import HAEMODYNAMIC_CAVEAT
 from gcm_bids.reports.matrices import graph_png, load, matrices_png
 
@@ -24,23 +22,6 @@ def network_section(analysis: Analysis, name: str = "network") -> Iterator[Block
     yield Paragraph(HAEMODYNAMIC_CAVEAT, is_caveat=True)
 
 
-def ica_section(analysis: Analysis) -> Iterator[Block]:
-    summary = analysis.summaries("ica")[0]
-    yield Heading("Independent components")
-    rows = [
-        [name, ", ".join(component + ("" if r is None else f" ({r:.2f})") for component, r in match.items())]
-        for name, match in summary["Matches"].items()
-    ]
-    yield Listing(["Condition", "Its components (correlation)"], rows)
-    maps = {name: analysis.values("components", {"seg": "ica", "desc": name}) for name in summary["Components"]}
-    layers = [Layer(name, np.where(np.abs(z) > 2.5, z, 0), DIFFERENCE, is_thresholded=True) for name, z in maps.items()]
-    yield Picture(
-        {"seg": "ica", "desc": "maps"}, brain_png(analysis, layers, None, []), "The kept components, at |z| > 2.5."
-    )
-    yield _links_table([summary["Links"]], "Significant links")
-    yield from network_section(analysis, "ica")
-
-
 def group_network_section(analysis: Analysis) -> Iterator[Block]:
     matrices = [test for test in analysis.summaries("tests") if test["Suffix"] == "relmat"]
     for entities, family in groupby(matrices, key=lambda test: test["Entities"]):
@@ -48,16 +29,8 @@ def group_network_section(analysis: Analysis) -> Iterator[Block]:
         yield Heading(f"Network. {title_of(entities)}")
         yield Paragraph(f"Tested for each link: {tests[0]['Tested']}, in {len(tests[0]['Subjects'])} subjects.")
         yield from _network(
-            analysis, entities, [test["Measure"] for test in tests], "pfwe", 0.05, not tests[0]["IsDifference"]
+            analysis, entities, [test["Measure"] for test in tests], "pfwe", ALPHA, not tests[0]["IsDifference"]
         )
-
-
-def component_links(components: list[dict[str, Any]]) -> Iterator[Block]:
-    yield Heading("Links between independent components")
-    yield Paragraph(
-        "Components differ between subjects, so their links are counted, not tested. links.tsv has each subject."
-    )
-    yield _links_table([each["Links"] for each in components], "Mean significant links")
 
 
 def _network(
@@ -78,17 +51,3 @@ def _network(
         yield Picture(
             entities | {"desc": "graph"}, graph_png(names, np.where(marks["dgc"], dgc, 0), confirmed), caption
         )
-
-
-def _links_table(subjects: list[list[dict[str, Any]]], what: str) -> Listing:
-    counts = defaultdict(list)
-    for link in (link for links in subjects for link in links):
-        counts[link["during"], link["from"], link["to"]].append(link["links"])
-    targets = list(dict.fromkeys(key[2] for key in counts))
-    rows = [
-        [during, source, *(f"{np.mean(counts.get((during, source, target), [0])):.3g}" for target in targets)]
-        for during, source in dict.fromkeys(key[:2] for key in counts)
-    ]
-    return Listing(
-        ["During", "From", *(f"to {target}" for target in targets)], rows, f"{what} between the conditions' components."
-    )

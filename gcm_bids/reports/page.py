@@ -11,7 +11,19 @@ from gcm_bids import __version__
 from gcm_bids.io.analysis import find_analyses
 from gcm_bids.io.atomic import write_bytes, write_text
 from gcm_bids.io.names import file_stem
-from gcm_bids.reports import coherency, contrast, data, diffusion, gcm, group, network, pattern, registration, responses
+from gcm_bids.reports import (
+    coherency,
+    contrast,
+    data,
+    diffusion,
+    gcm,
+    group,
+    ica,
+    network,
+    pattern,
+    registration,
+    responses,
+)
 from gcm_bids.reports.blocks import Picture, title_of
 from gcm_bids.reports.methods import methods_text
 
@@ -19,14 +31,14 @@ from gcm_bids.reports.methods import methods_text
 SECTIONS = {
     "runs": data.runs_section,
     "registration": registration.registration_section,
-    "conditions": gcm.conditions_section,
+    "conditions": data.conditions_section,
     "seeds": data.seeds_section,
     "gcm": gcm.gcm_section,
     "responses": responses.responses_section,
     "pattern": pattern.pattern_section,
     "coherency": coherency.coherency_section,
     "network": network.network_section,
-    "ica": network.ica_section,
+    "ica": ica.ica_section,
     "tensor": diffusion.tensor_section,
     "tracts": diffusion.tracts_section,
     "contrast": contrast.contrast_section,

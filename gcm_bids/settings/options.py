@@ -7,7 +7,7 @@ from typing import Any
 from gcm_bids.errors import UsageError
 from gcm_bids.settings import values as v
 from gcm_bids.settings.conditions import ConditionSpec, parse_condition
-from gcm_bids.settings.declare import Option, Section, flag, option
+from gcm_bids.settings.declare import Option, Section, option
 from gcm_bids.settings.seeds import GlmPeak, SeedSpec, parse_seed
 
 MAP_METHODS = ("gcm", "pattern", "coherency")
@@ -29,7 +29,7 @@ INFERENCE = Section("Inference at both levels", BOTH_LEVELS)
 GROUP = Section("Group", ("group",))
 RUNNING = Section("Running", BOTH_LEVELS)
 
-_BOLD = (*MAP_METHODS, *NETWORK_METHODS)
+BOLD_METHODS = (*MAP_METHODS, *NETWORK_METHODS)
 _LAGGED = ("gcm", "pattern", *NETWORK_METHODS)
 _SPECTRAL = ("coherency", *NETWORK_METHODS)
 _SURROGATE = ("gcm", *_SPECTRAL)
@@ -129,13 +129,13 @@ class Settings:
     condition: tuple[ConditionSpec, ...] = option(
         (), SUBSETS, parse_condition, "NAME[=TYPE+TYPE]",
         "analyse only the time of these trial types; rest is the time outside all events; repeatable",
-        many="repeat", methods=_BOLD)
+        many="repeat", methods=BOLD_METHODS)
     condition_delay: float = option(
         5.0, SUBSETS, _NOT_NEGATIVE, "S", "haemodynamic delay of a condition's windows", changes_effects=True,
-        methods=_BOLD)
+        methods=BOLD_METHODS)
     condition_gap: float = option(
         4.0, SUBSETS, _NOT_NEGATIVE, "S", "merge successive trials that are no further apart", changes_effects=True,
-        methods=_BOLD)
+        methods=BOLD_METHODS)
     given: tuple[str, ...] = option(
         (), SUBSETS, v.text, "SEED|stimulus", "also give each measure conditional on this, or on A+B; repeatable",
         many="repeat", methods=(*MAP_METHODS, "network"))
@@ -161,7 +161,7 @@ class Settings:
 
     contrast: tuple[str, ...] = option(
         (), INFERENCE, v.contrast, "A-B", "a difference between two conditions, tasks or sessions; repeatable",
-        many="repeat", methods=_BOLD)
+        many="repeat", methods=BOLD_METHODS)
     fdr: float = option(0.05, INFERENCE, _PROBABILITY, "Q", "false discovery rate")
     random_seed: int = option(0, INFERENCE, v.number(int, 0), "N", "fixes every random draw")
 
@@ -233,25 +233,10 @@ class Settings:
             if isinstance(spec.place, GlmPeak):
                 raise UsageError(f"--seed-within {spec}: give a coordinate, a mask or an atlas label.")
 
-    def check_methods(self) -> None:
-        """Refuse, at the participant level, options that the chosen methods would ignore or cannot satisfy."""
-        for name, declared in OPTIONS.items():
-            methods = declared.methods or (_BOLD if declared.section is PREPARATION else METHODS)
-            if getattr(self, name) != DEFAULTS[name] and not set(methods) & set(self.method):
-                raise UsageError(f"{flag(name)} is used only by --method {' or '.join(methods)}. Add that, or drop it.")
-        names = [spec.name for spec in self.seed]
-        if unknown := [n for text in self.given for n in text.split("+") if n not in (*names, STIMULUS)]:
-            raise UsageError(
-                f"--given {unknown[0]}: give {STIMULUS}, or the name of a --seed ({', '.join(names) or 'none'})."
-            )
-        if any(names and set(names) <= set(text.split("+")) for text in self.given):
-            raise UsageError("--given: a seed cannot be conditioned on itself. Add another --seed.")
-        if self.refine and (len(self.refine) != 2 or not set(self.refine) <= set(names)):
-            raise UsageError("--refine takes the names of two seeds, the source first, as in --refine V1 FFA.")
-        if self.refine and self.seed_components:
-            raise UsageError("--refine moves cubes, and --seed-components replaces them. Give only one.")
-        if "network" in self.method and not self.atlas and len(names) < 2:
-            raise UsageError("--method network needs an --atlas, or at least two --seed regions.")
+    @property
+    def least_order(self) -> int:
+        """The order, or 1 where a criterion is to select it."""
+        return self.order if isinstance(self.order, int) else 1
 
     def for_nodes(self) -> "Settings":
         """Without the options that cannot change a result, so that they do not spoil Nipype's cache."""

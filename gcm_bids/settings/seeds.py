@@ -36,10 +36,13 @@ class GlmPeak:
         return f"glm:{self.contrast}"
 
 
+Place = Sphere | Region | GlmPeak
+
+
 @dataclass(frozen=True)
 class SeedSpec:
     name: str
-    place: Sphere | Region | GlmPeak
+    place: Place
 
     def __str__(self) -> str:
         return f"{self.name}={self.place}"

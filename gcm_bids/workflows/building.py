@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from nipype.interfaces.utility import IdentityInterface, Merge
@@ -12,6 +11,7 @@ from gcm_bids.interfaces import Finish
 from gcm_bids.interfaces.base import Step
 from gcm_bids.io.names import file_stem
 from gcm_bids.settings import Settings
+from gcm_bids.workflows.work_folder import owner_name, work_dir
 
 _INTERPRETER_GB = 0.3
 
@@ -33,16 +33,8 @@ class NodeMaker:
 
 
 def node_name(entities: dict[str, str]) -> str:
-    return owner_name(file_stem(entities))
-
-
-def owner_name(owner: str) -> str:
-    """BIDS labels may hold a plus, and Nipype's names may not."""
-    return owner.replace("+", "_")
-
-
-def work_dir(settings: Settings) -> Path:
-    return Path(settings.work_dir or settings.out_dir / ".work")
+    """A subject's diffusion image may have no entity but `sub`, and still needs a name of its own."""
+    return owner_name(file_stem(entities, "dwi" if "sub" in entities and "task" not in entities else ""))
 
 
 def top_workflow(name: str, settings: Settings) -> Workflow:

@@ -23,14 +23,8 @@ from gcm_bids.interfaces.base import Step
 from gcm_bids.io.dataset import Dataset
 from gcm_bids.io.output_folder import check_output_folder, write_dataset_files
 from gcm_bids.settings import Settings
-from gcm_bids.workflows.building import (
-    NodeMaker,
-    connect_list,
-    init_owner_wf,
-    node_name,
-    top_workflow,
-    with_outputnode,
-)
+from gcm_bids.settings.checks import check_methods
+from gcm_bids.workflows.building import NodeMaker, connect_list, init_owner_wf, node_name, top_workflow, with_outputnode
 from gcm_bids.workflows.diffusion import init_dwi_wf
 from gcm_bids.workflows.planning import ScanPlan, SubjectPlan, plan_subjects
 from gcm_bids.workflows.preparation import add_preparation
@@ -46,6 +40,7 @@ METHOD_STEPS: dict[str, type[Step]] = {
 
 def init_participant_wf(settings: Settings) -> Workflow:
     """The graph for all selected subjects. Problems in headers and tables are raised here, together."""
+    check_methods(settings)
     dataset = Dataset.locate(settings)
     check_output_folder(settings, dataset)
     plans = plan_subjects(dataset, dataset.subjects(settings.participant_label), settings)

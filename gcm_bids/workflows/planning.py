@@ -1,18 +1,20 @@
 """What the participant level will do, and all that is wrong with it, known before any voxel is read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeVar
 
 from gcm_bids import notes
 from gcm_bids.errors import GcmError, MissingError, concerning
 from gcm_bids.io.analysis import find_analyses
 from gcm_bids.io.atlas import names_file
+from gcm_bids.io.contrast import Contrast, resolve_contrast
 from gcm_bids.io.dataset import Dataset
 from gcm_bids.io.diffusion import Dwi, find_dwi_files, inspect_dwi
 from gcm_bids.io.discovery import Candidates, Finder
-from gcm_bids.io.effects import Contrast, resolve_contrast
-from gcm_bids.io.names import file_stem, for_subject
+from gcm_bids.io.names import file_stem, for_subject, without
 from gcm_bids.io.nifti import require_image
 from gcm_bids.io.scan import Scan, file_stamp, inspect_scan
 from gcm_bids.io.seed_plan import SeedPlan, plan_seeds, require_trial_types
@@ -20,13 +22,14 @@ from gcm_bids.prepare.conditions import resolve_types
 from gcm_bids.settings import Settings
 from gcm_bids.settings.options import STIMULUS
 
+Found = TypeVar("Found")
+
 
 @dataclass(frozen=True)
 class ScanPlan:
     scan: Scan
     seeds: tuple[SeedPlan, ...]
     notes: tuple[notes.Note, ...]
-    conditions: tuple[str, ...]
     stamp: tuple[tuple[int, int], ...]  # of the atlas
 
     @property
@@ -44,58 +47,58 @@ class SubjectPlan:
     contrasts: list[tuple[Contrast, dict[str, str]]] = field(default_factory=list)  # with each one's entities
     nothing_found: MissingError | None = None
 
+    @contextmanager
+    def noting_failure(self, entities: dict[str, str]) -> Iterator[None]:
+        try:
+            yield
+        except GcmError as error:
+            self.failures.append((entities, error))
+
 
 def plan_subjects(dataset: Dataset, subjects: Sequence[str], settings: Settings) -> list[SubjectPlan]:
-    settings.check_methods()
     finder = Finder(dataset, subjects, settings)
     return [_plan_subject(finder, subject, settings) for subject in subjects]
 
 
 def _plan_subject(finder: Finder, subject: str, settings: Settings) -> SubjectPlan:
     plan = SubjectPlan(f"sub-{subject}")
-    found: list[Candidates] = []
-    images: list[Path] = []
-    for wanted, add in (
-        (settings.method != ("dti",), lambda: found.extend(finder.candidates(subject))),
-        ("dti" in settings.method, lambda: images.extend(find_dwi_files(finder, subject))),
-    ):
+
+    def found(find: Callable[[], list[Found]]) -> list[Found]:
         try:
-            if wanted:
-                add()
+            return find()
         except MissingError as error:
             plan.nothing_found = error
-    if plan.nothing_found and (found or images):
+            return []
+
+    scans = found(lambda: finder.candidates(subject)) if settings.method != ("dti",) else []
+    images = found(lambda: find_dwi_files(finder, subject)) if "dti" in settings.method else []
+    if plan.nothing_found and (scans or images):
         notes.warn(f"{plan.owner}: {plan.nothing_found}")
         plan.nothing_found = None
+    plan.selected += images
     for path in images:
-        plan.selected.append(path)
-        try:
+        with plan.noting_failure({"sub": subject}):
             plan.diffusion.append(inspect_dwi(finder, path))
-        except GcmError as error:
-            plan.failures.append(({"sub": subject}, error))
-    for candidates in found:
-        try:
-            with notes.collecting() as made:
-                space, runs = finder.runs(candidates)
-                plan.selected += [run.bold for run in runs]
-                scan = inspect_scan(finder.dataset, candidates.entities, space, runs, settings)
-                seeds = plan_seeds(scan, settings)
-                _check_events(scan, settings)
-                atlas = for_subject(settings.atlas, subject) if settings.atlas else None
-                if atlas:
-                    require_image(atlas)
-            conditions = tuple(spec.label for spec in settings.condition)
-            plan.scans.append(
-                ScanPlan(scan, seeds, tuple(made), conditions, file_stamp([atlas, atlas and names_file(atlas)]))
-            )
-        except GcmError as error:
-            plan.failures.append((candidates.entities, error))
+    for candidates in scans:
+        with plan.noting_failure(candidates.entities):
+            _plan_scan(plan, finder, candidates, settings)
     for text in settings.contrast if plan.scans else ():
-        try:
+        with plan.noting_failure({"sub": subject}):
             plan.contrasts += _plan_contrast(text, plan, settings)
-        except GcmError as error:
-            plan.failures.append(({"sub": subject}, error))
     return plan
+
+
+def _plan_scan(plan: SubjectPlan, finder: Finder, candidates: Candidates, settings: Settings) -> None:
+    with notes.collecting() as made:
+        space, runs = finder.runs(candidates)
+        plan.selected += [run.bold for run in runs]
+        scan = inspect_scan(finder.dataset, candidates.entities, space, runs, settings)
+        seeds = plan_seeds(scan, settings)
+        _check_events(scan, settings)
+        atlas = for_subject(settings.atlas, scan.entities["sub"]) if settings.atlas else None
+        if atlas:
+            require_image(atlas)
+    plan.scans.append(ScanPlan(scan, seeds, tuple(made), file_stamp([atlas, atlas and names_file(atlas)])))
 
 
 def _check_events(scan: Scan, settings: Settings) -> None:
@@ -108,7 +111,7 @@ def _check_events(scan: Scan, settings: Settings) -> None:
 
 def _plan_contrast(text: str, plan: SubjectPlan, settings: Settings) -> list[tuple[Contrast, dict[str, str]]]:
     """One difference for each task and session that has both sides, of which one may be from an earlier run."""
-    now = [scan.entities | {"cond": name} for scan in plan.scans for name in scan.conditions]
+    now = [scan.entities | {"cond": spec.label} for scan in plan.scans for spec in settings.condition]
     now += [scan.entities for scan in plan.scans]
     earlier = [
         a.entities
@@ -118,7 +121,7 @@ def _plan_contrast(text: str, plan: SubjectPlan, settings: Settings) -> list[tup
     contrast = resolve_contrast(text, now + earlier)
 
     def difference_of(entities: dict[str, str]) -> dict[str, str]:
-        return contrast.replacing({key: value for key, value in entities.items() if key != "cond"})
+        return contrast.replacing(without(entities, "cond"))
 
     first, second = (
         [difference_of(e) for e in now + earlier if e.get(contrast.key) == label]

@@ -1,0 +1,68 @@
+"""Queries and BIDS inheritance within one dataset."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from gcm_bids.errors import UsageError
+from gcm_bids.io.names import parse_name
+
+
+class Index:
+    """The files of some subjects in one dataset, and the files above them that they inherit."""
+
+    def __init__(self, root: Path, subjects: Sequence[str]) -> None:
+        from bids import BIDSLayout, BIDSLayoutIndexer
+
+        wanted = "|".join(map(re.escape, subjects))
+        ignore = [
+            re.compile(rf"^/(?!sub-(?:{wanted})(?:/|$)|[^/]*\.(?:json|tsv|bval|bvec)$|$)"),
+            re.compile(r"/\."),
+        ]
+        # Sidecars go through our own reader, which takes more encodings and gives clearer errors.
+        indexer = BIDSLayoutIndexer(validate=False, ignore=ignore, index_metadata=False)
+        self._layout = BIDSLayout(root, validate=False, config=["bids", "derivatives"], indexer=indexer)
+        self._root = root
+        self._by_folder: dict[Path, list[Path]] = defaultdict(list)
+        for path in sorted(map(Path, self._layout.get(return_type="filename"))):
+            self._by_folder[path.parent].append(path)
+
+    def query(self, filters: dict[str, Any], **fixed: Any) -> list[Path]:
+        """Files by pybids' entity names. In `filters`, null means absent and "*" means present."""
+        from bids.layout import Query
+
+        def as_query(value: Any) -> Any:
+            if isinstance(value, list):
+                return [as_query(item) for item in value]
+            return Query.NONE if value is None else Query.ANY if value == "*" else value
+
+        try:
+            query = {key: as_query(value) for key, value in filters.items()} | fixed
+            return sorted(map(Path, self._layout.get(return_type="filename", **query)))
+        except (ValueError, TypeError) as error:
+            raise UsageError(f"--bids-filter-file: {json.dumps(filters)} is no valid query. {error}") from None
+
+    def inherited(self, path: Path, suffix: str, extension: str, **entities: str) -> list[Path]:
+        """The files that apply to `path` by BIDS inheritance, the most specific last."""
+        own = parse_name(path)[0] | entities
+        subject_folder = self._root / f"sub-{own['sub']}"
+        session_folder = subject_folder / f"ses-{own['ses']}" if "ses" in own else subject_folder
+        found = []
+        for folder in dict.fromkeys([self._root, subject_folder, session_folder, session_folder / path.parent.name]):
+            names = [(candidate, *parse_name(candidate)) for candidate in self._by_folder.get(folder, [])]
+            matches = [
+                (len(theirs), candidate)
+                for candidate, theirs, *kind in names
+                if kind == [suffix, extension] and theirs.items() <= own.items()
+            ]
+            found += [candidate for _, candidate in sorted(matches)]
+        return found
+
+    def nearest(self, path: Path, suffix: str, extensions: Sequence[str], **entities: str) -> Path | None:
+        found = [
+            match for extension in extensions for match in self.inherited(path, suffix, extension, **entities)[-1:]
+        ]
+        return found[0] if found else None

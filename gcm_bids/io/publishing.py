@@ -1,0 +1,112 @@
+"""Replacing the files of an analysis.
+
+Its record is marked unfinished before any file changes, and finished after the last one is in place.
+"""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from gcm_bids import __version__, notes
+from gcm_bids.io.analysis import FORMAT_VERSION, Analysis, find_analyses, owner_of
+from gcm_bids.io.atomic import write_bytes, write_json
+from gcm_bids.io.geometry import Geometry
+from gcm_bids.io.names import file_stem
+from gcm_bids.io.results import Results
+
+
+def record_path(out_dir: Path, entities: dict[str, str]) -> Path:
+    return out_dir / owner_of(entities) / "log" / f"{file_stem(entities, 'analysis')}.json"
+
+
+def mark_unfinished(out_dir: Path, entities: dict[str, str], about_to_write: Iterable[str] = ()) -> list[str]:
+    """Returns every file that may belong to this analysis, so that none is forgotten after a kill."""
+    path = record_path(out_dir, entities)
+    earlier = Analysis.read(out_dir, path).content["Owned"] if path.exists() else []
+    owned = sorted({*earlier, *about_to_write})
+    write_json(path, {"FormatVersion": FORMAT_VERSION, "Finished": False, "Entities": entities, "Owned": owned})
+    return owned
+
+
+def publish(
+    out_dir: Path,
+    entities: dict[str, str],
+    datatype: str,
+    geometry: Geometry | None,
+    results: Sequence[Results],
+    shared: dict[str, Any],
+) -> Path:
+    """Write `results` in place of an earlier analysis. `shared` goes into the record and each sidecar."""
+    folder = Path(owner_of(entities))
+    if "sub" in entities:
+        folder = folder / (f"ses-{entities['ses']}" if "ses" in entities else "") / datatype
+    shared = {"FormatVersion": FORMAT_VERSION, "GeneratedBy": f"gcm_bids {__version__}", **shared}
+    images: dict[str, bytes] = {}
+    sidecars: dict[str, dict[str, Any]] = {}
+    listed = []
+    for output in (output for result in results for output in result.outputs):
+        paths = []
+        for file in output.encode(geometry):
+            stem = (folder / file_stem(entities | output.entities | file.entities, output.suffix)).as_posix()
+            paths.append(stem + file.extension)
+            images[paths[-1]] = file.content
+            sidecars[stem + ".json"] = output.metadata | {
+                k: v for k, v in shared.items() if k not in (*output.metadata, "SourceDigests")
+            }
+        numbers = {key: value for key, value in output.metadata.items() if isinstance(value, int | float)}
+        listed.append({"Suffix": output.suffix, "Entities": output.entities, "Paths": paths, "Numbers": numbers})
+
+    owned = sorted([*images, *sidecars])
+    outdated = set(mark_unfinished(out_dir, entities, owned)) - set(owned)
+    for name, content in images.items():
+        write_bytes(out_dir / name, content)
+    for name, metadata in sidecars.items():
+        write_json(out_dir / name, metadata)
+    if n_removed := remove_files(out_dir, outdated):
+        notes.inform(
+            f"Removed {notes.count(n_removed, 'file')} of an earlier run that these settings do not produce. "
+            "To keep two analyses, give each its own output folder."
+        )
+    summaries: dict[str, list[dict[str, Any]]] = {}
+    for result in results:
+        summaries.setdefault(result.name, []).extend(result.summaries)
+    record = {
+        "Finished": True,
+        "Digest": hashlib.sha256(b"".join(images.values())).hexdigest()[:16],
+        "Entities": entities,
+        "Notes": [asdict(note) for note in notes.so_far()],
+        "Summaries": summaries,
+        "Files": listed,
+        "Owned": owned,
+    }
+    write_json(record_path(out_dir, entities), shared | record)
+    return record_path(out_dir, entities)
+
+
+def remove_outdated(out_dir: Path, owner: str) -> list[Analysis]:
+    """Remove the differences and group results whose sources have changed since, and return them."""
+
+    @cache
+    def digest_now(name: str) -> str | None:
+        return Analysis.read(out_dir, out_dir / name).digest if (out_dir / name).is_file() else None
+
+    outdated = [
+        analysis
+        for analysis in find_analyses(out_dir, owner)
+        if any(digest_now(name) != digest for name, digest in analysis.content.get("SourceDigests", {}).items())
+    ]
+    for analysis in outdated:
+        remove_files(out_dir, [*mark_unfinished(out_dir, analysis.entities), analysis.name])
+    return outdated
+
+
+def remove_files(out_dir: Path, names: Iterable[str]) -> int:
+    """Remove those that exist. A record is only text, so a name that leaves the folder is not followed."""
+    paths = [out_dir / name for name in names if not Path(name).is_absolute() and ".." not in Path(name).parts]
+    existing = [path for path in paths if path.is_file()]
+    for path in existing:
+        path.unlink()
+    return len(existing)

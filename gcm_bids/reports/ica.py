@@ -1,0 +1,51 @@
+"""The sections of `--method ica`, at both levels."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gcm_bids.io.analysis import Analysis
+from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture
+from gcm_bids.reports.brain import DIFFERENCE, Layer, brain_png
+from gcm_bids.reports.network import network_section
+
+
+def ica_section(analysis: Analysis) -> Iterator[Block]:
+    summary = analysis.summaries("ica")[0]
+    yield Heading("Independent components")
+    rows = [
+        [name, ", ".join(component + ("" if r is None else f" ({r:.2f})") for component, r in match.items())]
+        for name, match in summary["Matches"].items()
+    ]
+    yield Listing(["Condition", "Its components (correlation)"], rows)
+    maps = {name: analysis.values("components", {"seg": "ica", "desc": name}) for name in summary["Components"]}
+    layers = [Layer(name, np.where(np.abs(z) > 2.5, z, 0), DIFFERENCE, is_thresholded=True) for name, z in maps.items()]
+    yield Picture(
+        {"seg": "ica", "desc": "maps"}, brain_png(analysis, layers, None, []), "The kept components, at |z| > 2.5."
+    )
+    yield _links_table([summary["Links"]], "Significant links")
+    yield from network_section(analysis, "ica")
+
+
+def component_links(components: list[dict[str, Any]]) -> Iterator[Block]:
+    yield Heading("Links between independent components")
+    yield Paragraph(
+        "Components differ between subjects, so their links are counted, not tested. links.tsv has each subject."
+    )
+    yield _links_table([each["Links"] for each in components], "Mean significant links")
+
+
+def _links_table(subjects: list[list[dict[str, Any]]], what: str) -> Listing:
+    counts = defaultdict(list)
+    for link in (link for links in subjects for link in links):
+        counts[link["during"], link["from"], link["to"]].append(link["links"])
+    targets = list(dict.fromkeys(key[2] for key in counts))
+    rows = [
+        [during, source, *(f"{np.mean(counts.get((during, source, target), [0])):.3g}" for target in targets)]
+        for during, source in dict.fromkeys(key[:2] for key in counts)
+    ]
+    return Listing(
+        ["During", "From", *(f"to {target}" for target in targets)], rows, f"{what} between the conditions' components."
+    )

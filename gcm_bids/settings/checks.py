@@ -1,0 +1,58 @@
+"""Whether the options of the participant level make sense together."""
+
+from gcm_bids import notes
+from gcm_bids.errors import UsageError
+from gcm_bids.settings.declare import flag
+from gcm_bids.settings.options import (
+    BOLD_METHODS,
+    DEFAULTS,
+    MAP_METHODS,
+    METHODS,
+    OPTIONS,
+    PREPARATION,
+    STIMULUS,
+    Settings,
+)
+from gcm_bids.settings.seeds import GlmPeak, Region
+
+
+def check_methods(settings: Settings) -> None:
+    """Refuse options that the chosen methods would ignore or cannot satisfy."""
+    for name, declared in OPTIONS.items():
+        methods = declared.methods or (BOLD_METHODS if declared.section is PREPARATION else METHODS)
+        if getattr(settings, name) != DEFAULTS[name] and not set(methods) & set(settings.method):
+            raise UsageError(f"{flag(name)} is used only by --method {' or '.join(methods)}. Add that, or drop it.")
+    names = [spec.name for spec in settings.seed]
+    if unknown := [n for text in settings.given for n in text.split("+") if n not in (*names, STIMULUS)]:
+        raise UsageError(
+            f"--given {unknown[0]}: give {STIMULUS}, or the name of a --seed ({', '.join(names) or 'none'})."
+        )
+    if any(names and set(names) <= set(text.split("+")) for text in settings.given):
+        raise UsageError("--given: a seed cannot be conditioned on itself. Add another --seed.")
+    if settings.refine and (len(settings.refine) != 2 or not set(settings.refine) <= set(names)):
+        raise UsageError("--refine takes the names of two seeds, the source first, as in --refine V1 FFA.")
+    if settings.refine and settings.seed_components:
+        raise UsageError("--refine moves cubes, and --seed-components replaces them. Give only one.")
+    if "network" in settings.method and not settings.atlas and len(names) < 2:
+        raise UsageError("--method network needs an --atlas, or at least two --seed regions.")
+    _warn_of_idle_options(settings)
+
+
+def _warn_of_idle_options(settings: Settings) -> None:
+    """These may stand in a recipe that is used with other seeds or conditions, so they are no error."""
+    has_default_seed = not settings.seed and bool(set(settings.method) & set(MAP_METHODS))
+    places = [spec.place for spec in settings.seed]
+    uses_seeds = set(settings.method) & {*MAP_METHODS, "dti"} or (
+        "network" in settings.method and (not settings.atlas or settings.given)
+    )
+    for name, is_used, needed in (
+        ("seed", uses_seeds, "a method that maps from seeds"),
+        ("seed_radius", has_default_seed or any(not isinstance(p, Region) for p in places), "a sphere or a GLM seed"),
+        ("seed_within", settings.seed or has_default_seed, "a GLM seed"),
+        ("glm_fwhm", has_default_seed or any(isinstance(place, GlmPeak) for place in places), "a GLM seed"),
+        ("condition_delay", settings.condition, "--condition"),
+        ("condition_gap", settings.condition, "--condition"),
+        ("n_surrogates", settings.null != "half-swap", "another --null than half-swap"),
+    ):
+        if not is_used and getattr(settings, name) != DEFAULTS[name]:
+            notes.warn(f"{flag(name)} has no effect without {needed}.")
