@@ -100,7 +100,7 @@ class Register(Step):
                     "timeseries",
                     [*MOTION, "framewise_displacement"],
                     rows,
-                    Description="Head motion after the dummy volumes, in mm and radians about the grid's centre",
+                    Description="Motion after the dummy volumes: mm along the grid's axes, radians about its centre",
                 )
         return Transforms(target, to_runs, motions, results)
 
@@ -152,4 +152,19 @@ class Resample(Step):
             if motion.parameters is None
             else np.pad(motion.parameters, [(series.confounds.n_dummy, 0), (0, 0)], mode="edge")
         )
-        return replace(series, geometry=target, data=data, confounds=run.confounds(self.inputs.settings, padded))
+        resampled = replace(series, geometry=target, data=data, confounds=run.confounds(self.inputs.settings, padded))
+        return _without_dropouts(resampled)
+
+
+def _without_dropouts(series: RunSeries) -> RunSeries:
+    """A voxel that leaves the scanned box jumps to 0 and back, in step with its neighbours."""
+    stays = np.ones(series.geometry.n_columns, dtype=bool)
+    for index in np.flatnonzero(series.keep):
+        stays &= series.data[index] != 0
+    if stays.all():
+        return series
+    if not stays.any():
+        raise DataError(f"The head leaves the scanned box in {series.run.name}. Censor that with --fd-threshold.")
+    left_out = notes.count(int((~stays).sum()), "voxel")
+    notes.inform(f"{series.run.name}: {left_out} left out for lying outside the scanned box at times.")
+    return replace(series, geometry=series.geometry.restricted(stays), data=series.data.compress(stays, axis=1))

@@ -102,14 +102,16 @@ def _chosen_headers(table: Table, headers: dict[str, str], wanted: tuple[str, ..
         return present
     chosen: list[str] = []
     for pattern in wanted:
-        matches = [header for key, header in headers.items() if fnmatchcase(key, _key(pattern))]
-        if pattern in table.columns:
-            matches = [pattern]
+        matches = [header for header in table.columns if header == pattern or fnmatchcase(header, pattern)]
+        matches = matches or [header for key, header in headers.items() if fnmatchcase(key, _key(pattern))]
         if not matches:
             raise DataError(
                 f"--confounds: {table.path} has no confound {pattern!r}. Available: {notes.listing(table.columns, 30)}."
             )
         chosen += [header for header in matches if header not in chosen]
+    cosines = [header for key, header in headers.items() if key.startswith("cosine")]
+    if any("compcor" in _key(header) for header in chosen) and not set(cosines) <= set(chosen):
+        notes.warn("fMRIPrep makes CompCor from filtered data, so it needs its cosines. Add 'cosine*' to --confounds.")
     return chosen
 
 

@@ -14,6 +14,8 @@ from gcm_bids.errors import DataError, MissingError, UsageError
 from gcm_bids.io.text import read_json
 from gcm_bids.settings import Settings
 
+_RAW_IN_A_STUDY = ("sourcedata/raw", "rawdata", "sourcedata")
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -21,27 +23,32 @@ class Dataset:
     preprocessed: Path | None
 
     @classmethod
-    def locate(cls, settings: Settings, *, quiet: bool = False) -> "Dataset":
-        root = settings.bids_dir
+    def locate(cls, settings: Settings) -> "Dataset":
+        root, named = settings.bids_dir, settings.derivatives
         if not root.is_dir():
             raise MissingError(f"The folder {root} does not exist. Give the top folder of a BIDS dataset.")
-        if _is_derivative(root):
-            if settings.derivatives is not None:
+        if _is_derivative(preprocessed := _fmriprep_in(root)):
+            if named is not None:
                 raise UsageError(
                     f"{root} is preprocessed already. With --derivatives, BIDS_DIR must be the raw dataset."
                 )
-            return cls(_raw_dataset_of(root), root)
-        if settings.derivatives not in (None, "none"):
-            preprocessed = Path(str(settings.derivatives))
-            if not preprocessed.is_dir():
-                raise MissingError(f"--derivatives: the folder {preprocessed} does not exist. Check the path.")
-            return cls(root, preprocessed)
-        usual = root / "derivatives" / "fmriprep"
-        if settings.derivatives is None and usual.is_dir():
-            if not quiet:
-                notes.inform(f"Using fMRIPrep's output in {usual}. For the raw data, give --derivatives none.")
-            return cls(root, usual)
-        return cls(root, None)
+            raw = _raw_dataset_of(preprocessed)
+            if raw:
+                notes.inform(f"Events come from the raw dataset in {raw}.")
+            return cls(raw, preprocessed)
+        raw = next(filter(_has_subjects, [root, *(root / name for name in _RAW_IN_A_STUDY)]), root)
+        if named == "none":
+            return cls(raw, None)
+        if named is not None:
+            if not Path(named).is_dir():
+                raise MissingError(f"--derivatives: the folder {named} does not exist. Check the path.")
+            return cls(raw, _fmriprep_in(Path(named)))
+        if (usual := root / "derivatives" / "fmriprep").is_dir():
+            notes.inform(f"Using fMRIPrep's output in {usual}. For the raw data, give --derivatives none.")
+            return cls(raw, _fmriprep_in(usual))
+        for other in sorted(root.glob("derivatives/[fF][mM][rR][iI][pP]rep*"))[-1:]:
+            notes.warn(f"The raw data are used. For fMRIPrep's output, which is better, give --derivatives {other}")
+        return cls(raw, None)
 
     @property
     def roots(self) -> dict[str, Path]:
@@ -56,7 +63,9 @@ class Dataset:
             return sorted(wanted)
         present = sorted({label for root in roots for label in subject_labels(root)})
         if not present:
-            raise MissingError(f"{roots[0]} holds no sub-* folder. Give the top folder of a BIDS dataset.")
+            raise MissingError(
+                f"{roots[0]} holds no sub-* folder. Give the top folder of a BIDS dataset{_nearby_dataset(roots[0])}."
+            )
         if missing:
             raise MissingError(
                 f"{roots[0]} has no {notes.listing('sub-' + label for label in missing)}. "
@@ -90,15 +99,37 @@ def _is_derivative(root: Path) -> bool:
     return "fmriprep" in generators.lower() or bool(first_subject and any(first_subject.rglob("*desc-preproc_bold.*")))
 
 
+def _has_subjects(folder: Path) -> bool:
+    return os.path.isdir(folder) and any(path.is_dir() for path in folder.glob("sub-*"))
+
+
+def _fmriprep_in(folder: Path) -> Path:
+    """fMRIPrep's legacy layout puts its dataset one folder down, beside FreeSurfer's."""
+    return folder / "fmriprep" if not _has_subjects(folder) and _has_subjects(folder / "fmriprep") else folder
+
+
+def _nearby_dataset(folder: Path) -> str:
+    nearby = [*folder.parents[:3], *sorted(folder.glob("*/"))]
+    return next((f", perhaps {other}" for other in nearby if _has_subjects(other)), "")
+
+
 def _raw_dataset_of(derivative: Path) -> Path | None:
-    """Where the description's links or the usual nesting put the raw dataset."""
+    """The nesting goes before an absolute link, which may be a container's /data and so anything here."""
     description = read_description(derivative)
-    links = description.get("DatasetLinks")
-    link = links.get("raw") if isinstance(links, dict) else None
-    candidates = [derivative / unquote(link.removeprefix("file://"))] if isinstance(link, str) else []
-    candidates += [folder.parent for folder in derivative.parents if folder.name == "derivatives"][:1]
-    candidates += [derivative / "sourcedata" / "raw", derivative / "sourcedata"]
-    for candidate in candidates:
-        if os.path.isdir(candidate) and any(candidate.glob("sub-*")):
+    links, sources = description.get("DatasetLinks"), description.get("SourceDatasets")
+    urls = [links.get("raw")] if isinstance(links, dict) else []
+    urls += [source.get("URL") for source in sources if isinstance(source, dict)] if isinstance(sources, list) else []
+    linked = [Path(unquote(url.removeprefix("file://"))) for url in urls if isinstance(url, str)]
+    study = [folder.parent for folder in derivative.parents if folder.name == "derivatives"][:1]
+    candidates = [derivative / link for link in linked if not link.is_absolute()] + study
+    candidates += [folder / name for folder in (derivative, *study) for name in _RAW_IN_A_STUDY]
+    for candidate in (*candidates, *filter(Path.is_absolute, linked)):
+        if _has_subjects(candidate) and not candidate.samefile(derivative):
             return Path(os.path.normpath(candidate))
     return None
+
+
+def fmriprep_version(root: Path) -> str | None:
+    generators = read_description(root).get("GeneratedBy")
+    first = generators[0] if isinstance(generators, list) and generators else None
+    return first.get("Version") if isinstance(first, dict) and first.get("Name") == "fMRIPrep" else None

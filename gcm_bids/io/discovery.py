@@ -17,12 +17,12 @@ from gcm_bids.io.text import read_json
 from gcm_bids.settings import Settings
 
 NIFTI = (".nii.gz", ".nii")
-# Spaces of one subject alone; "" is the BOLD grid itself.
-NATIVE_SPACES = ("T1w", "anat", "individual", "T2w", "", "boldref", "fsnative")
+RUN_SPACES = ("", "boldref", "run", "orig")  # of one run alone; "" is the BOLD grid itself
+NATIVE_SPACES = ("T1w", "anat", "individual", "T2w", "subject", "session", *RUN_SPACES, "fsnative")
 _PREFERRED_TEMPLATES = ("MNI152NLin2009cAsym", "MNI152NLin6Asym")
 _SPACE_ENTITIES = ("space", "cohort", "res", "den")
 # Entities that tell apart versions of one acquisition, which must never be pooled as if they were runs.
-_VERSION_ENTITIES = ("echo", "rec", "part", "desc", "hemi")
+_VERSION_ENTITIES = ("echo", "rec", "part", "chunk", "desc", "hemi")
 
 
 @dataclass(frozen=True)
@@ -73,15 +73,7 @@ class Finder:
         found = [Candidates(dict(key), tuple(paths)) for key, paths in by_scan.items()]
         chosen = [scan for scan in found if is_selected(scan.entities, settings)]
         if not found:
-            kind = "preprocessed BOLD run" if self.dataset.preprocessed else "BOLD run"
-            remedy = (
-                "Check --bids-filter-file."
-                if settings.bids_filter_file
-                else "Check its func folder, or use --method dti."
-            )
-            if self.dataset.preprocessed and self.dataset.raw == settings.bids_dir:
-                remedy += " For the raw data, give --derivatives none."
-            raise MissingError(f"No {kind} was found in {next(iter(self.dataset.roots.values()))}. {remedy}")
+            raise self._no_run()
         if not chosen:
             available = notes.listing(spelled_out(without(scan.entities, "sub")) for scan in found)
             raise MissingError(f"No run matches --task-id and --session-label. There are: {available}.")
@@ -90,12 +82,22 @@ class Finder:
     def runs(self, scan: Candidates) -> tuple[dict[str, str], list[RunFiles]]:
         """The space's entities, and one file for each run in that space."""
         space, paths = self._choose_space(scan.paths) if self.dataset.preprocessed else ({}, list(scan.paths))
-        chosen = _grouped(paths, _run_key)
-        for key, others in _grouped(scan.paths, _run_key).items():
+        chosen, every = _grouped(paths, _run_key), _grouped(scan.paths, _run_key)
+        for key, others in every.items():
             if key not in chosen:
                 notes.warn(f"{others[0].name} has no version in the chosen space, so that run is left out.")
         in_order = sorted(chosen, key=lambda key: [(name, value.zfill(9)) for name, value in key])
-        return space, [self._companions(_one_version(chosen[key])) for key in in_order]
+        return space, [self._companions(_one_version(chosen[key]), every[key] if space else []) for key in in_order]
+
+    def _no_run(self) -> MissingError:
+        dataset, remedies = self.dataset, ["Check --bids-filter-file."] * bool(self.settings.bids_filter_file)
+        if not dataset.preprocessed:
+            remedies.append("Check the names in its func folder. For diffusion images, use --method dti.")
+            return MissingError(f"No BOLD run was found in {dataset.raw}. {' '.join(remedies)}")
+        remedies.append("Its name must end in desc-preproc_bold, which needs fMRIPrep 1.2 or later and --level full.")
+        if dataset.raw == self.settings.bids_dir:
+            remedies.append("For the raw data, give --derivatives none.")
+        return MissingError(f"No preprocessed BOLD run was found in {dataset.preprocessed}. {' '.join(remedies)}")
 
     def _is_analysable(self, path: Path) -> bool:
         entities = parse_name(path)[0]
@@ -129,7 +131,15 @@ class Finder:
             notes.inform(f"Using --space {space_name(chosen)}; also present: {others}.")
         return chosen, by_space[tuple(chosen.items())]
 
-    def _companions(self, bold: Path) -> RunFiles:
+    def _sidecars(self, bold: Path, versions: Sequence[Path]) -> tuple[Path, ...]:
+        """Older fMRIPrep gives surfaces no sidecar, and then those of the run in another space serve."""
+        for path in (bold, *versions):
+            ends = (".json", ".dtseries.json", ".func.json")
+            if found := [each for end in ends for each in self._main.inherited(path, "bold", end)]:
+                return tuple(found)
+        return ()
+
+    def _companions(self, bold: Path, versions: Sequence[Path]) -> RunFiles:
         main, preprocessed = self._main, self.dataset.preprocessed is not None
         events = [index.nearest(bold, "events", [".tsv"]) for index in reversed(self.indexes.values())]
         confounds = [main.nearest(bold, suffix, [".tsv"], desc="confounds") for suffix in ("timeseries", "regressors")]
@@ -138,9 +148,7 @@ class Finder:
             mask = None
         return RunFiles(
             bold=bold,
-            sidecars=tuple(
-                path for end in (".json", ".dtseries.json", ".func.json") for path in main.inherited(bold, "bold", end)
-            ),
+            sidecars=self._sidecars(bold, versions),
             mask=mask,
             confounds=next(filter(None, confounds), None),
             events=next(filter(None, events), None),
@@ -180,12 +188,12 @@ def _one_version(paths: list[Path]) -> Path:
     by_echo = _grouped(paths, lambda names: names.get("echo", "").zfill(3))
     echoes = sorted(by_echo)
     echo = "000" if "000" in by_echo else echoes[len(echoes) // 2]
-    versions = sorted(by_echo[echo], key=lambda path: ("rec" in parse_name(path)[0], path.name))
+    versions = sorted(by_echo[echo], key=lambda path: (len(parse_name(path)[0]), path.name))
     if len(versions) > 1 and parse_name(versions[0])[0] == parse_name(versions[1])[0]:
         raise DataError(f"{versions[0]} and {versions[1].name} are the same run. Remove one of them.")
     if len(versions) > 1 or (echo != "000" and len(echoes) > 1):
         notes.warn(
-            f"{versions[0].name} is one of {len(paths)} echoes or reconstructions of a run, and only it is used. "
-            "Choose another with --bids-filter-file, or combine the echoes with fMRIPrep."
+            f"{versions[0].name} is one of {len(paths)} echoes, reconstructions or chunks of a run, and only it is "
+            "used. Choose another with --bids-filter-file, or combine the echoes with fMRIPrep."
         )
     return versions[0]

@@ -69,7 +69,8 @@ def read_between(settings: Settings, subjects: Sequence[str]) -> Between:
 
 
 def _participants_table(settings: Settings) -> Table:
-    roots = [settings.bids_dir, *Dataset.locate(settings, quiet=True).roots.values()]
+    with notes.collecting():  # what it says is for the participant level
+        roots = [settings.bids_dir, *Dataset.locate(settings).roots.values()]
     path = next((root / "participants.tsv" for root in roots if (root / "participants.tsv").is_file()), None)
     if path is None:
         raise MissingError(f"The design needs {roots[0] / 'participants.tsv'}. Add it, with a participant_id column.")

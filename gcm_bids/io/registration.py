@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import nibabel as nib
@@ -29,15 +30,20 @@ _TO_MOTION[[4, 5, 3, 1, 2, 0], range(6)] = [1, 1, -1, *np.radians([1, 1, -1])]
 
 def template(voxel_size: float) -> Volume:
     """nilearn's MNI template, on a grid whose mask is the brain."""
-    from nilearn.datasets import load_mni152_template
-
-    image = load_mni152_template(resolution=1)
+    image = _template_image()
     affine = from_matvec(voxel_size * np.eye(3), _FIELD_OF_VIEW[:, 0])
     box = Grid(np.ones((np.diff(_FIELD_OF_VIEW)[:, 0] // voxel_size + 1).astype(int), dtype=bool), affine, MNI_CODE)
     blurred = ndimage.uniform_filter(image.get_fdata(dtype=np.float32), max(1, round(voxel_size)) | 1)
     intensity = ndimage.map_coordinates(blurred, Grid.of(image).indices_of(box.coordinates()).T, order=1)
     inside = ndimage.binary_fill_holes((intensity > 0.25 * intensity.max()).reshape(box.mask.shape)).ravel()
     return box.restricted(inside), intensity[inside] / intensity.max()
+
+
+@cache
+def _template_image() -> nib.Nifti1Image:
+    from nilearn.datasets import load_mni152_template
+
+    return load_mni152_template(resolution=1)
 
 
 def estimate_motion(grid: Grid, series: Array, reference: Array) -> Array:
@@ -77,7 +83,10 @@ def register(moving: Volume, fixed: Volume, *, rigid: bool) -> Array:
 
 
 def resample(grid: Grid, series: Array, motion: Array | None, target: Grid, target_to_source: Array) -> Array:
-    """`series` on the columns of `target`, motion undone, in one cubic interpolation."""
+    """`series` on the columns of `target`, motion undone, in one cubic interpolation.
+
+    A column is exactly 0 in the volumes in which it lies more than a voxel beyond the scanned box.
+    """
     with _workshop() as folder:
         (folder / "fit.json").write_text(json.dumps({"fixed_to_moving": target_to_source.tolist()}))
         options = ["-mat", "fit.json"]
@@ -86,7 +95,7 @@ def resample(grid: Grid, series: Array, motion: Array | None, target: Grid, targ
             options += ["-hmc", "motion.1D"]
         _run(
             folder,
-            _save(folder, "run", grid, series),
+            _save(folder, "run", grid, series, margin=1),  # niimath gives 0 beyond the outermost voxels' centres
             "-resample",
             _save(folder, "grid", target, np.ones(target.n_columns)),
             *options,
@@ -111,9 +120,14 @@ def _workshop() -> Iterator[Path]:
         yield Path(folder)
 
 
-def _save(folder: Path, name: str, grid: Grid, values: Array) -> str:
-    image = nib.Nifti1Image(grid.unmask(values.T.astype(np.float32, copy=False)), grid.affine)
-    image.set_qform(grid.affine, 1)
+def _save(folder: Path, name: str, grid: Grid, values: Array, margin: int = 0) -> str:
+    """`margin` repeats the outermost voxels on every side, which leaves the centre of rotation in place."""
+    volumes = grid.unmask(values.T.astype(np.float32, copy=False))
+    if margin:
+        volumes = np.pad(volumes, [(margin, margin)] * 3 + [(0, 0)], mode="edge")
+    affine = grid.affine @ from_matvec(np.eye(3), [-margin] * 3)
+    image = nib.Nifti1Image(volumes, affine)
+    image.set_qform(affine, 1)
     image.header.set_xyzt_units("mm", "sec")
     image.to_filename(folder / f"{name}.nii")
     return f"{name}.nii"

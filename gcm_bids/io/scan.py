@@ -11,8 +11,8 @@ from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError, Problems, UsageError
 from gcm_bids.io.confounds import Confounds, read_confounds
-from gcm_bids.io.dataset import Dataset
-from gcm_bids.io.discovery import RunFiles, space_name
+from gcm_bids.io.dataset import Dataset, fmriprep_version
+from gcm_bids.io.discovery import NATIVE_SPACES, RUN_SPACES, RunFiles, space_name
 from gcm_bids.io.events import read_events
 from gcm_bids.io.names import for_subject
 from gcm_bids.io.nifti import open_volumes, require_all_volumes, require_image
@@ -20,7 +20,7 @@ from gcm_bids.io.raw_space import Alignment, plan_alignment
 from gcm_bids.io.resources import memory_limit_mb
 from gcm_bids.io.run_length import long_enough
 from gcm_bids.io.surface import is_surface, run_paths, series_shape
-from gcm_bids.io.timing import Sidecar, Timing, check_header_tr, read_timing, read_tr
+from gcm_bids.io.timing import History, Sidecar, Timing, read_timing, read_tr
 from gcm_bids.prepare.events import Event
 from gcm_bids.settings import Settings
 
@@ -94,6 +94,8 @@ def inspect_scan(
             )
     problems.raise_any()
     runs = [runs[index] for index in long_enough([(run.name, run.confounds(settings)) for run in runs], settings)]
+    if dataset.preprocessed:
+        _warn_of_preprocessing(dataset.preprocessed, runs, space.get("space", ""), settings)
     if runs[0].timing.tr > _LONG_TR:
         notes.warn(
             f"The TR is long ({runs[0].timing.tr:g} s). Sensitivity to neural lags falls quickly above 1 s, so "
@@ -109,9 +111,22 @@ def inspect_scan(
     )
 
 
-def _inspect_run(
-    files: RunFiles, subject: str, is_resampled: bool, settings: Settings, problems: Problems
-) -> Run | None:
+def _warn_of_preprocessing(root: Path, runs: Sequence[Run], space: str, settings: Settings) -> None:
+    if len(runs) > 1 and space in RUN_SPACES:
+        notes.warn(
+            "These runs are pooled voxel by voxel, but fMRIPrep leaves each in its own BOLD space, so they may not be "
+            "aligned. Use its output in T1w or a template, or choose one run with --bids-filter-file."
+        )
+    if settings.confounds != ("none",) and (bare := [run.name for run in runs if run.files.confounds is None]):
+        notes.warn(
+            f"No desc-confounds table was found for {notes.listing(bare)}, so no confound is removed there and no "
+            "non-steady-state volume is dropped. Restore the table, or give --confounds none."
+        )
+    if fmriprep_version(root) == "23.2.0" and space not in NATIVE_SPACES and runs[0].files.mask and not settings.mask:
+        notes.warn("fMRIPrep 23.2.0 misplaced its masks in template spaces. Give a --mask, or run a later version.")
+
+
+def _inspect_run(files: RunFiles, subject: str, has_space: bool, settings: Settings, problems: Problems) -> Run | None:
     mask = for_subject(settings.mask, subject) if settings.mask else files.mask
     sidecar = shape = None
     with problems.noting():
@@ -125,11 +140,9 @@ def _inspect_run(
     if shape is None or sidecar is None:
         return None
     with problems.noting():
-        # Without the flag, a preprocessed image may have been corrected already.
-        is_resampled |= files.is_preprocessed and sidecar.flag("SliceTimingCorrected") is None
-        timing = read_timing(sidecar, shape, correct=settings.slice_timing == "auto", is_resampled=is_resampled)
-        if not is_surface(files.bold):
-            check_header_tr(open_volumes(files.bold).header, timing.tr, files.bold)
+        history: History = "resampled" if has_space else "realigned" if files.is_preprocessed else "raw"
+        header = None if is_surface(files.bold) else open_volumes(files.bold).header
+        timing = read_timing(sidecar, header, correct=settings.slice_timing == "auto", history=history)
         stamp = file_stamp([*run_paths(files.bold), mask, files.confounds, files.events])
         run = Run(files, shape, timing, mask, stamp)
         if run.memory_mb > memory_limit_mb(settings):

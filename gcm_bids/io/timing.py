@@ -4,12 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from gcm_bids import notes
 from gcm_bids.errors import DataError
 from gcm_bids.io.text import read_json
 
+History = Literal["raw", "realigned", "resampled"]  # realigned images still have their slices
+_FAKE = "Slice offsets are lags, so they can show up as direction."
 _LONGEST_TR = 30.0
 _SECONDS_PER_UNIT = {"msec": 1e-3, "usec": 1e-6}
 
@@ -68,7 +70,7 @@ def read_tr(sidecar: Sidecar) -> float:
     return tr
 
 
-def check_header_tr(header: Any, tr: float, bold: Path) -> None:
+def _check_header_tr(header: Any, tr: float, bold: Path) -> None:
     stated, unit = float(header["pixdim"][4]), header.get_xyzt_units()[1]
     if not math.isclose(stated, tr, rel_tol=1e-3):
         seconds = stated * _SECONDS_PER_UNIT.get(unit, 1)
@@ -78,31 +80,54 @@ def check_header_tr(header: Any, tr: float, bold: Path) -> None:
         )
 
 
-def read_timing(sidecar: Sidecar, shape: Sequence[int], *, correct: bool, is_resampled: bool) -> Timing:
+def read_timing(sidecar: Sidecar, header: Any | None, *, correct: bool, history: History) -> Timing:
+    """`header` is that of a NIfTI image, and None for a surface."""
     tr, corrected = read_tr(sidecar), sidecar.flag("SliceTimingCorrected")
-    fake = "Slice offsets are lags, so they can show up as direction."
+    if header is not None:
+        _check_header_tr(header, tr, sidecar.bold)
     if corrected:
         notes.describe("Slice timing had been corrected during preprocessing.")
         return Timing(tr, sidecar.as_number("StartTime", sidecar.get("StartTime", 0)))
-    if not correct:
-        notes.warn(f"Slice timing is not corrected, because of --slice-timing off. {fake}")
-    elif is_resampled:
+    has_slice_times = sidecar.get("SliceTiming") not in (None, [])
+    if history != "raw" and corrected is None:
         notes.warn(
-            "Slice timing is unknown or was not corrected before the images were resampled: their sidecars lack "
-            f"SliceTimingCorrected: true. {fake} Run fMRIPrep on data that have SliceTiming."
+            f"Slice timing is unknown: the sidecars lack SliceTimingCorrected. {_FAKE} fMRIPrep before 20.2.4 corrects "
+            'it without saying so, where the raw data have SliceTiming; if it did, add "SliceTimingCorrected": true.'
         )
-    elif sidecar.get("SliceTiming") in (None, []):
-        notes.warn(f"Slice timing is unknown and cannot be corrected. {fake} Add SliceTiming to the sidecars.")
+        notes.describe("It is not recorded whether slice timing had been corrected during preprocessing.")
+        return Timing(tr, mean_offset=_mean_offset(sidecar, tr))
+    if not correct:
+        notes.warn(f"Slice timing is not corrected, because of --slice-timing off. {_FAKE}")
+    elif history == "resampled" or (history == "realigned" and not has_slice_times):
+        notes.warn(
+            f"Slice timing was not corrected before the images were resampled. {_FAKE} Run fMRIPrep on data that have "
+            "SliceTiming, and without --ignore slicetiming."
+        )
+    elif not has_slice_times or header is None:
+        notes.warn(f"Slice timing is unknown and cannot be corrected. {_FAKE} Add SliceTiming to the sidecars.")
     else:
-        times, axis = _slice_times(sidecar, shape, tr)
+        times, axis = _slice_times(sidecar, header, tr)
         notes.describe("Slice timing was corrected by sinc interpolation to the middle of each acquisition.")
         return Timing(tr, (min(times) + max(times)) / 2, times if len(set(times)) > 1 else (), axis)
     notes.describe("Slice timing was not corrected.")
-    return Timing(tr, mean_offset=tr / 2)
+    return Timing(tr, mean_offset=_mean_offset(sidecar, tr))
 
 
-def _slice_times(sidecar: Sidecar, shape: Sequence[int], tr: float) -> tuple[tuple[float, ...], int]:
-    direction = str(sidecar.get("SliceEncodingDirection", "k")).strip()
+def _mean_offset(sidecar: Sidecar, tr: float) -> float:
+    """Values that make no sense are passed over, since only the GLM needs this, and roughly."""
+
+    def is_within_tr(value: Any) -> bool:
+        return isinstance(value, int | float) and 0 <= value <= tr
+
+    times, delay = sidecar.get("SliceTiming"), sidecar.get("DelayTime")
+    if isinstance(times, list) and times and all(map(is_within_tr, times)):
+        return sum(times) / len(times)
+    return (tr - delay if is_within_tr(delay) else tr) / 2
+
+
+def _slice_times(sidecar: Sidecar, header: Any, tr: float) -> tuple[tuple[float, ...], int]:
+    shape, header_axis = header.get_data_shape(), header.get_dim_info()[2]
+    direction = str(sidecar.get("SliceEncodingDirection", "k" if header_axis is None else "ijk"[header_axis])).strip()
     if direction not in ("i", "j", "k", "i-", "j-", "k-"):
         raise sidecar.error("SliceEncodingDirection", f"is {direction!r}. Write i, j or k, with or without a minus.")
     axis, listed = "ijk".index(direction[0]), sidecar.get("SliceTiming")

@@ -77,3 +77,17 @@ def test_a_poor_fit_is_flagged_and_a_slab_stays_native(gcm, bids, out, rng):
     ds.raw_run(bids)
     assert "stay in native space" in gcm(bids, out, "participant", *ds.QUICK)
     assert "too small" in gcm(bids, out, "participant", *ds.QUICK, "--space", "MNI152NLin2009aSym", expect=65)
+
+
+def test_the_end_slices_of_a_moving_slab_do_not_drop_out(gcm, bids, out, rng):
+    grid, anatomy = template(4)
+    head = ndimage.gaussian_filter(grid.unmask(1000 * anatomy), 0.6)
+    shifts = rng.uniform(-0.1, 0.1, 60)
+    shifts[50:] += 1.5  # in voxels; the top slice then leaves the box
+    slab = np.stack([ndimage.shift(head, [0, 0, shift])[..., 16:26] for shift in shifts], axis=-1)
+    ds.raw_run(bids, data=slab + rng.normal(0, 3, slab.shape), affine=grid.affine)
+    text = gcm(bids, out, "participant", "--seed", "S=20,-20,-55", "--no-report")
+    mean = nib.load(ds.only(out, "*desc-mean_boldref.nii.gz")).get_fdata()
+    assert "outside the scanned box" in text
+    assert (mean[..., 0].any(), mean[..., -1].any()) == (True, False)
+    assert np.median(mean[..., 0][mean[..., 0] > 0] / head[..., 16][mean[..., 0] > 0]) == pytest.approx(1, abs=0.02)
