@@ -28,13 +28,14 @@ def list_participants(settings: Settings) -> int:
                     f"  → {file_stem(scan.entities)}: {notes.count(len(scan.scan.runs), 'run')}; seeds: {seeds}",
                     flush=True,
                 )
-                journal.tell(scan.entities, scan.notes)
+                journal.tell(scan.entities, scan.notes, is_general=True)
             for entities, error in plan.failures:
                 journal.fail(entities, error)
             if plan.nothing_found and settings.participant_label:
                 journal.fail({"sub": plan.owner.removeprefix("sub-")}, plan.nothing_found)
             elif plan.nothing_found:
                 notes.warn(f"{plan.owner} would be skipped: {plan.nothing_found}")
+    journal.tell_repeats()
     if not n_files and not journal.errors:
         raise MissingError("Nothing would be analysed; see the warnings above.")
     print(f"{notes.count(n_files, 'image')} selected; {notes.count(len(journal.errors), 'analysis')} would fail.")

@@ -2,6 +2,7 @@
 
 import logging
 import traceback
+from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime
@@ -10,27 +11,24 @@ from pathlib import Path
 from gcm_bids.errors import GcmError
 from gcm_bids.io.analysis import owner_of
 from gcm_bids.io.names import spelled_out, without
-from gcm_bids.notes import LEVELS, LOGGER, Note
+from gcm_bids.notes import LEVELS, LOGGER, Note, count
 
 
 class Journal:
     def __init__(self, out_dir: Path | None) -> None:
         """Without `out_dir`, nothing is written."""
         self._out_dir = out_dir
-        self._shown: set[str] = set()
+        self._told: dict[Note, dict[str, None]] = defaultdict(dict)  # the scopes that each note was told for
         self.errors: list[GcmError] = []
 
     @property
     def exit_status(self) -> int:
         return self.errors[0].exit_status if self.errors else 0
 
-    def say(self, entities: dict[str, str], level: int, text: str, *, once: bool = False) -> None:
-        """With `once`, a text that the terminal has shown for another subject goes only to the log."""
-        scope = spelled_out(without(entities, "space")) or "group"
-        if not (once and text in self._shown):
+    def say(self, entities: dict[str, str], level: int, text: str, *, log_only: bool = False) -> None:
+        scope = _scope(entities)
+        if not log_only:
             LOGGER.log(level, "%s: %s", scope, text)
-        if once:
-            self._shown.add(text)
         if self._out_dir is not None:
             path = self._out_dir / owner_of(entities) / "log" / "gcm_bids.log"
             with suppress(OSError):  # a full disk must not hide the error that is being reported
@@ -38,12 +36,27 @@ class Journal:
                 with path.open("a", encoding="utf-8", errors="backslashreplace") as log:
                     log.write(f"{datetime.now():%Y-%m-%d %H:%M:%S} {logging.getLevelName(level)} {scope}: {text}\n")
 
-    def tell(self, entities: dict[str, str], notes: Iterable[Note]) -> None:
-        for note in notes:
-            if note.kind != "methods":
-                self.say(entities, LEVELS[note.kind], note.text, once=True)
+    def tell(self, entities: dict[str, str], notes: Iterable[Note], *, is_general: bool = False) -> None:
+        """The terminal shows a warning, or a remark that `is_general`, only for the first analysis that has it."""
+        for note in (note for note in notes if note.kind != "methods"):
+            told = self._told[note]
+            if _scope(entities) not in told:
+                is_repeat = bool(told) and (is_general or note.kind == "warning")
+                self.say(entities, LEVELS[note.kind], note.text, log_only=is_repeat)
+                told[_scope(entities)] = None
+
+    def tell_repeats(self) -> None:
+        for note, scopes in self._told.items():
+            if note.kind == "warning" and len(scopes) > 1:
+                LOGGER.warning(
+                    "%s had this: %s", count(len(scopes), "analysis"), note.text.partition(". ")[0].rstrip(".") + "."
+                )
 
     def fail(self, entities: dict[str, str], error: GcmError, trace: str = "") -> None:
         self.errors.append(error)
         self.say(entities, logging.DEBUG, trace or "".join(traceback.format_exception(error)))
         self.say(entities, logging.ERROR, str(error))
+
+
+def _scope(entities: dict[str, str]) -> str:
+    return spelled_out(without(entities, "space")) or "group"

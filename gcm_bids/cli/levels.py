@@ -19,7 +19,7 @@ from gcm_bids.settings import Settings
 from gcm_bids.settings.checks import check_methods
 from gcm_bids.workflows.group import init_cohorts_wf
 from gcm_bids.workflows.participant import init_subjects_wf
-from gcm_bids.workflows.planning import SubjectPlan, plan_subjects
+from gcm_bids.workflows.planning import SubjectPlan, plan_subjects, refuse_shared_mistake
 from gcm_bids.workflows.plugins import choose_plugin
 
 _SUBJECTS_PER_CPU = 6  # in one graph; bounds the work folder and the scheduler's effort
@@ -35,11 +35,14 @@ def run_participants(settings: Settings) -> int:
     with progress_bar("Subjects", len(subjects)) as advance:
         for batch in chunks(len(subjects), _SUBJECTS_PER_CPU * cpu_limit(settings)):
             plans = plan_subjects(dataset, subjects[batch], settings)
+            if not batch.start:
+                refuse_shared_mistake(plans)
             unmatched += [plan for plan in plans if plan.nothing_found]
             if matched := [plan for plan in plans if not plan.nothing_found]:
                 write_dataset_files(settings.out_dir, dataset)
                 _run_subjects(matched, settings, journal, advance)
             advance(len(plans) - len(matched), "")
+    journal.tell_repeats()
     if unmatched:
         who = notes.listing(plan.owner for plan in unmatched)
         if settings.participant_label or len(unmatched) == len(subjects):
@@ -62,7 +65,7 @@ def _run_subjects(plans: Sequence[SubjectPlan], settings: Settings, journal: Jou
     if scans or images:
         settings = _with_threads(settings, sum(len(plan.scan.runs) for plan in scans) + len(images))
         for scan in scans:
-            journal.tell(scan.entities, scan.notes)
+            journal.tell(scan.entities, scan.notes, is_general=True)
         supervise(
             init_subjects_wf(plans, settings),
             [scan.entities for scan in scans] + [dwi.entities for dwi in images],

@@ -29,17 +29,28 @@ class Parser(argparse.ArgumentParser):
             name, equals, value = word.partition("=")
             return name.replace("_", "-") + equals + value if word.startswith("--") else word
 
-        parsed, unknown = self.parse_known_args([with_hyphens(word) for word in argv])
+        words = [with_hyphens(word) for word in argv]
+        parsed, unknown = self.parse_known_args(words)
         if unknown:
             close = difflib.get_close_matches(
                 unknown[0].partition("=")[0], self._option_string_actions, n=1, cutoff=0.7
             )
-            hint = f"Did you mean {close[0]}?" if close else "A value with spaces needs quotes."
+            hint = (
+                f"Did you mean {close[0]}?"
+                if close
+                else _hint_for_stray(words[: words.index(unknown[0])] if unknown[0] in words else [])
+            )
             self.error(f"unrecognized arguments: {' '.join(unknown)}. {hint}")
         return parsed
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.format_usage()}{self.prog}: error: {message}\nSee {self.prog} --help.\n")
+
+
+def _hint_for_stray(before: Sequence[str]) -> str:
+    repeatable = [flag(name) for name, option in OPTIONS.items() if option.many == "repeat"]
+    last = next((word for word in reversed(before) if word.startswith("--")), "")
+    return "A value with spaces needs quotes." + f" For several, repeat {last}." * (last in repeatable)
 
 
 def build_parser() -> Parser:

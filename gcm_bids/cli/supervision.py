@@ -18,7 +18,6 @@ from gcm_bids.io.analysis import find_analyses, owner_of
 from gcm_bids.io.config import save_config
 from gcm_bids.io.locks import owning
 from gcm_bids.io.publishing import mark_unfinished
-from gcm_bids.reports.methods import write_citation
 from gcm_bids.settings import Settings
 from gcm_bids.workflows.building import node_name
 from gcm_bids.workflows.engine import run_graph
@@ -60,7 +59,6 @@ def _run(
                 load_result(Path(node.output_dir()) / RESULT_FILE)
             journal.tell(scopes[parent], made)
             if isinstance(node.interface, WriteOutputs):
-                write_citation(out_dir, made)
                 journal.say(scopes[parent], logging.INFO, "Done.")
         advance(share * (status == "end"), f"{parent} {step}")
 

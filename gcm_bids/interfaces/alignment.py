@@ -15,12 +15,11 @@ from gcm_bids.interfaces.series import RunSeries
 from gcm_bids.io.confounds import MOTION, framewise_displacement
 from gcm_bids.io.geometry import EncodedFile
 from gcm_bids.io.grid import Grid
-from gcm_bids.io.raw_space import TEMPLATE
+from gcm_bids.io.raw_space import TEMPLATE, VOXEL_SIZE
 from gcm_bids.io.registration import Volume, estimate_motion, register, resample, template
 from gcm_bids.io.results import Results
 from gcm_bids.prepare.brain_mask import brain_mask
 
-VOXEL_SIZE = 3.0
 _LEAST_OVERLAP = 0.85
 _MOST_STRETCH = 1.35
 

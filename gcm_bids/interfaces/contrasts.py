@@ -51,12 +51,11 @@ class WriteContrast(Step):
                 results.add_statmap(key.entities, key.measure, "effect", sum_maps(terms, geometry), SignConvention=sign)
             else:
                 results.add_relmat(key.entities, key.measure, "effect", *sum_matrices(terms), SignConvention=sign)
-            results.summaries.append(
-                {"Entities": key.entities, "Suffix": key.suffix, "Measure": key.measure, "Contrast": str(contrast)}
-            )
+            results.summaries.append({"Entities": key.entities, "Suffix": key.suffix, "Measure": key.measure})
         shared = {
             "Sources": [f"bids::{analysis.name}" for analysis in analyses],
             "SourceDigests": {analysis.name: analysis.digest for analysis in analyses},
+            "Comparison": str(contrast),
             "Space": analyses[0].content["Space"],
             "Settings": settings.of_level("participant"),
         }

@@ -7,21 +7,23 @@ import numpy as np
 from nipype.interfaces.base import traits
 
 from gcm_bids import notes
+from gcm_bids.core.arrays import Array
 from gcm_bids.interfaces.base import Step, StepInputs
 from gcm_bids.interfaces.common_mask import add_common_mask
 from gcm_bids.io.analysis import Analysis
 from gcm_bids.io.cohort import Cohort
 from gcm_bids.io.geometry import Geometry
 from gcm_bids.io.results import Results
+from gcm_bids.settings import Settings
+from gcm_bids.settings.declare import flag
 
 _ONE_REGION = 20.0  # mm from the subjects' median seed
 
 
 @dataclass(frozen=True)
-class Located:
-    """Results with the geometry of their maps."""
-
+class GroupSpace:
     geometry: Geometry | None
+    seeds: dict[str, Array]  # the columns that are in any subject's seed
     results: Results
 
 
@@ -34,7 +36,7 @@ class GroupMask(Step):
 
     input_spec = CohortInputs
 
-    def compute(self) -> Located:
+    def compute(self) -> GroupSpace:
         cohort: Cohort = self.inputs.cohort
         by_subject = cohort.analyses(self.inputs.settings.out_dir)
         analyses = [analysis for own in by_subject.values() for analysis in own]
@@ -46,11 +48,14 @@ class GroupMask(Step):
         if any(len(own) > 1 + bool(cohort.contrast and cohort.contrast.key != "cond") for own in by_subject.values()):
             notes.describe("A subject's sessions were averaged, so that each subject counts once.")
 
-        results, geometry, seeds = Results("cohort"), None, []
+        results, geometry, seeds, in_seeds = Results("cohort"), None, [], {}
         if cohort.has_maps:
             geometry = add_common_mask(results, list(by_subject.values()))
             names = dict.fromkeys(family["seed"] for family in cohort.families if "seed" in family)
             seeds = [spread for name in names if (spread := _seed_spread(name, analyses))]
+            in_seeds = {name: _add_seed(results, name, analyses, geometry) for name in names}
+        else:
+            _warn_of_options_for_maps(self.inputs.settings)
         components = [
             {"Subject": analysis.entities["sub"], "Links": summary["Links"]}
             for analysis in analyses
@@ -64,7 +69,21 @@ class GroupMask(Step):
             rows = [[f"sub-{each['Subject']}", *link.values()] for each in components for link in each["Links"]]
             header = ["participant_id", *components[0]["Links"][0]]
             results.add_table({"seg": "ica"}, "links", header, rows, Description="Significant links between components")
-        return Located(geometry, results)
+        return GroupSpace(geometry, in_seeds, results)
+
+
+def _warn_of_options_for_maps(settings: Settings) -> None:
+    names = ("ancova", "variance_smoothing", "cluster_threshold", "tfce")
+    if idle := [flag(name) for name in names if getattr(settings, name)]:
+        notes.warn(f"These results hold no maps, so {notes.listing(idle)} has no effect.")
+
+
+def _add_seed(results: Results, name: str, analyses: list[Analysis], geometry: Geometry) -> Array:
+    inside = np.zeros(geometry.n_columns, dtype=bool)
+    for analysis in (analysis for analysis in analyses if analysis.named("seeds", name)):
+        inside |= geometry.read(analysis.paths("mask", {"seed": name})) > 0
+    results.add_map({"seed": name}, "mask", inside, Type="ROI", Description="What is in any subject's seed")
+    return inside
 
 
 def _seed_spread(name: str, analyses: list[Analysis]) -> dict[str, Any] | None:

@@ -13,7 +13,7 @@ from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.inference.verdicts import reversal_verdict, skew_verdict
 from gcm_bids.interfaces.base import Step, load_result
 from gcm_bids.interfaces.group_design import Tested, build_design, describe_test, infer, warn_of_unequal_rows
-from gcm_bids.interfaces.group_mask import CohortInputs
+from gcm_bids.interfaces.group_mask import CohortInputs, GroupSpace
 from gcm_bids.interfaces.tested_maps import cluster_rows
 from gcm_bids.io.cohort import Cohort
 from gcm_bids.io.effects import EffectKey, Term, effect_terms, inverse_rows, on_common_regions, sum_maps, sum_matrices
@@ -44,7 +44,7 @@ class GroupTests(Step):
             for key, terms in effect_terms(analyses, cohort.contrast).items():
                 if key.entities == dict(self.inputs.family):
                     members[key][subject] = terms
-        family = _Family(cohort, self.inputs.settings, load_result(self.inputs.space).geometry)
+        family = _Family(cohort, self.inputs.settings, load_result(self.inputs.space))
         describe_test(cohort, self.inputs.settings)
         # A verdict needs the maps that it consults, so those go first.
         for key in sorted(members, key=lambda key: MEASURES[key.measure].confirmed_by is not None):
@@ -59,10 +59,10 @@ class GroupTests(Step):
 
 
 class _Family:
-    def __init__(self, cohort: Cohort, settings: Settings, geometry: Geometry | None) -> None:
-        self.cohort, self.settings, self.geometry = cohort, settings, geometry
+    def __init__(self, cohort: Cohort, settings: Settings, space: GroupSpace) -> None:
+        self.cohort, self.settings, self.space, self.geometry = cohort, settings, space, space.geometry
         self.results = Results("tests")
-        self._is_difference = bool(cohort.contrast or cohort.between.tested)
+        self._is_difference = bool(cohort.comparison)
         self._tested = cohort.between.description + (f" of {cohort.contrast}" if cohort.contrast else "")
         self._correction = "pcluster" if settings.cluster_threshold else "ptfce" if settings.tfce else "pfwe"
         self._significant: dict[str, Array] = {}
@@ -76,6 +76,7 @@ class _Family:
         tested = self._test(key, members, maps, self.geometry)
         for stat, values in tested.stats.items():
             self.results.add_statmap(key.entities, key.measure, stat, values, **self._metadata(members, tested))
+        self._effects[key.measure] = tested.stats["effect"]
         if "t" in tested.stats:
             tested.summary["Correction"] = self._correction
             tested.summary["ClusterValues"] = self._add_clusters(key, members, maps, tested.stats)
@@ -99,6 +100,14 @@ class _Family:
             return Tested({"effect": values.mean(axis=0, dtype=np.float64)}, {})  # never negative, so never 0
         map_means = values.mean(axis=1, dtype=np.float64) if self.settings.ancova and geometry else None
         design = build_design(self.cohort, list(members), map_means)
+        if not MEASURES[key.measure].is_testable:
+            return Tested({"effect": design.effect_scale * design.columns[:, 0] @ values}, {})
+        orders = {term.metadata.get("Order") for terms in members.values() for term in terms}
+        if self._is_difference and len(orders) > 1:
+            notes.warn(
+                "What is compared was fitted at different orders, which alone can make Granger measures differ. "
+                "Run the participant level with one number as --order."
+            )
         if not is_directed:
             bias = np.array([inverse_rows(terms) for terms in members.values()])
             scale = float(np.mean([inverse_rows([t._replace(weight=1)]) for terms in members.values() for t in terms]))
@@ -109,10 +118,10 @@ class _Family:
         """Add the cluster table and each subject's mean in each cluster, and return the first few of those."""
         assert self.geometry is not None
         significant = self._significant[key.measure] = np.where(stats[self._correction] < ALPHA, stats["t"], 0)
-        self._effects[key.measure] = stats["effect"]
         corrected = [name for name in ("pfwe", "pcluster", "pextent", "ptfce") if name in stats]
-        rows, means = [], []
+        rows, means, seed = [], [], self.space.seeds[key.entities["seed"]]
         for row, columns, peak in cluster_rows(significant, self.geometry):
+            row |= {"effect": stats["effect"][peak], "in_seed": int(seed[columns].sum())}
             row |= {name: stats[name][columns].min() for name in corrected} | {"q": stats["q"][peak]}
             rows.append(row | self._verdicts(key, members, significant[peak], columns))
             means.append(maps[:, columns].mean(axis=1))
@@ -133,12 +142,7 @@ class _Family:
             return {}
         verdicts = reversal_verdict(sign, self._significant[check][columns])
         if key.measure == "dgc" and "skew" in self._effects:
-            skewness = [
-                t.analysis.metadata_of(t.entities | {"meas": "skew"})["SeedSkewness"]
-                for terms in members.values()
-                for t in terms
-            ]
-            verdicts |= skew_verdict(sign, self._effects["skew"][columns], float(np.mean(skewness)))
+            verdicts |= skew_verdict(sign, self._effects["skew"][columns], _mean_skewness(members))
         return verdicts
 
     def _sign(self) -> dict[str, str]:
@@ -157,8 +161,8 @@ class _Family:
                 "Entities": key.entities,
                 "Suffix": key.suffix,
                 "Measure": key.measure,
+                "SeedSkewness": _mean_skewness(members) if (key.measure, key.suffix) == ("skew", "statmap") else None,
                 "Subjects": list(members),
-                "IsDifference": self._is_difference,
                 "IsWithin": bool(self.cohort.contrast),
                 "Tested": self._tested,
                 "Variable": between.tested and [between.tested[1][subject] for subject in members],
@@ -167,3 +171,8 @@ class _Family:
                 **tested.summary,
             }
         )
+
+
+def _mean_skewness(members: Members) -> float:
+    maps = [term._replace(entities=term.entities | {"meas": "skew"}) for terms in members.values() for term in terms]
+    return float(np.mean([term.metadata["SeedSkewness"] for term in maps]))

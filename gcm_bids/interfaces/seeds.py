@@ -11,9 +11,9 @@ from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import concerning
 from gcm_bids.interfaces.base import Step, StepInputs, load_result
-from gcm_bids.interfaces.places import members_of, position_in_words
 from gcm_bids.interfaces.series import Recording, Seed, Seeds
 from gcm_bids.io.grid import Grid
+from gcm_bids.io.places import members_of, position_in_words
 from gcm_bids.io.results import Results
 from gcm_bids.io.seed_plan import SeedPlan
 from gcm_bids.prepare.contrasts import parse_contrast

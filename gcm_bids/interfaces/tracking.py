@@ -10,12 +10,12 @@ from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError, concerning
 from gcm_bids.interfaces.base import Step, load_result
-from gcm_bids.interfaces.places import members_of
 from gcm_bids.interfaces.tensors import DwiInputs, Tensors
 from gcm_bids.interfaces.tested_maps import cluster_rows
 from gcm_bids.io.analysis import MEAN, Analysis, find_analyses, owner_of
 from gcm_bids.io.grid import Grid
 from gcm_bids.io.names import file_stem
+from gcm_bids.io.places import members_of
 from gcm_bids.io.registration import register
 from gcm_bids.io.results import Results
 from gcm_bids.io.seed_plan import place_for

@@ -10,6 +10,7 @@ from gcm_bids.interfaces.base import Step, StepInputs, load_result
 from gcm_bids.io.names import file_stem
 from gcm_bids.io.publishing import publish, remove_outdated
 from gcm_bids.io.results import Results
+from gcm_bids.reports.methods import write_citation
 
 
 class _WriteOutputsInputs(StepInputs):
@@ -52,7 +53,7 @@ class _FinishInputs(StepInputs):
 
 
 class Finish(Step):
-    """Remove what the new outputs have outdated, and write the report of a subject or of the group."""
+    """Remove what the new outputs have outdated, and write the methods text and the report."""
 
     input_spec = _FinishInputs
     _always_run = True
@@ -64,6 +65,7 @@ class Finish(Step):
 def finish(out_dir: Path, owner: str, *, report: bool) -> None:
     for analysis in remove_outdated(out_dir, owner):
         notes.warn(f"Removed the results of {file_stem(analysis.entities)}, whose sources have changed. Run it again.")
+    write_citation(out_dir, owner)
     if report:
         from gcm_bids.reports.page import write_report  # matplotlib is slow to import
 

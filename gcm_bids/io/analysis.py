@@ -60,6 +60,11 @@ class Analysis:
         return self.content["Settings"]
 
     @property
+    def comparison(self) -> str:
+        """The difference or slope that it holds, in words; empty for plain results."""
+        return self.content.get("Comparison", "")
+
+    @property
     def notes(self) -> list[notes.Note]:
         return [notes.Note(**note) for note in self.content["Notes"]]
 

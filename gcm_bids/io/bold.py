@@ -1,5 +1,6 @@
 """Reading a run, once, into a float32 matrix of its in-mask voxels."""
 
+from collections.abc import Sequence
 from itertools import chain, islice
 
 import numpy as np
@@ -25,20 +26,28 @@ def read_bold(run: Run, n_dummy: int) -> tuple[Geometry, Array]:
         if not inside.any():
             raise DataError(f"{run.files.bold} has no signal in the mask. Check the file and --mask.")
         return surface.restricted(inside), series[n_dummy:].compress(inside, axis=1)
-    grid = Grid.of(open_volumes(run.files.bold))
     volumes = islice(stream_volumes(run.files.bold), n_dummy, None)
     first = [volume.copy() for volume in islice(volumes, _VOLUMES_FOR_MASK)]
-    if run.mask and not run.alignment:  # a head that moves is masked after it is aligned
-        grid = grid.restricted(grid.read([run.mask]) > 0)
-    elif not run.alignment:
-        grid = grid.with_mask(brain_mask(np.array([v.reshape(grid.mask.shape, order="F") for v in first])))
+    # A head that moves is masked after it is aligned.
+    grid = Grid.of(open_volumes(run.files.bold)) if run.alignment else brain_grid(run, first)
     if not run.mask:
         notes.describe("A brain mask was computed from the BOLD images.")
-    if not grid.n_columns:
-        cause = f"The mask {run.mask} covers no voxel of {run.name}" if run.mask else f"{run.files.bold} shows no brain"
-        raise DataError(f"{cause}. Check the images, or give a --mask in their space.")
     positions = np.ravel_multi_index(np.nonzero(grid.mask), grid.mask.shape, order="F")
     series = np.empty((run.shape[-1] - n_dummy, len(positions)), dtype=np.float32)
     for volume, row in zip(chain(first, volumes), series, strict=True):
         volume.take(positions, out=row, mode="clip")
     return grid, series
+
+
+def brain_grid(run: Run, first: Sequence[Array] = ()) -> Grid:
+    """The run's grid within its mask, or within one that is computed from its `first` volumes."""
+    grid = Grid.of(open_volumes(run.files.bold))
+    if run.mask:
+        grid = grid.restricted(grid.read([run.mask]) > 0)
+    else:
+        first = first or [volume.copy() for volume in islice(stream_volumes(run.files.bold), _VOLUMES_FOR_MASK)]
+        grid = grid.with_mask(brain_mask(np.array([volume.reshape(grid.mask.shape, order="F") for volume in first])))
+    if not grid.n_columns:
+        cause = f"The mask {run.mask} covers no voxel of {run.name}" if run.mask else f"{run.files.bold} shows no brain"
+        raise DataError(f"{cause}. Check the images, or give a --mask in their space.")
+    return grid

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gcm_bids import notes
-from gcm_bids.errors import DataError, MissingError
+from gcm_bids.errors import DataError, MissingError, UsageError
 from gcm_bids.io.agreement import require_same_making, who_has_what
 from gcm_bids.io.analysis import Analysis, find_analyses
 from gcm_bids.io.contrast import Contrast, resolve_contrast
@@ -30,6 +30,12 @@ class Cohort:
     left_out: dict[str, str]  # the reason, by subject
     digests: dict[str, str]  # of each record, by its path in the output folder
 
+    @property
+    def comparison(self) -> str:
+        """In words; empty for the test of a plain mean."""
+        parts = [self.between.description if self.between.tested else None, self.contrast]
+        return " of ".join(map(str, filter(None, parts)))
+
     def analyses(self, out_dir: Path) -> dict[str, list[Analysis]]:
         return {subject: [Analysis.read(out_dir, path) for path in paths] for subject, paths in self.records.items()}
 
@@ -50,17 +56,13 @@ def find_cohorts(settings: Settings) -> list[Cohort]:
         )
     between = read_between(settings, sorted({analysis.entities["sub"] for analysis in finished}))
     asked = [text for text in settings.contrast if text != between.group_contrast]
-    asked = asked or [
-        text
-        for text in finished[0].settings.get("contrast", [])
-        if all(text in a.settings.get("contrast", []) for a in finished)
-    ]
     present = [
         a.entities | entities for a in finished for suffix in ("statmap", "relmat") for entities in a.listed(suffix)
     ]
 
+    contrasts = [resolve_contrast(text, present) for text in asked] or _shared_contrasts(finished, present)
     cohorts = []
-    for contrast in [None, *dict.fromkeys(resolve_contrast(text, present) for text in asked)]:
+    for contrast in [None, *dict.fromkeys(contrasts)]:
         by_task = defaultdict(list)
         for analysis in (a for a in found if contrast is None or contrast.involves(a.entities)):
             by_task[(contrast.replacing(analysis.entities) if contrast else analysis.entities)["task"]].append(analysis)
@@ -75,6 +77,18 @@ def find_cohorts(settings: Settings) -> list[Cohort]:
     if not cohorts:
         raise MissingError(f"No subject in {out_dir} is left to test. Finish the participant level first.")
     return cohorts
+
+
+def _shared_contrasts(analyses: list[Analysis], present: list[dict[str, str]]) -> list[Contrast]:
+    """Those that the participant level was given for every analysis."""
+    contrasts = []
+    for text in analyses[0].settings.get("contrast", []):
+        try:
+            if all(text in analysis.settings.get("contrast", []) for analysis in analyses):
+                contrasts.append(resolve_contrast(text, present))
+        except UsageError:
+            notes.warn(f"The participant level's --contrast {text} is not tested: these results lack one of its sides.")
+    return contrasts
 
 
 def _in_wanted_space(analysis: Analysis, wanted: str) -> bool:

@@ -51,6 +51,15 @@ def resolve_contrast(text: str, present: Iterable[dict[str, str]]) -> Contrast:
         example = "{0.key}-{0.first}-{0.key}-{0.second}".format(found[0])
         raise UsageError(f"--contrast {text} could compare several things. Say which, as in --contrast {example}.")
     if not found:
+        hint = "" if labels["cond"] else " To compare trial types, give each as a --condition of the participant level."
         known = "; ".join(f"{noun}: {notes.listing(labels[key])}" for key, noun in _COMPARABLE.items())
-        raise UsageError(f"--contrast {text} must name two conditions, tasks or sessions. There are these {known}.")
+        raise UsageError(
+            f"--contrast {text} must name two conditions, tasks or sessions. There are these {known}.{hint}"
+        )
     return found[0]
+
+
+def is_half_present(text: str, present: Iterable[dict[str, str]]) -> bool:
+    """Whether `A-B` names one of a subject's tasks or sessions, so that the subject may merely lack the other."""
+    labels = {entities[key] for entities in present for key in ("task", "ses") if key in entities}
+    return not labels.isdisjoint(map(as_label, text.split("-")))

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,10 @@ class Term(NamedTuple):
     analysis: Analysis
     entities: dict[str, str]
     weight: float
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        return self.analysis.metadata_of(self.entities)
 
 
 class EffectKey(NamedTuple):
@@ -71,4 +75,4 @@ def on_common_regions(named: Sequence[tuple[list[str], Array]]) -> tuple[list[st
 
 def inverse_rows(terms: Sequence[Term]) -> float:
     """The terms' weighted sum of 1 / rows, to which the bias of an unsigned measure is proportional."""
-    return sum(term.weight / term.analysis.metadata_of(term.entities)["RowsUsed"] for term in terms)
+    return sum(term.weight / term.metadata["RowsUsed"] for term in terms)

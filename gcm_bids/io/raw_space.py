@@ -13,6 +13,7 @@ from gcm_bids.settings import Settings
 
 HEADER_SPACE = "MNI152"  # for raw images whose header says no more than that they are in MNI space
 TEMPLATE = "MNI152NLin2009aSym"
+VOXEL_SIZE = 3.0  # in the template
 _COARSEST_VOXEL = 8.0
 _HEAD_EXTENT = (20, 100, 100)  # mm, the shortest side first
 _BRAIN_EXTENT = (85, 120, 150)

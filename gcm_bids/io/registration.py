@@ -28,22 +28,18 @@ _TO_MOTION = np.zeros((6, 6))
 _TO_MOTION[[4, 5, 3, 1, 2, 0], range(6)] = [1, 1, -1, *np.radians([1, 1, -1])]
 
 
+@cache
 def template(voxel_size: float) -> Volume:
     """nilearn's MNI template, on a grid whose mask is the brain."""
-    image = _template_image()
+    from nilearn.datasets import load_mni152_template
+
+    image = load_mni152_template(resolution=1)
     affine = from_matvec(voxel_size * np.eye(3), _FIELD_OF_VIEW[:, 0])
     box = Grid(np.ones((np.diff(_FIELD_OF_VIEW)[:, 0] // voxel_size + 1).astype(int), dtype=bool), affine, MNI_CODE)
     blurred = ndimage.uniform_filter(image.get_fdata(dtype=np.float32), max(1, round(voxel_size)) | 1)
     intensity = ndimage.map_coordinates(blurred, Grid.of(image).indices_of(box.coordinates()).T, order=1)
     inside = ndimage.binary_fill_holes((intensity > 0.25 * intensity.max()).reshape(box.mask.shape)).ravel()
     return box.restricted(inside), intensity[inside] / intensity.max()
-
-
-@cache
-def _template_image() -> nib.Nifti1Image:
-    from nilearn.datasets import load_mni152_template
-
-    return load_mni152_template(resolution=1)
 
 
 def estimate_motion(grid: Grid, series: Array, reference: Array) -> Array:

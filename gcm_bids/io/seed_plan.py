@@ -1,15 +1,24 @@
-"""Which seeds a scan gets, checked before any voxel is read."""
+"""Which seeds a scan gets, checked before the runs are read."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from gcm_bids import notes
 from gcm_bids.errors import MissingError, Problems, UsageError
+from gcm_bids.io.bold import brain_grid
+from gcm_bids.io.grid import Grid
 from gcm_bids.io.names import for_subject
-from gcm_bids.io.nifti import require_image
-from gcm_bids.io.scan import Scan, file_stamp
+from gcm_bids.io.nifti import open_volumes, require_image
+from gcm_bids.io.places import members_of
+from gcm_bids.io.raw_space import VOXEL_SIZE
+from gcm_bids.io.registration import template
+from gcm_bids.io.scan import Run, Scan, file_stamp
+from gcm_bids.io.surface import is_surface
 from gcm_bids.prepare.contrasts import parse_contrast
 from gcm_bids.prepare.events import trial_types
+from gcm_bids.prepare.seeds import SEARCH_RADIUS
 from gcm_bids.settings import Settings
 from gcm_bids.settings.options import MAP_METHODS
 from gcm_bids.settings.seeds import EXAMPLES, GlmPeak, Place, Region, SeedSpec, Sphere
@@ -32,14 +41,30 @@ def plan_seeds(scan: Scan, settings: Settings) -> tuple[SeedPlan, ...]:
     for spec in settings.seed or ((_default_seed(scan),) if set(settings.method) & set(MAP_METHODS) else ()):
         place, within = place_for(subject, spec.place), limits.get(spec.name)
         files = [Path(region.path) for region in (place, within) if isinstance(region, Region)]
+        radius = SEARCH_RADIUS if isinstance(place, GlmPeak) else settings.seed_radius
         with problems.noting(f"Seed {spec.name}: "):
             for file in files:
                 require_image(file)
             if isinstance(place, GlmPeak):
                 parse_contrast(place.contrast, require_trial_types(scan, "A GLM seed"))
+            _require_in_brain(scan.runs[0], within if isinstance(place, GlmPeak) else place, radius)
         plans.append(SeedPlan(spec, place, within, file_stamp(files)))
     problems.raise_any()
     return tuple(plans)
+
+
+def _require_in_brain(run: Run, place: Place | None, radius: float) -> None:
+    """As far as that is quickly known, so that a mistyped coordinate costs no run and no earlier result."""
+    if not isinstance(place, Sphere) or is_surface(run.files.bold):
+        return
+    if run.alignment.to_template:
+        if not run.mask:
+            members_of(place, template(VOXEL_SIZE)[0], radius)
+        return
+    grid = Grid.of(open_volumes(run.files.bold))
+    nearest_voxel = grid.indices_of(np.array([place.centre]))
+    if not grid.lookup(brain_grid(run).mask if run.mask else grid.mask, nearest_voxel)[0]:
+        members_of(place, brain_grid(run), radius)
 
 
 def place_for(subject: str, place: Place) -> Place:

@@ -11,6 +11,7 @@ class Measure:
     description: str
     sign: str = _DIRECTED
     confirmed_by: str | None = None  # its time-reversed form
+    is_testable: bool = True  # False where its mean is not zero even between independent series
     is_effect: bool = True  # False for what is not compared between conditions or subjects
 
     @property
@@ -26,7 +27,7 @@ MEASURES = {
     "inst": Measure("Instantaneous influence, which has no direction", _UNSIGNED),
     "dgc": Measure("Granger causality difference, seed2vox minus vox2seed", confirmed_by="trgc"),
     "trgc": Measure("dgc minus the dgc of the time-reversed series, which unequal noise cannot fake"),
-    "skew": Measure("Direction from skewness, which uses no lags; a second opinion, not a test"),
+    "skew": Measure("Direction from skewness, which uses no lags; a second opinion, not a test", is_testable=False),
     "patseed2vox": Measure("Granger causality from the seed's pattern to the window's", _UNSIGNED),
     "patvox2seed": Measure("Granger causality from the window's pattern to the seed's", _UNSIGNED),
     "patdgc": Measure("The patterns' Granger difference, less its mean over shifted seeds", confirmed_by="pattrgc"),

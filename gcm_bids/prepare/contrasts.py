@@ -45,9 +45,12 @@ class _Parser:
         return match[match.lastindex or 0].strip()
 
     def error(self) -> DataError:
+        rest, known = self.rest.strip(), listing(map(repr, self.names), 40)
+        cause = f"has {rest!r} where a trial type or an operator should be" if rest else "ends too early"
+        if rest == self.expression:
+            cause = "does not begin with a trial type"
         return DataError(
-            f"The contrast {self.expression!r} cannot be read from {self.rest.strip() or 'its end'!r} on. "
-            f"Write it like 'face - house', with these trial types: {listing(map(repr, self.names), 40)}."
+            f"The contrast {self.expression!r} {cause}. The trial types are {known}; write it like 'a - b'."
         )
 
     def sum(self) -> Array:

@@ -1,14 +1,17 @@
 """What a report is made of. Sections yield these, and one template escapes and lays out them all."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+from gcm_bids.io.analysis import Analysis
+from gcm_bids.io.names import without
 
 
 @dataclass(frozen=True)
 class Heading:
     text: str
-    level: int = 3
+    finding: str = ""  # shown in the table of contents
 
 
 @dataclass(frozen=True)
@@ -31,14 +34,40 @@ class Listing:
     caption: str = ""
 
 
-Block = Heading | Paragraph | Picture | Listing
+@dataclass(frozen=True)
+class Folded:
+    """Blocks that stay closed until the reader opens them."""
+
+    title: str
+    blocks: Sequence["Block"]
+
+
+Block = Heading | Paragraph | Picture | Listing | Folded
 
 _IN_WORDS = {"ses": "session", "cond": "condition", "acq": "acquisition", "seg": "regions"}
 
 
+def pictures(blocks: Sequence[Block]) -> Iterator[Picture]:
+    for block in blocks:
+        if isinstance(block, Picture):
+            yield block
+        elif isinstance(block, Folded):
+            yield from pictures(block.blocks)
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def title_of(entities: dict[str, str]) -> str:
     words = ", ".join(f"{_IN_WORDS.get(key, key)} {value}" for key, value in entities.items() if key != "sub")
-    return words[:1].upper() + words[1:]
+    return capitalised(words)
+
+
+def analysis_title(analysis: Analysis) -> str:
+    if analysis.comparison:
+        return f"{capitalised(analysis.comparison)}. {title_of(without(analysis.entities, 'contrast', 'by'))}"
+    return title_of(analysis.entities) or ("Table of series" if analysis.summaries("network") else "Diffusion")
 
 
 def probability(p: float) -> str:

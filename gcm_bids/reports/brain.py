@@ -16,7 +16,7 @@ from gcm_bids.reports import style
 from gcm_bids.reports.cortex import draw_cortex
 from gcm_bids.reports.slices import Slices
 
-_MOST_HEIGHT = 2.6
+_MOST_HEIGHT = 1.9
 DIFFERENCE = ("negative", "positive")
 DIRECTION = ("leads the seed", "follows the seed")
 
@@ -39,38 +39,37 @@ class Layer:
         return ScalarMappable(Normalize(0, limit), style.UNSIGNED)
 
 
-def brain_png(
-    analysis: Analysis, layers: Sequence[Layer], seed: Array | None, points: Sequence[Sequence[float]]
-) -> bytes:
-    """Rows of `layers` over the mean image, with the seed outlined, on slices through the first `points`."""
-    geometry = analysis.geometry
-    view = Slices(geometry, points) if isinstance(geometry, Grid) else None
-    background = analysis.values("boldref" if analysis.listed("boldref") else "dwiref", MEAN)
-    low, high = np.percentile(background, [1, 99])
-    grey = 0.35 + 0.5 * np.clip((background - low) / (high - low or 1), 0, 1)
+class View:
+    """The mean image on slices through the first `points`, with the seed outlined, to draw maps over."""
 
-    row_height = min(_MOST_HEIGHT, style.WIDTH * (view.height_share if view else 0.17)) + 0.75
-    figure = style.new_figure(row_height * len(layers), constrained=False)
-    for index, layer in enumerate(layers):
-        bottom, inch = 1 - (index + 1) / len(layers), 1 / (row_height * len(layers))
-        axes = figure.add_axes((0.02, bottom + 0.25 * inch, 0.96, (row_height - 0.75) * inch))
-        axes.set_axis_off()
-        colours = layer.colours()
-        if view:
-            view.draw(axes, grey, layer.values, colours, seed)
-        elif isinstance(geometry, Surface):
-            draw_cortex(axes, geometry, layer.values, colours, seed)
-        figure.text(0.02, bottom + (row_height - 0.3) * inch, layer.label, weight="bold")
-        if layer.values.any():
-            add_legend(
-                figure.add_axes((0.66, bottom + (row_height - 0.24) * inch, 0.18, 0.11 * inch)),
-                colours,
-                layer.ends,
-            )
-    return style.to_png(figure)
+    def __init__(self, analysis: Analysis, seed: Array | None = None, points: Sequence[Sequence[float]] = ()) -> None:
+        self.analysis, self._seed = analysis, seed
+        self._slices = Slices(analysis.geometry, points) if isinstance(analysis.geometry, Grid) else None
+        background = analysis.values("boldref" if analysis.listed("boldref") else "dwiref", MEAN)
+        low, high = np.percentile(background, [1, 99])
+        self._grey = 0.45 + 0.4 * np.clip((background - low) / (high - low or 1), 0, 1)
+
+    def png(self, layers: Sequence[Layer]) -> bytes:
+        """One row for each layer."""
+        height = min(_MOST_HEIGHT, style.WIDTH * (self._slices.height_share if self._slices else 0.17))
+        row_height = height + 0.75
+        figure = style.new_figure(row_height * len(layers), constrained=False)
+        for index, layer in enumerate(layers):
+            bottom, inch = 1 - (index + 1) / len(layers), 1 / (row_height * len(layers))
+            axes, colours = figure.add_axes((0.02, bottom + 0.25 * inch, 0.96, height * inch)), layer.colours()
+            axes.set_axis_off()
+            if self._slices:
+                self._slices.draw(axes, self._grey, layer.values, colours, self._seed)
+            elif isinstance(self.analysis.geometry, Surface):
+                draw_cortex(axes, self.analysis.geometry, layer.values, colours, self._seed)
+            figure.text(0.02, bottom + (row_height - 0.3) * inch, layer.label, weight="bold")
+            if layer.values.any():
+                legend = figure.add_axes((0.66, bottom + (row_height - 0.24) * inch, 0.18, 0.11 * inch))
+                _add_legend(legend, colours, layer.ends)
+        return style.to_png(figure)
 
 
-def add_legend(axes: Axes, colours: ScalarMappable, ends: tuple[str, str] | None) -> None:
+def _add_legend(axes: Axes, colours: ScalarMappable, ends: tuple[str, str] | None) -> None:
     low, high = colours.get_clim()
     axes.imshow(np.linspace(low, high, 128)[None], cmap=colours.cmap, aspect="auto", extent=(low, high, 0, 1))
     axes.set_axis_off()

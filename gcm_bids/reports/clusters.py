@@ -1,22 +1,21 @@
 """Cluster tables as the reports show them."""
 
+from collections import Counter
 from collections.abc import Callable
 
-from gcm_bids.inference.verdicts import CONFIRMING_SHARE, LEAST_SKEWNESS
+from gcm_bids import notes
 from gcm_bids.io.analysis import Analysis
 from gcm_bids.io.tables import read_table
 from gcm_bids.reports.blocks import Block, Listing, Paragraph, probability
 from gcm_bids.reports.brain import DIRECTION
 
 _MOST_ROWS = 15
-HAEMODYNAMIC_CAVEAT = (
-    "No lag measure can rule out a vascular delay. A region whose blood response peaks a second earlier seems to "
-    "lead, in dgc, trgc and delay alike, even if its neurons follow. Nor can a pair of regions rule out a third that "
-    "drives both. A delay that changes between conditions is stronger evidence."
-)
-DELAY_DIFFERENCE = "The difference in delay is the result that a fixed vascular lag cannot explain: that lag cancels."
-
+NOTHING = "Nothing is significant"
 Cluster = dict[str, str]
+
+
+def _number(cell: str) -> str:
+    return f"{float(cell):.3g}"
 
 
 def _probability(cell: str) -> str:
@@ -24,12 +23,13 @@ def _probability(cell: str) -> str:
 
 
 _COLUMNS: dict[str, tuple[str, Callable[[str], str]]] = {
+    "effect": ("Effect there", _number),
     "p": ("p at the peak", _probability),
     "pfwe": ("Family-wise p", _probability),
     "pcluster": ("Mass p", _probability),
     "pextent": ("Extent p", _probability),
     "ptfce": ("TFCE p", _probability),
-    "pattrgc": ("Mean pattrgc", lambda cell: f"{float(cell):.3g}"),
+    "pattrgc": ("Mean pattrgc", _number),
     "time_reversal": ("Time reversal", str),
     "confirmed_share": ("Share confirmed", lambda cell: f"{float(cell):.0%}"),
     "skew": ("Skew", str),
@@ -47,7 +47,7 @@ def peaks(clusters: list[Cluster]) -> list[list[float]]:
 
 def cluster_listing(clusters: list[Cluster], peak_label: str, ends: tuple[str, str] = DIRECTION) -> Block:
     if not clusters:
-        return Paragraph("Nothing is significant.")
+        return Paragraph(f"{NOTHING}.")
     extra = [name for name in _COLUMNS if name in clusters[0]]
     rows = [
         [
@@ -55,7 +55,7 @@ def cluster_listing(clusters: list[Cluster], peak_label: str, ends: tuple[str, s
             ends[float(cluster["peak"]) > 0] + (" (touches the seed)" if int(cluster.get("in_seed", 0)) else ""),
             cluster["size"],
             ",\N{NO-BREAK SPACE}".join(cluster[axis] for axis in "xyz"),
-            f"{float(cluster['peak']):.3g}",
+            _number(cluster["peak"]),
             *(_COLUMNS[name][1](cluster[name]) for name in extra),
         ]
         for cluster in clusters[:_MOST_ROWS]
@@ -65,15 +65,13 @@ def cluster_listing(clusters: list[Cluster], peak_label: str, ends: tuple[str, s
     return Listing(header, rows, more if len(clusters) > _MOST_ROWS else "")
 
 
-def how_to_read_verdicts() -> list[Block]:
-    return [
-        Paragraph(
-            "A seed is an average, so it is cleaner than a single voxel, and the cleaner of two copies of one signal "
-            "seems to lead. Time reversal cancels that. A cluster is confirmed when trgc is significant, with the "
-            f"same sign, in at least {CONFIRMING_SHARE:.0%} of it. An unconfirmed cluster is an artefact of noise, or "
-            "a lag too small to show: do not report it as a direction. Skew uses no lags. It is a second opinion, "
-            "not a test: it too takes a noisier copy for an effect, and it has none unless the seed's skewness is at "
-            f"least {LEAST_SKEWNESS:g}."
-        ),
-        Paragraph(HAEMODYNAMIC_CAVEAT, is_caveat=True),
-    ]
+def cluster_finding(clusters: list[Cluster], ends: tuple[str, str] = DIRECTION) -> str:
+    """A line for the table of contents. Where there are verdicts, only confirmed clusters are given a direction."""
+    if not clusters:
+        return NOTHING
+    text = notes.count(len(clusters), "cluster")
+    if "time_reversal" in clusters[0]:
+        clusters = [cluster for cluster in clusters if cluster["time_reversal"] == "confirmed"]
+        text += f", of which time reversal confirms {len(clusters) or 'none'}"
+    sides = Counter(ends[float(cluster["peak"]) > 0] for cluster in clusters)
+    return text + (f" ({'; '.join(f'{end}: {sides[end]}' for end in ends if sides[end])})" if sides else "")

@@ -1,60 +1,67 @@
 """The section of `--method coherency`."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from gcm_bids.io.analysis import Analysis
 from gcm_bids.io.names import without
 from gcm_bids.reports import style
-from gcm_bids.reports.blocks import Block, Heading, Paragraph, Picture, title_of
-from gcm_bids.reports.brain import Layer, brain_png
+from gcm_bids.reports.blocks import Block, Folded, Heading, Paragraph, Picture, title_of
+from gcm_bids.reports.brain import Layer, View
 from gcm_bids.reports.charts import draw_null
-from gcm_bids.reports.clusters import HAEMODYNAMIC_CAVEAT, cluster_listing, peaks, read_clusters
-from gcm_bids.reports.data import seed_of
+from gcm_bids.reports.clusters import cluster_finding, cluster_listing, peaks, read_clusters
+from gcm_bids.reports.data import around_seed
 
-_MOST_POINTS = 4000
+_LEAST_POINTS, _MOST_POINTS = 20, 4000
 
 
 def coherency_section(analysis: Analysis) -> Iterator[Block]:
     for summary in analysis.summaries("coherency"):
         entities = summary["Entities"]
-        clusters, (seed, centre) = read_clusters(analysis, entities, "delay"), seed_of(analysis, entities)
-        coherence, delay = analysis.statmap(entities, "coh", "thresh"), analysis.statmap(entities, "delay", "effect")
+        clusters = read_clusters(analysis, entities, "delay")
+        view = around_seed(analysis, entities, peaks(clusters))
+        yield Heading(f"Coherency. {title_of(entities)}", cluster_finding(clusters))
+        yield Paragraph(f"{summary['RowsUsed']:,} volumes in windows of {summary['WindowLength']}.")
         layers = [
-            Layer("Coherence, significant", coherence, None, 1),
-            Layer("Delay (s), wherever coherent", delay * (coherence > 0), is_thresholded=True),
+            Layer("Coherence, significant", analysis.statmap(entities, "coh", "thresh"), None, 1),
             Layer(
                 "Delay (s), significant and precise", analysis.statmap(entities, "delay", "thresh"), is_thresholded=True
             ),
         ]
         if "given" in entities:
-            plain = without(entities, "given")
-            layers.insert(
-                0, Layer("Plain coherence, for comparison", analysis.statmap(plain, "coh", "thresh"), None, 1)
-            )
-        yield Heading(f"Coherency. {title_of(entities)}")
-        caption = f"{summary['RowsUsed']:,} volumes in windows of {summary['WindowLength']}."
+            plain = analysis.statmap(without(entities, "given"), "coh", "thresh")
+            layers.insert(0, Layer("Plain coherence, for comparison", plain, None, 1))
         yield Picture(
-            entities | {"desc": "coherency"}, brain_png(analysis, layers, seed, centre + peaks(clusters)), caption
+            entities | {"desc": "coherency"},
+            view.png(layers),
+            f"Significant means q < {analysis.settings['fdr']:g}, and precise a 95 % interval within "
+            f"±{analysis.settings['delay_precision']:g} s.",
         )
         yield cluster_listing(clusters, "Peak delay (s)")
+        yield Folded("All delays, and the null", list(_evidence(view, summary)))
 
-        compared = bool(analysis.summaries("gcm") and coherence.any())
-        figure = style.new_figure(2.7, style.WIDTH if compared else 6)
-        first, *second = figure.subplots(1, 1 + compared, squeeze=False)[0]
-        draw_null(first, summary["Histograms"], "coherence")
-        caption = "Coherence against its null."
-        if compared:
-            shown = np.flatnonzero(coherence)[:: np.count_nonzero(coherence) // _MOST_POINTS + 1]
-            dgc = analysis.statmap(entities, "dgc", "effect")[shown]
-            second[0].plot(delay[shown], dgc, ".", color="black", markersize=3, alpha=0.5)
-            second[0].axhline(0, color=style.GREY, linewidth=0.6)
-            second[0].axvline(0, color=style.GREY, linewidth=0.6)
-            second[0].set(xlabel="delay (s)", ylabel="dgc", title="Where the seed is coherent")
-            caption += (
-                f" dgc and delay agree in sign in {np.mean(dgc * delay[shown] > 0):.0%} of the coherent places. dgc "
-                "also grows with coupling and with unequal noise; delay does not."
-            )
-        yield Picture(entities | {"desc": "coherencynull"}, style.to_png(figure), caption)
-    yield Paragraph(HAEMODYNAMIC_CAVEAT, is_caveat=True)
+
+def _evidence(view: View, summary: dict[str, Any]) -> Iterator[Block]:
+    analysis, entities = view.analysis, summary["Entities"]
+    is_coherent, delay = analysis.statmap(entities, "coh", "thresh") > 0, analysis.statmap(entities, "delay", "effect")
+    png = view.png([Layer("Delay (s)", delay * is_coherent, is_thresholded=True)])
+    yield Picture(entities | {"desc": "coherencyall"}, png, "Wherever the coherence is significant.")
+    compared = bool(analysis.summaries("gcm") and is_coherent.sum() >= _LEAST_POINTS)
+    figure = style.new_figure(2.7, style.WIDTH if compared else 6)
+    first, *second = figure.subplots(1, 1 + compared, squeeze=False)[0]
+    draw_null(first, summary["Histograms"], "coherence")
+    caption = "Coherence against its null."
+    if compared:
+        shown = np.flatnonzero(is_coherent)[:: is_coherent.sum() // _MOST_POINTS + 1]
+        dgc = analysis.statmap(entities, "dgc", "effect")[shown]
+        second[0].plot(delay[shown], dgc, ".", color="black", markersize=3, alpha=0.5)
+        second[0].axhline(0, color=style.GREY, linewidth=0.6)
+        second[0].axvline(0, color=style.GREY, linewidth=0.6)
+        second[0].set(xlabel="delay (s)", ylabel="dgc", title="Where the seed is coherent")
+        caption += (
+            f" dgc and delay agree in sign in {np.mean(dgc * delay[shown] > 0):.0%} of the coherent places. dgc "
+            "also grows with coupling and with unequal noise; delay does not."
+        )
+    yield Picture(entities | {"desc": "coherencynull"}, style.to_png(figure), caption)

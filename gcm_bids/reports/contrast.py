@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from gcm_bids.io.analysis import Analysis
-from gcm_bids.reports.blocks import Block, Heading, Paragraph, Picture, title_of
-from gcm_bids.reports.brain import DIFFERENCE, Layer, brain_png
-from gcm_bids.reports.clusters import DELAY_DIFFERENCE
+from gcm_bids.reports.blocks import Block, Heading, Picture, title_of
+from gcm_bids.reports.brain import DIFFERENCE, Layer, View
+from gcm_bids.reports.guide import DELAY_DIFFERENCE
 from gcm_bids.reports.matrices import matrices_png
 
 _SHOWN = ("delay", "dgc", "trgc", "patdgc", "coh")
@@ -16,16 +16,16 @@ def contrast_section(analysis: Analysis) -> Iterator[Block]:
     shown = [summary for summary in analysis.summaries("contrast") if summary["Measure"] in _SHOWN]
     for (entities, suffix), family in groupby(shown, key=lambda summary: (summary["Entities"], summary["Suffix"])):
         measures = sorted((summary["Measure"] for summary in family), key=_SHOWN.index)
-        yield Heading(f"{shown[0]['Contrast']}. {title_of(entities)}")
+        yield Heading(f"Differences. {title_of(entities)}", "Untested in one subject")
         if "delay" in measures:
-            yield Paragraph(DELAY_DIFFERENCE, is_caveat=True)
+            yield DELAY_DIFFERENCE
         if suffix == "relmat":
             png = matrices_png(analysis, entities, [(measure, "effect", None) for measure in measures])
         else:
             layers = [
                 Layer(f"Difference in {m}", analysis.statmap(entities, m, "effect"), DIFFERENCE) for m in measures
             ]
-            png = brain_png(analysis, layers, None, [])
+            png = View(analysis).png(layers)
         yield Picture(
             entities | {"desc": "difference"}, png, "One subject's differences, untested. The group level tests them."
         )

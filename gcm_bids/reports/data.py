@@ -1,26 +1,25 @@
 """The sections on a subject's runs and seeds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from gcm_bids import notes
-from gcm_bids.core.arrays import Array
 from gcm_bids.io.analysis import Analysis
 from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture
-from gcm_bids.reports.brain import DIFFERENCE, Layer, brain_png
+from gcm_bids.reports.brain import DIFFERENCE, Layer, View
 from gcm_bids.reports.charts import motion_png
 
 
-def seed_of(analysis: Analysis, entities: dict[str, str]) -> tuple[Array, list[list[float]]]:
-    """The seed's mask, and its centre as a list of points."""
+def around_seed(analysis: Analysis, entities: dict[str, str], peaks: Sequence[Sequence[float]] = ()) -> View:
     centre = analysis.named("seeds", entities["seed"])["Centre"]
-    return analysis.values("mask", {"seed": entities["seed"]}), [centre] if centre else []
+    return View(analysis, analysis.values("mask", {"seed": entities["seed"]}), [centre, *peaks] if centre else peaks)
 
 
 def runs_section(analysis: Analysis) -> Iterator[Block]:
     runs, geometry = analysis.summaries("runs"), analysis.geometry
-    yield Heading("Data")
+    n_kept = sum(run["Volumes"] - run["DummyVolumes"] - len(run["CensoredVolumes"]) for run in runs)
+    yield Heading("Data", f"{notes.count(n_kept, 'volume')} kept in {notes.count(len(runs), 'run')}")
     yield Paragraph(
         f"{notes.count(len(runs), 'run')} at a TR of {runs[0]['RepetitionTime']:g} s, in {analysis.content['Space']} "
         f"space; {notes.count(geometry.n_columns, geometry.unit)} analysed, of {geometry.describe()}."
@@ -45,10 +44,10 @@ def runs_section(analysis: Analysis) -> Iterator[Block]:
 def seeds_section(analysis: Analysis) -> Iterator[Block]:
     for seed in analysis.summaries("seeds"):
         entities = {"seed": seed["Name"]}
-        mask, centre = seed_of(analysis, entities)
-        caption = f"The seed, outlined in green: {notes.count(seed['Size'], analysis.geometry.unit)}"
-        caption += " at ({:g}, {:g}, {:g}) mm.".format(*centre[0]) if centre else "."
-        layer = Layer("The seed on the mean image", np.zeros(len(mask)))
+        where = notes.count(seed["Size"], analysis.geometry.unit)
+        where += " at ({:g}, {:g}, {:g}) mm".format(*seed["Centre"]) if seed["Centre"] else ""
+        caption = f"The seed, outlined in black: {where}."
+        layer = Layer("The seed on the mean image", np.zeros(analysis.geometry.n_columns))
         if "PeakZ" in seed:
             z = analysis.statmap(entities, "glm", "z")
             layer = Layer(
@@ -58,10 +57,10 @@ def seeds_section(analysis: Analysis) -> Iterator[Block]:
                 is_thresholded=True,
             )
             caption += f" Its peak has z = {seed['PeakZ']:.1f}, and its threshold is {seed['ThresholdZ']:.1f}."
-        yield Heading(f"Seed {seed['Name']}")
+        yield Heading(f"Seed {seed['Name']}", where)
         yield Picture(
             entities | {"desc": "seed"},
-            brain_png(analysis, [layer], mask, centre),
+            around_seed(analysis, entities).png([layer]),
             f"{caption} Defined as {seed['Definition']}.",
         )
 

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gcm_bids import notes
 from gcm_bids.io.analysis import Analysis
 from gcm_bids.io.grid import Grid
 from gcm_bids.io.nifti import open_image
 from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Block, Heading, Listing, Picture
-from gcm_bids.reports.brain import Layer, brain_png
+from gcm_bids.reports.brain import Layer, View
 from gcm_bids.reports.slices import Slices
 
 
@@ -34,11 +35,15 @@ def tensor_section(analysis: Analysis) -> Iterator[Block]:
         "The principal direction, scaled by FA: red is left–right, green front–back, blue up–down. The corpus callosum "
         "should be red. Eddy currents and distortion are not corrected.",
     )
+    # The customary colours are the very ones that many readers cannot tell apart.
+    axes_in_words = ("Left–right", "Front–back", "Up–down")
+    layers = [Layer(name, fa * np.abs(part), None, 0.8) for name, part in zip(axes_in_words, v1.T, strict=True)]
+    yield Picture({"desc": "directions"}, View(analysis).png(layers), "The same, one direction at a time.")
 
 
 def tracts_section(analysis: Analysis) -> Iterator[Block]:
     seeds = analysis.summaries("tracts")
-    yield Heading("Streamlines")
+    yield Heading("Streamlines", notes.listing(f"{seed['Streamlines']:,} from {seed['Name']}" for seed in seeds))
     rows = [
         [s["Name"], s["Streamlines"], *("–" if t is s else n for t, n in zip(seeds, s["Through"], strict=True))]
         for s in seeds
@@ -48,7 +53,7 @@ def tracts_section(analysis: Analysis) -> Iterator[Block]:
         entities = {"seed": seed["Name"]}
         mask, visits = analysis.values("mask", entities), analysis.values("dwimap", entities | {"param": "visits"})
         centre = analysis.geometry.coordinates()[mask > 0][:1].tolist()
-        png = brain_png(analysis, [Layer(f"Streamlines from {seed['Name']}", visits, None)], mask, centre)
+        png = View(analysis, mask, centre).png([Layer(f"Streamlines from {seed['Name']}", visits, None)])
         yield Picture(entities | {"desc": "visits"}, png, "How many pass through each voxel. They have no direction.")
         if seed["Reached"]:
             yield Listing(

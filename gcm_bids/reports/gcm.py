@@ -4,25 +4,33 @@ from collections.abc import Iterator
 from typing import Any
 
 from gcm_bids import notes
+from gcm_bids.inference.verdicts import LEAST_SKEWNESS
 from gcm_bids.io.analysis import Analysis
 from gcm_bids.io.names import without
-from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture, probability, title_of
-from gcm_bids.reports.brain import Layer, brain_png
+from gcm_bids.reports.blocks import (
+    Block,
+    Folded,
+    Heading,
+    Listing,
+    Paragraph,
+    Picture,
+    probability,
+    title_of,
+)
+from gcm_bids.reports.brain import Layer, View
 from gcm_bids.reports.charts import null_png
-from gcm_bids.reports.clusters import cluster_listing, how_to_read_verdicts, peaks, read_clusters
-from gcm_bids.reports.data import seed_of
+from gcm_bids.reports.clusters import cluster_finding, cluster_listing, peaks, read_clusters
+from gcm_bids.reports.data import around_seed
 
 
 def gcm_section(analysis: Analysis) -> Iterator[Block]:
     settings = analysis.settings
-    yield Heading("Which directions to trust")
-    yield from how_to_read_verdicts()
     for summary in analysis.summaries("gcm"):
         entities = summary["Entities"]
         clusters = read_clusters(analysis, entities, "dgc")
-        seed, centre = seed_of(analysis, entities)
-        yield Heading(f"Granger causality. {title_of(entities)}")
-        text = f"Order {summary['Order']}, fitted on {summary['RowsUsed']:,} rows."
+        view = around_seed(analysis, entities, peaks(clusters))
+        yield Heading(f"Granger causality. {title_of(entities)}", cluster_finding(clusters))
+        yield Paragraph(_fit_in_words(summary, analysis.geometry.unit))
         layers = [
             Layer("dgc, significant", analysis.statmap(entities, "dgc", "thresh"), is_thresholded=True),
             Layer(
@@ -30,47 +38,58 @@ def gcm_section(analysis: Analysis) -> Iterator[Block]:
                 analysis.statmap(entities, "trgc", "thresh"),
                 is_thresholded=True,
             ),
-            Layer("dgc, unthresholded", analysis.statmap(entities, "dgc", "effect")),
-            Layer("inst, coupling without a direction", analysis.statmap(entities, "inst", "effect"), None),
         ]
-        if "SeedSkewness" in summary:
-            text += f" The seed's skewness is {summary['SeedSkewness']:.2f}."
-            layers.append(Layer("skew, a lag-free second opinion", analysis.statmap(entities, "skew", "effect")))
-        if summary["Uncoupled"]:
-            hidden = notes.count(summary["Uncoupled"], analysis.geometry.unit)
-            text += (
-                f" Not shown: {hidden} with a significant dgc, but inst under the threshold, as is typical of veins."
-            )
-        yield Paragraph(text)
         yield Picture(
             entities | {"desc": "gcm"},
-            brain_png(analysis, layers, seed, centre + peaks(clusters)),
+            view.png(layers),
             f"Blue leads the seed, and orange follows the seed. Significant means q < {settings['fdr']:g} and inst ≥ "
-            f"{settings['inst_threshold']:g}. The seed is outlined in green.",
+            f"{settings['inst_threshold']:g}. The seed is outlined in black.",
         )
         if "given" in entities:
-            yield _beside_plain(analysis, entities)
+            yield _beside_plain(view, entities)
         yield cluster_listing(clusters, "Peak dgc")
-        yield Picture(
-            entities | {"desc": "null"},
-            null_png(summary["Histograms"], "dgc", summary["Checks"].get("OrderVotes")),
-            "Left: where the line stands above the grey, the seed has more direction than its surrogates "
-            f"({settings['null']}). Right: the best order among series that are coupled to the seed.",
-        )
-        if summary["Checks"]:
-            yield _checks(summary["Checks"])
+        yield Folded("Unthresholded maps, the null and model checks", list(_evidence(view, summary)))
 
 
-def _beside_plain(analysis: Analysis, entities: dict[str, str]) -> Picture:
-    plain = without(entities, "given")
+def _fit_in_words(summary: dict[str, Any], unit: str) -> str:
+    text = f"Order {summary['Order']}, fitted on {summary['RowsUsed']:,} rows."
+    if "SeedSkewness" in summary:
+        text += f" The seed's skewness is {summary['SeedSkewness']:.2f}."
+    if summary["Uncoupled"]:
+        hidden = notes.count(summary["Uncoupled"], unit)
+        text += f" Not shown: {hidden} with a significant dgc, but inst under the threshold, as is typical of veins."
+    return text
+
+
+def _evidence(view: View, summary: dict[str, Any]) -> Iterator[Block]:
+    analysis, entities = view.analysis, summary["Entities"]
+    layers = [
+        Layer("dgc", analysis.statmap(entities, "dgc", "effect")),
+        Layer("trgc", analysis.statmap(entities, "trgc", "effect")),
+        Layer("inst, coupling without a direction", analysis.statmap(entities, "inst", "effect"), None),
+    ]
+    if summary.get("SeedSkewness", 0) >= LEAST_SKEWNESS:
+        layers.append(Layer("skew, a lag-free second opinion", analysis.statmap(entities, "skew", "effect")))
+    yield Picture(entities | {"desc": "gcmall"}, view.png(layers), "Every place, significant or not.")
+    yield Picture(
+        entities | {"desc": "null"},
+        null_png(summary["Histograms"], "dgc", summary["Checks"].get("OrderVotes")),
+        "Left: where the line stands above the grey, the seed has more direction than its surrogates "
+        f"({analysis.settings['null']}). Right: the best order among series that are coupled to the seed.",
+    )
+    if summary["Checks"]:
+        yield _checks(summary["Checks"])
+
+
+def _beside_plain(view: View, entities: dict[str, str]) -> Picture:
+    analysis, plain = view.analysis, without(entities, "given")
     before = Layer("dgc, plain", analysis.statmap(plain, "dgc", "effect"))
     after = Layer(
         f"dgc, given {entities['given']}",
         analysis.statmap(entities, "dgc", "effect"),
         limit=before.colours().get_clim()[1],
     )
-    seed, centre = seed_of(analysis, entities)
-    png = brain_png(analysis, [before, after], seed, centre + peaks(read_clusters(analysis, plain, "dgc")))
+    png = around_seed(analysis, plain, peaks(read_clusters(analysis, plain, "dgc"))).png([before, after])
     caption = "Plain beside conditional, on one scale. What fades may be relayed by the given series, or driven by it."
     return Picture(entities | {"desc": "given"}, png, caption)
 

@@ -8,21 +8,31 @@ import numpy as np
 
 from gcm_bids import notes
 from gcm_bids.inference.pvalues import ALPHA
+from gcm_bids.inference.verdicts import LEAST_SKEWNESS
 from gcm_bids.io.analysis import Analysis
 from gcm_bids.measures.catalogue import MEASURES
-from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture, title_of
-from gcm_bids.reports.brain import DIFFERENCE, DIRECTION, Layer, brain_png
-from gcm_bids.reports.clusters import DELAY_DIFFERENCE, cluster_listing, how_to_read_verdicts, peaks, read_clusters
+from gcm_bids.reports.blocks import Block, Folded, Heading, Listing, Paragraph, Picture, capitalised, title_of
+from gcm_bids.reports.brain import DIFFERENCE, DIRECTION, Layer, View
+from gcm_bids.reports.clusters import Cluster, cluster_finding, cluster_listing, peaks, read_clusters
 from gcm_bids.reports.group_charts import evidence_png, seed_positions_png
+from gcm_bids.reports.guide import DELAY_DIFFERENCE
 from gcm_bids.reports.ica import component_links
 from gcm_bids.reports.network import group_network_section
 
+# In the order of the page. The other measures are folded away.
+_TITLES = {
+    "trgc": "Time-reversed Granger causality",
+    "dgc": "Classic Granger difference",
+    "delay": "Delay in seconds",
+    "pattrgc": "Time-reversed patterns",
+    "patdgc": "Patterns",
+}
 _CORRECTIONS = {"pfwe": "family-wise", "pcluster": "cluster-mass", "ptfce": "TFCE"}
 
 
 def cohort_section(analysis: Analysis) -> Iterator[Block]:
     [cohort] = analysis.summaries("cohort")
-    yield Heading("Subjects and design")
+    yield Heading("Subjects and design", f"{len(cohort['Subjects'])} in, {len(cohort['LeftOut']) or 'none'} left out")
     rows = [["Subjects", f"{len(cohort['Subjects'])}: {notes.listing(cohort['Subjects'], 60)}"]]
     for test in analysis.summaries("tests")[:1]:
         rows.append(["Tested", test["Tested"]])
@@ -41,6 +51,8 @@ def cohort_section(analysis: Analysis) -> Iterator[Block]:
         yield from component_links(cohort["Components"])
     for seed in cohort["Seeds"]:
         distances = seed["Distances"]
+        if not any(distances):
+            continue
         yield Picture(
             {"seed": seed["Name"], "desc": "positions"},
             seed_positions_png(analysis.geometry.coordinates(), np.array(seed["Centres"])),
@@ -51,30 +63,42 @@ def cohort_section(analysis: Analysis) -> Iterator[Block]:
 
 def tests_section(analysis: Analysis) -> Iterator[Block]:
     maps = [test for test in analysis.summaries("tests") if test["Suffix"] == "statmap"]
-    yield from group_network_section(analysis)
-    if maps:
-        yield Heading("Which directions to trust")
-        yield from how_to_read_verdicts()
     for entities, family in groupby(maps, key=lambda test: test["Entities"]):
-        tests = list(family)
-        yield Heading(title_of(entities))
-        for test in (test for test in tests if "Correction" in test):
-            yield from _tested_map(analysis, test)
-        if untested := [test["Measure"] for test in tests if "Correction" not in test]:
-            layers = [Layer(f"mean {name}", analysis.statmap(entities, name, "effect"), None) for name in untested]
-            yield Heading("Measures without a sign", 4)
-            yield Picture(
-                entities | {"desc": "means"},
-                brain_png(analysis, layers, None, _seed_centre(analysis, entities)),
-                "These are never negative, so a test against zero would mean nothing. They are tested between "
-                "conditions or groups.",
-            )
+        yield from _family(analysis, entities, {test["Measure"]: test for test in family})
+    yield from group_network_section(analysis)
 
 
-def _tested_map(analysis: Analysis, test: dict[str, Any]) -> Iterator[Block]:
-    entities, measure, correction = test["Entities"], test["Measure"], test["Correction"]
-    ends = DIFFERENCE if test["IsDifference"] else DIRECTION
-    clusters, t = read_clusters(analysis, entities, measure), analysis.statmap(entities, measure, "t")
+def _family(analysis: Analysis, entities: dict[str, str], tests: dict[str, dict[str, Any]]) -> Iterator[Block]:
+    """All measures of one seed and condition, on the same slices."""
+    ends = DIFFERENCE if analysis.comparison else DIRECTION
+    main = [name for name in _TITLES if name in tests]
+    others = [name for name, test in tests.items() if name not in main and "Correction" in test]
+    clusters = {name: read_clusters(analysis, entities, name) for name in (*main, *others)}
+    points = _seed_centre(analysis, entities) + [peak for each in clusters.values() for peak in peaks(each)]
+    view = View(analysis, analysis.values("mask", {"seed": entities["seed"]}), points)
+    for name in main:
+        yield Heading(f"{_TITLES[name]} ({name}). {title_of(entities)}", cluster_finding(clusters[name], ends))
+        yield from _tested_map(view, tests[name], clusters[name], ends)
+    for name in others:
+        title = f"{name}: {MEASURES[name].description}. {cluster_finding(clusters[name], ends)}"
+        yield Folded(title, list(_tested_map(view, tests[name], clusters[name], ends)))
+    untested = [
+        Layer(name, analysis.statmap(entities, name, "effect"), ends if MEASURES[name].is_directed else None)
+        for name, test in tests.items()
+        if name not in clusters and (name != "skew" or test["SeedSkewness"] >= LEAST_SKEWNESS)
+    ]
+    if untested:
+        caption = (
+            f"{capitalised(tests[main[0]]['Tested'])} over subjects. These measures are not zero even between "
+            "independent series, so a test against zero would mean nothing."
+        )
+        picture = Picture(entities | {"desc": "untested"}, view.png(untested), caption)
+        yield Folded(f"Not tested: {notes.listing(layer.label for layer in untested)}", [picture])
+
+
+def _tested_map(view: View, test: dict[str, Any], clusters: list[Cluster], ends: tuple[str, str]) -> Iterator[Block]:
+    analysis, entities, measure, correction = view.analysis, test["Entities"], test["Measure"], test["Correction"]
+    t = analysis.statmap(entities, measure, "t")
     name = "pseudo-t" if analysis.settings["variance_smoothing"] else "t"
     significant = np.where(analysis.statmap(entities, measure, correction) < ALPHA, t, 0)
     layers = (
@@ -86,24 +110,27 @@ def _tested_map(analysis: Analysis, test: dict[str, Any]) -> Iterator[Block]:
     by_permutation, parametric = (
         int(np.sum(analysis.statmap(entities, measure, q) < analysis.settings["fdr"])) for q in ("q", "qparam")
     )
-    yield Heading(f"{measure}: {MEASURES[measure].description}", 4)
     if measure == "delay" and test["IsWithin"]:
-        yield Paragraph(DELAY_DIFFERENCE, is_caveat=True)
+        yield DELAY_DIFFERENCE
     yield Picture(
         entities | {"meas": measure},
-        brain_png(analysis, layers, None, peaks(clusters) + _seed_centre(analysis, entities)),
-        f"{test['Tested'][0].upper()}{test['Tested'][1:]} in {len(test['Subjects'])} subjects, with "
-        f"{'all ' * test['IsExact']}{test['Relabellings']:,} relabellings. At a false discovery rate of "
-        f"{analysis.settings['fdr']:g}: {notes.count(parametric, analysis.geometry.unit)} by the t-test, and "
-        f"{by_permutation} by permutation, whose p is limited by the number of relabellings.",
+        view.png(layers),
+        f"{capitalised(test['Tested'])} in {len(test['Subjects'])} subjects, with "
+        f"{'all ' * test['IsExact']}{test['Relabellings']:,} relabellings. The black outline holds every subject's "
+        "seed.",
     )
     yield cluster_listing(clusters, f"Peak {name}", ends)
-    yield Picture(
+    discoveries = Paragraph(
+        f"At a false discovery rate of {analysis.settings['fdr']:g}: {notes.count(parametric, analysis.geometry.unit)} "
+        f"by the t-test, and {by_permutation} by permutation, whose p is limited by the number of relabellings."
+    )
+    evidence = Picture(
         entities | {"meas": measure, "desc": "evidence"},
         evidence_png(test),
         f"The most extreme {name} of each relabelling."
         + " Beside it, each subject's mean in each cluster." * bool(clusters),
     )
+    yield Folded("The permutation distribution, and each subject's values", [evidence, discoveries])
 
 
 def _seed_centre(analysis: Analysis, entities: dict[str, str]) -> list[list[float]]:

@@ -8,13 +8,13 @@ import numpy as np
 
 from gcm_bids.io.analysis import Analysis
 from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture
-from gcm_bids.reports.brain import DIFFERENCE, Layer, brain_png
+from gcm_bids.reports.brain import DIFFERENCE, Layer, View
 from gcm_bids.reports.network import network_section
 
 
 def ica_section(analysis: Analysis) -> Iterator[Block]:
     summary = analysis.summaries("ica")[0]
-    yield Heading("Independent components")
+    yield Heading("Independent components", f"{len(summary['Components'])} kept")
     rows = [
         [name, ", ".join(component + ("" if r is None else f" ({r:.2f})") for component, r in match.items())]
         for name, match in summary["Matches"].items()
@@ -22,9 +22,7 @@ def ica_section(analysis: Analysis) -> Iterator[Block]:
     yield Listing(["Condition", "Its components (correlation)"], rows)
     maps = {name: analysis.values("components", {"seg": "ica", "desc": name}) for name in summary["Components"]}
     layers = [Layer(name, np.where(np.abs(z) > 2.5, z, 0), DIFFERENCE, is_thresholded=True) for name, z in maps.items()]
-    yield Picture(
-        {"seg": "ica", "desc": "maps"}, brain_png(analysis, layers, None, []), "The kept components, at |z| > 2.5."
-    )
+    yield Picture({"seg": "ica", "desc": "maps"}, View(analysis).png(layers), "The kept components, at |z| > 2.5.")
     yield _links_table([summary["Links"]], "Significant links")
     yield from network_section(analysis, "ica")
 

@@ -47,7 +47,7 @@ def graph_png(names: Sequence[str], strength: Array, confirmed: Array) -> bytes:
     figure = style.new_figure(4.6, 6)
     axes = figure.subplots()
     for node, turn in turns.items():
-        axes.plot(turn.real, turn.imag, "o", color=style.SEED, markersize=9)
+        axes.plot(turn.real, turn.imag, "o", color=style.LEADS, markersize=9)
         side = "center" if abs(turn.real) < 0.1 else "left" if turn.real > 0 else "right"
         axes.text(
             1.12 * turn.real,

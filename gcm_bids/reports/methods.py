@@ -5,8 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from gcm_bids import __version__
+from gcm_bids.io.analysis import find_analyses
 from gcm_bids.io.atomic import write_text
 from gcm_bids.notes import Note
+from gcm_bids.reports.blocks import analysis_title
 from gcm_bids.reports.references import REFERENCES
 
 _KEY = "@(?:" + "|".join(REFERENCES) + ")"
@@ -26,16 +28,16 @@ def methods_text(notes: Iterable[Note]) -> tuple[str, list[str]]:
     return re.sub(rf"\[{_KEY}(?:; {_KEY})*\]", cite, " ".join(sentences)), sorted(cited)
 
 
-def write_citation(out_dir: Path, notes: Iterable[Note]) -> None:
-    paragraph, references = methods_text(notes)
-    escaped = re.sub(r"([<>*`\[\]\\])", r"\\\1", paragraph)
-    lines = [
-        "# Methods",
-        "",
-        escaped,
-        "",
-        "## References",
-        "",
-        *(f"- {reference}" for reference in references),
-    ]
-    write_text(out_dir / "logs" / "CITATION.md", "\n".join(lines) + "\n")
+def write_citation(out_dir: Path, owner: str) -> None:
+    """A paragraph for each of `owner`'s analyses, and the references of all."""
+    lines, cited = ["# Methods"], set[str]()
+    for analysis in (analysis for analysis in find_analyses(out_dir, owner) if analysis.is_finished):
+        paragraph, references = methods_text(analysis.notes)
+        lines += [f"## {_escaped(analysis_title(analysis))}", _escaped(paragraph)]
+        cited.update(references)
+    lines += ["## References", "\n".join(f"- {reference}" for reference in sorted(cited))]
+    write_text(out_dir / "logs" / "CITATION.md", "\n\n".join(lines) + "\n")
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"([<>*`\[\]\\])", r"\\\1", text)

@@ -24,7 +24,8 @@ from gcm_bids.reports import (
     registration,
     responses,
 )
-from gcm_bids.reports.blocks import Picture, title_of
+from gcm_bids.reports.blocks import Block, analysis_title, pictures
+from gcm_bids.reports.guide import GUIDE
 from gcm_bids.reports.methods import methods_text
 
 # By the name of the results that each one shows, in the order of the page.
@@ -50,17 +51,21 @@ SECTIONS = {
 def write_report(out_dir: Path, owner: str) -> Path:
     """Write `owner`.html and its figures from the finished analyses in the output folder."""
     analyses = find_analyses(out_dir, owner)
-    parts = []
-    figures: dict[str, bytes] = {}
-    for analysis in (analysis for analysis in analyses if analysis.is_finished):
+    finished = [analysis for analysis in analyses if analysis.is_finished]
+    if owner == "group":  # a comparison is what was asked for
+        finished.sort(key=lambda analysis: not analysis.comparison)
+    else:
+        finished.sort(key=lambda analysis: bool(analysis.comparison))
+    parts, figures = [], dict[str, bytes]()
+    for analysis in finished:
         blocks = [
             block for name, section in SECTIONS.items() if analysis.summaries(name) for block in section(analysis)
         ]
-        figures |= {f"{file_stem(analysis.entities | b.entities)}.png": b.png for b in blocks if isinstance(b, Picture)}
+        figures |= {f"{file_stem(analysis.entities | each.entities)}.png": each.png for each in pictures(blocks)}
         methods, references = methods_text(analysis.notes)
         parts.append(
             {
-                "title": title_of(analysis.entities) or "Diffusion",
+                "title": analysis_title(analysis),
                 "warnings": [note.text for note in analysis.notes if note.kind == "warning"],
                 "remarks": [note.text for note in analysis.notes if note.kind == "info"],
                 "blocks": blocks,
@@ -74,13 +79,23 @@ def write_report(out_dir: Path, owner: str) -> Path:
         outdated.unlink(missing_ok=True)
     for name, png in figures.items():
         write_bytes(folder / name, png)
-    unfinished = [title_of(analysis.entities) for analysis in analyses if not analysis.is_finished]
+    unfinished = [analysis_title(analysis) for analysis in analyses if not analysis.is_finished]
     path = out_dir / f"{owner}.html"
-    write_text(path, render(owner, parts, unfinished))
+    write_text(
+        path,
+        render(
+            owner,
+            parts,
+            unfinished,
+            GUIDE if any("task" in a.entities or a.summaries("network") for a in finished) else (),
+        ),
+    )
     return path
 
 
-def render(owner: str, parts: Sequence[dict[str, Any]], unfinished: Sequence[str] = ()) -> str:
+def render(
+    owner: str, parts: Sequence[dict[str, Any]], unfinished: Sequence[str] = (), guide: Sequence[Block] = ()
+) -> str:
     """A page of parts, each with a title and blocks, and perhaps with notes, methods and settings."""
     environment = Environment(
         loader=PackageLoader("gcm_bids.reports"),
@@ -92,5 +107,5 @@ def render(owner: str, parts: Sequence[dict[str, Any]], unfinished: Sequence[str
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     return environment.get_template("report.html").render(
-        version=__version__, owner=owner, parts=parts, unfinished=unfinished
+        version=__version__, owner=owner, parts=parts, unfinished=unfinished, guide=guide
     )

@@ -1,12 +1,13 @@
 """The section of `--method pattern`."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from gcm_bids.io.analysis import Analysis
-from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture, title_of
-from gcm_bids.reports.brain import Layer, brain_png
+from gcm_bids.reports.blocks import Block, Folded, Heading, Listing, Paragraph, Picture, title_of
+from gcm_bids.reports.brain import Layer, View
 from gcm_bids.reports.charts import null_png
-from gcm_bids.reports.clusters import HAEMODYNAMIC_CAVEAT, cluster_listing, peaks, read_clusters
+from gcm_bids.reports.clusters import cluster_finding, cluster_listing, peaks, read_clusters
 
 _OUTCOMES = {
     "converged": "Both then stayed put.",
@@ -30,7 +31,8 @@ def pattern_section(analysis: Analysis) -> Iterator[Block]:
         clusters = read_clusters(analysis, entities, "patdgc")
         seed = analysis.values("mask", {"seed": entities["seed"], "desc": "pattern"})
         centre = analysis.geometry.coordinates()[seed > 0].mean(axis=0).tolist()
-        yield Heading(f"Patterns. {title_of(entities)}")
+        view = View(analysis, seed, [centre, *peaks(clusters)])
+        yield Heading(f"Patterns. {title_of(entities)}", cluster_finding(clusters))
         yield Paragraph(
             f"{summary['SeedSeries']} seed series at order {summary['Order']}, on {summary['RowsUsed']:,} rows. "
             f"Windows left out: {summary['OverlappingWindows']} that overlap the seed, and "
@@ -39,17 +41,26 @@ def pattern_section(analysis: Analysis) -> Iterator[Block]:
         )
         layers = [
             Layer("patdgc, significant", analysis.statmap(entities, "patdgc", "thresh"), is_thresholded=True),
-            Layer("patdgc, unthresholded", analysis.statmap(entities, "patdgc", "effect")),
-            Layer("The control: the same from window averages", analysis.statmap(entities, "avgdgc", "effect")),
-            Layer("pattrgc, after time reversal", analysis.statmap(entities, "pattrgc", "effect")),
+            Layer("pattrgc, after time reversal; untested", analysis.statmap(entities, "pattrgc", "effect")),
         ]
         yield Picture(
             entities | {"desc": "pattern"},
-            brain_png(analysis, layers, seed, [centre, *peaks(clusters)]),
-            f"Significant means q < {analysis.settings['fdr']:g}. What the control lacks is carried by the pattern. A "
-            "shared pattern with unequal noise also gives a patdgc, but then pattrgc is near 0.",
+            view.png(layers),
+            f"Significant means q < {analysis.settings['fdr']:g}. A shared pattern with unequal noise also gives a "
+            "patdgc, but then pattrgc is near 0.",
         )
         yield cluster_listing(clusters, "Peak patdgc")
-        png = null_png(summary["Histograms"], "patdgc, in standard deviations of its null")
-        yield Picture(entities | {"desc": "patternnull"}, png, "Windows of every size, scaled to one null.")
-    yield Paragraph(HAEMODYNAMIC_CAVEAT, is_caveat=True)
+        yield Folded("The unthresholded map, its control and the null", list(_evidence(view, summary)))
+
+
+def _evidence(view: View, summary: dict[str, Any]) -> Iterator[Block]:
+    analysis, entities = view.analysis, summary["Entities"]
+    layers = [
+        Layer("patdgc", analysis.statmap(entities, "patdgc", "effect")),
+        Layer("avgdgc, the control from window averages", analysis.statmap(entities, "avgdgc", "effect")),
+    ]
+    yield Picture(
+        entities | {"desc": "patternall"}, view.png(layers), "What the control lacks is carried by the pattern."
+    )
+    png = null_png(summary["Histograms"], "patdgc, in standard deviations of its null")
+    yield Picture(entities | {"desc": "patternnull"}, png, "Windows of every size, scaled to one null.")

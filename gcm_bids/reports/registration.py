@@ -24,7 +24,7 @@ def registration_section(analysis: Analysis) -> Iterator[Block]:
         axes.imshow(mean.take(index, axis).T, cmap="gray", origin="lower", vmax=np.percentile(mean[grid.mask], 99))
         axes.contour(anatomy.take(index, axis).T, [0.4], colors=style.FOLLOWS, linewidths=0.7)
         axes.set(title=f"{'xyz'[axis]} = {mm}", xticks=[], yticks=[])
-    yield Heading("Registration")
+    yield Heading("Registration", f"Overlap {fit['Overlap']:.2f}")
     yield Picture(
         {"desc": "registration"},
         style.to_png(figure),

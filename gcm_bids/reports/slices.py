@@ -16,11 +16,11 @@ from gcm_bids.reports import style
 _N_SLICES = 7
 
 
-def _outline(axes: Axes, inside: Array, colour: str = style.SEED) -> None:
+def _outline(axes: Axes, inside: Array) -> None:
     padded = np.pad(inside, 1)
     upright = [[(x - 0.5, y - 1.5), (x - 0.5, y - 0.5)] for y, x in np.argwhere(np.diff(padded, axis=1))]
     level = [[(x - 1.5, y - 0.5), (x - 0.5, y - 0.5)] for y, x in np.argwhere(np.diff(padded, axis=0))]
-    for edge_colour, width in (("white", 2.8), (colour, 1.6)):
+    for edge_colour, width in (("white", 2.4), (style.SEED, 1.2)):
         axes.add_collection(
             LineCollection(upright + level, colors=edge_colour, linewidths=width, capstyle="projecting")
         )

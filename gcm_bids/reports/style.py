@@ -1,4 +1,7 @@
-"""Colours and figure set-up. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+"""Colours and figure set-up.
+
+The colours are from Okabe and Ito's palette, and a test views them as colour-blind readers do.
+"""
 
 import io
 from typing import Any
@@ -7,7 +10,7 @@ import matplotlib as mpl
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-FOLLOWS, LEADS, SEED, GREY = "#D55E00", "#0072B2", "#009E73", "#777777"
+FOLLOWS, LEADS, SEED, GREY = "#D55E00", "#0072B2", "#000000", "#777777"
 SIGNED = LinearSegmentedColormap.from_list(
     "signed", ["#08306b", LEADS, "#9fd0f0", "#f7f7f7", "#fbc98e", FOLLOWS, "#7f2704"]
 )
@@ -16,7 +19,7 @@ SIGNED_BOLD = LinearSegmentedColormap.from_list(
     "bold", [(0, "#08306b"), (0.25, LEADS), (0.4999, "#56B4E9"), (0.5, "#F0B030"), (0.75, FOLLOWS), (1, "#7f2704")]
 )
 UNSIGNED = LinearSegmentedColormap.from_list("unsigned", ["#f7f7f7", "#c2a5cf", "#762a83", "#40004b"])
-SERIES = (LEADS, FOLLOWS, SEED, "#CC79A7", "#E69F00", "black")
+SERIES = (LEADS, FOLLOWS, "#000000")
 WIDTH = 10.5
 
 _STYLE: dict[Any, Any] = {

@@ -95,7 +95,7 @@ def run(effort: Effort) -> Evidence:
             for coupling, line, colour in zip(_COUPLINGS, grid[..., measure], style.SERIES, strict=False):
                 axes.plot(_LATENCIES, line, "o-", color=colour, label=f"coupling {coupling:g}")
             axes.set(title=title, xlabel="latency (s)", ylabel=_NAMES[measure])
-    for name, line, colour in zip(_NAMES, steadiness.T, style.SERIES[3:], strict=True):
+    for name, line, colour in zip(_NAMES, steadiness.T, style.SERIES, strict=True):
         panels[0, 2].plot(_LENGTHS, line, "o-", color=colour, label=name)
     panels[0, 2].set(xlabel="volumes", ylabel="mean over deviation")
     panels[0, 2].legend()

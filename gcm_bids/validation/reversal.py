@@ -60,7 +60,7 @@ def run(effort: Effort) -> Evidence:
 
     figure = style.new_figure(2.8)
     for (title, measures), axes in zip(values.items(), figure.subplots(1, 2), strict=True):
-        for name, each, colour in zip(("dgc", "trgc"), measures, (style.GREY, style.SEED), strict=True):
+        for name, each, colour in zip(("dgc", "trgc"), measures, (style.GREY, style.LEADS), strict=True):
             axes.hist(each, np.linspace(-0.15, 0.25, 80), color=colour, alpha=0.7, label=name)
         axes.axvline(0, color="black", linewidth=0.8)
         axes.set(title=title, xlabel="← y leads      x leads →", ylabel="runs")

@@ -33,7 +33,11 @@ def init_cohort_wf(cohort: Cohort, settings: Settings) -> Workflow:
     tests = [node(GroupTests, node_name(family), cohort=cohort, family=family) for family in cohort.families]
     for test in tests:
         workflow.connect(space, "out_file", test, "space")
-    metadata = {"Sources": [f"bids::{name}" for name in cohort.digests], "SourceDigests": cohort.digests}
+    metadata = {
+        "Sources": [f"bids::{name}" for name in cohort.digests],
+        "SourceDigests": cohort.digests,
+        "Comparison": cohort.comparison,
+    }
     write = node(WriteOutputs, "write", entities=cohort.entities, metadata=metadata)
     connect_list(workflow, [(step, "out_file") for step in (space, *tests)], write, "results")
     return with_outputnode(workflow, written=write)

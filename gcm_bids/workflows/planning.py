@@ -1,4 +1,4 @@
-"""What the participant level will do, and all that is wrong with it, known before any voxel is read."""
+"""What the participant level will do, and all that is wrong with it, known before the runs are read."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from gcm_bids import notes
-from gcm_bids.errors import GcmError, MissingError, concerning
+from gcm_bids.errors import GcmError, MissingError, UsageError, concerning
 from gcm_bids.io.analysis import find_analyses
 from gcm_bids.io.atlas import names_file
-from gcm_bids.io.contrast import Contrast, resolve_contrast
+from gcm_bids.io.contrast import Contrast, is_half_present, resolve_contrast
 from gcm_bids.io.dataset import Dataset
 from gcm_bids.io.diffusion import Dwi, find_dwi_files, inspect_dwi
 from gcm_bids.io.discovery import Candidates, Finder
@@ -58,6 +58,17 @@ class SubjectPlan:
 def plan_subjects(dataset: Dataset, subjects: Sequence[str], settings: Settings) -> list[SubjectPlan]:
     finder = Finder(dataset, subjects, settings)
     return [_plan_subject(finder, subject, settings) for subject in subjects]
+
+
+def refuse_shared_mistake(plans: Sequence[SubjectPlan]) -> None:
+    """An option that is wrong for every subject should stop the command before it replaces any result."""
+    mistakes = [
+        [error for entities, error in plan.failures if isinstance(error, UsageError) and "task" not in entities]
+        for plan in plans
+        if plan.scans
+    ]
+    if mistakes and all(mistakes):
+        raise mistakes[0][0]
 
 
 def _plan_subject(finder: Finder, subject: str, settings: Settings) -> SubjectPlan:
@@ -118,7 +129,12 @@ def _plan_contrast(text: str, plan: SubjectPlan, settings: Settings) -> list[tup
         for a in find_analyses(settings.out_dir, plan.owner)
         if a.is_finished and "contrast" not in a.entities
     ]
-    contrast = resolve_contrast(text, now + earlier)
+    try:
+        contrast = resolve_contrast(text, now + earlier)
+    except UsageError as error:
+        if is_half_present(text, now + earlier):
+            raise MissingError(str(error)) from None
+        raise
 
     def difference_of(entities: dict[str, str]) -> dict[str, str]:
         return contrast.replacing(without(entities, "cond"))

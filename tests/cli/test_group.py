@@ -188,7 +188,7 @@ def test_paired_contrasts(gcm, tmp_path, key, first, second):
         for label, step in ((first, 1), (second, -1))[: 1 + (number < 6)]:
             name = f"sub-{number}_task-{label}" if key == "task" else f"sub-{number}_ses-{label}_task-a"
             ds.preprocessed_run(bids, name, ds.chain(number + 10 * (step > 0))[..., ::step])
-    text = gcm(bids, out, "participant", *QUICK, "--contrast", f"{first}-{second}", expect=2)
+    text = gcm(bids, out, "participant", *QUICK, "--contrast", f"{first}-{second}", expect=66)
     assert "sub-6: --contrast" in text
     sides = np.array(
         [[load_map(out / f"sub-{n}", before=f"*{key}-{label}_*") for n in range(6)] for label in (first, second)]
