@@ -2,17 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 DEMO_DIR ?= demo
+# In the default mode, a clone named gcm_bids hides the package from Python in the folder above it.
+EDITABLE := --config-settings editable_mode=compat --editable
 
 .PHONY: demo test test-slow test-deploy validate lint bench descriptor lock
 
 # One stamp per set of extras, so that the demo does not wait for the test tools.
 $(VENV)/.base: setup.cfg
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet $(EDITABLE) .
 	touch $@
 
 $(VENV)/.extra-%: $(VENV)/.base
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet $(EDITABLE) '.[$*]'
 	touch $@
 
 demo: $(VENV)/.base

@@ -59,4 +59,5 @@ class Journal:
 
 
 def _scope(entities: dict[str, str]) -> str:
-    return spelled_out(without(entities, "space")) or "group"
+    words = spelled_out(without(entities, "space"))
+    return words if "sub" in entities else f"group {words}".strip()

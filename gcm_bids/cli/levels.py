@@ -13,7 +13,9 @@ from gcm_bids.interfaces.writing import finish
 from gcm_bids.io.analysis import find_analyses
 from gcm_bids.io.cohort import find_cohorts
 from gcm_bids.io.dataset import Dataset, subject_labels
+from gcm_bids.io.locks import owning
 from gcm_bids.io.output_folder import check_output_folder, write_dataset_files
+from gcm_bids.io.publishing import remove_outdated
 from gcm_bids.io.resources import cpu_limit
 from gcm_bids.settings import Settings
 from gcm_bids.settings.checks import check_methods
@@ -43,6 +45,8 @@ def run_participants(settings: Settings) -> int:
                 _run_subjects(matched, settings, journal, advance)
             advance(len(plans) - len(matched), "")
     journal.tell_repeats()
+    if (settings.out_dir / "group.html").exists():
+        notes.inform("The group's results are from before this run. Run the group level again.")
     if unmatched:
         who = notes.listing(plan.owner for plan in unmatched)
         if settings.participant_label or len(unmatched) == len(subjects):
@@ -77,11 +81,15 @@ def _run_subjects(plans: Sequence[SubjectPlan], settings: Settings, journal: Jou
 
 def run_group(settings: Settings) -> int:
     check_output_folder(settings)
+    if find_analyses(settings.out_dir, "group"):  # first, so that they go even if this run fails
+        with owning(settings.out_dir, ["group"]):
+            remove_outdated(settings.out_dir, "group")
     cohorts = find_cohorts(settings)
     settings = _with_threads(settings, 1)
     journal = Journal(settings.out_dir)
     with progress_bar("Group", 1) as advance:
         supervise(init_cohorts_wf(cohorts, settings), [c.entities for c in cohorts], settings, journal, advance)
+    journal.tell_repeats()
     return journal.exit_status
 
 

@@ -50,7 +50,8 @@ class Parser(argparse.ArgumentParser):
 def _hint_for_stray(before: Sequence[str]) -> str:
     repeatable = [flag(name) for name, option in OPTIONS.items() if option.many == "repeat"]
     last = next((word for word in reversed(before) if word.startswith("--")), "")
-    return "A value with spaces needs quotes." + f" For several, repeat {last}." * (last in repeatable)
+    hint = "A value with spaces needs quotes" + ", and coordinates need commas" * last.startswith("--seed")
+    return f"{hint}. For several values, repeat {last}." if last in repeatable else f"{hint}."
 
 
 def build_parser() -> Parser:
@@ -63,7 +64,9 @@ def build_parser() -> Parser:
     )
     parser.add_argument("bids_dir", metavar="BIDS_DIR", help="a raw BIDS dataset, or fMRIPrep's output")
     parser.add_argument("out_dir", metavar="OUT_DIR", help="where results go; the group level reads them there")
-    parser.add_argument("analysis_level", choices=BOTH_LEVELS, help="first participant, then group")
+    parser.add_argument(
+        "analysis_level", choices=BOTH_LEVELS, metavar="{participant,group}", help="first participant, then group"
+    )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     groups = {
         section: parser.add_argument_group(section.title)

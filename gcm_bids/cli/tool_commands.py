@@ -24,6 +24,7 @@ def demo(out_dir: Path) -> int:
     print("Planted chain: " + " → ".join(f"{name} at {centre}" for name, centre in REGIONS.items()))
     print(f"One subject's report: {settings.out_dir / 'sub-01.html'}")
     print(f"The group's report:   {settings.out_dir / 'group.html'}")
+    print("One subject may lack the power to confirm a link; the group has it.")
     return 0
 
 

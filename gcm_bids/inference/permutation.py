@@ -69,12 +69,15 @@ def permutation_test(
     """
     maps = np.asarray(maps)
     if maps.ndim != 2 or not maps.size:
-        raise DataError(f"maps must have shape (n_subjects, n_voxels); got {maps.shape}.")
+        raise DataError(f"maps must have shape (n_subjects, n_voxels); got {maps.shape}. Stack each image[mask].")
     tested = None
     if groups is not None:
         labels = np.asarray(groups)
         if labels.shape != (len(maps),) or set(labels.tolist()) != {False, True}:
-            raise DataError(f"groups must hold True or False for each of the {len(maps)} subjects, and both values.")
+            raise DataError(
+                f"groups must hold True or False for each of the {len(maps)} subjects, and both values, as in labels "
+                "== 'patient'."
+            )
         tested = ("groups", labels)
     if mask is not None:
         mask = np.asarray(mask, dtype=bool)

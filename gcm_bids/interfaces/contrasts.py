@@ -1,5 +1,6 @@
 """The node that writes a subject's differences between conditions, tasks or sessions."""
 
+import numpy as np
 from nipype.interfaces.base import File, InputMultiObject, traits
 
 from gcm_bids import notes
@@ -7,9 +8,10 @@ from gcm_bids.errors import DataError
 from gcm_bids.interfaces.base import Step, StepInputs
 from gcm_bids.interfaces.common_mask import add_common_mask
 from gcm_bids.io.agreement import require_same_making
-from gcm_bids.io.analysis import find_analyses, owner_of
+from gcm_bids.io.analysis import COHERENT, find_analyses, owner_of
 from gcm_bids.io.contrast import Contrast
-from gcm_bids.io.effects import effect_terms, sum_maps, sum_matrices
+from gcm_bids.io.effects import Term, effect_terms, sum_maps, sum_matrices
+from gcm_bids.io.geometry import Geometry
 from gcm_bids.io.publishing import publish
 from gcm_bids.io.results import Results
 from gcm_bids.measures.catalogue import difference_sign
@@ -49,6 +51,8 @@ class WriteContrast(Step):
         for key, terms in differences.items():
             if key.suffix == "statmap":
                 results.add_statmap(key.entities, key.measure, "effect", sum_maps(terms, geometry), SignConvention=sign)
+                if key.measure == "coh":
+                    _add_coherent_mask(results, key.entities, terms, geometry)
             else:
                 results.add_relmat(key.entities, key.measure, "effect", *sum_matrices(terms), SignConvention=sign)
             results.summaries.append({"Entities": key.entities, "Suffix": key.suffix, "Measure": key.measure})
@@ -60,3 +64,13 @@ class WriteContrast(Step):
             "Settings": settings.of_level("participant"),
         }
         return str(publish(settings.out_dir, entities, "func", geometry, [results], shared))
+
+
+def _add_coherent_mask(results: Results, entities: dict[str, str], terms: list[Term], geometry: Geometry) -> None:
+    sides = [geometry.read(term.analysis.paths("statmap", term.entities | {"stat": "thresh"})) > 0 for term in terms]
+    results.add_map(
+        entities | COHERENT,
+        "mask",
+        np.all(sides, axis=0),
+        Description="Where coherence is significant on both sides. Elsewhere, a difference in delay is noise.",
+    )

@@ -129,7 +129,7 @@ def _summary(series: RunSeries) -> dict[str, Any]:
     confounds, name = series.confounds, series.run.name
     censored = confounds.n_dummy + np.flatnonzero(~series.keep)
     if confounds.n_dummy:
-        notes.inform(f"{name}: {notes.count(confounds.n_dummy, 'volume')} dropped at the start.")
+        notes.inform(f"{notes.count(confounds.n_dummy, 'volume')} dropped at the start of a run.")
     if len(censored):
         report = notes.warn if len(censored) > len(series.keep) / 4 else notes.inform
         report(f"{name}: {len(censored)} of {len(series.keep)} volumes censored.")

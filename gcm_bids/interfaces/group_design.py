@@ -83,13 +83,13 @@ def infer(values: Array, design: Design, settings: Settings, geometry: Geometry 
     return Tested(stats | {"pparam": parametric, "qparam": fdr_q(parametric)}, summary)
 
 
-def warn_of_unequal_rows(measure: str, design: Design, bias: Array, scale: float) -> None:
+def warn_of_unequal_rows(design: Design, bias: Array, scale: float) -> None:
     """`bias` is each subject's signed sum of 1 / rows, and `scale` a typical 1 / rows."""
     explained = abs(design.columns[:, 0] @ bias) / np.sqrt(len(bias))
     if explained > _BIAS_TO_MENTION * scale:
         notes.warn(
-            f"What is compared differs in its number of rows, and {measure} is larger with fewer rows even where "
-            "nothing is coupled. Its test is biased; rely on the directed measures, or equalise the data."
+            "What is compared differs in its number of rows. Measures without a sign, such as inst and coh, are larger "
+            "with fewer rows even where nothing is coupled, so their tests are biased. Rely on the directed measures."
         )
 
 

@@ -40,8 +40,9 @@ class GroupMask(Step):
         cohort: Cohort = self.inputs.cohort
         by_subject = cohort.analyses(self.inputs.settings.out_dir)
         analyses = [analysis for own in by_subject.values() for analysis in own]
-        for subject, reason in cohort.left_out.items():
-            notes.warn(f"sub-{subject} is left out: {reason}.")
+        for reason in dict.fromkeys(cohort.left_out.values()):
+            who = [f"sub-{subject}" for subject, own in cohort.left_out.items() if own == reason]
+            notes.warn(f"{'Each of ' * (len(who) > 1)}{notes.listing(who)} is left out: {reason}.")
         notes.add(note for analysis in analyses for note in analysis.notes if note.kind == "methods")
         if cohort.contrast:
             notes.describe(f"The difference {cohort.contrast} was taken within each subject.")

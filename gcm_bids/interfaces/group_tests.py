@@ -50,7 +50,13 @@ class GroupTests(Step):
         for key in sorted(members, key=lambda key: MEASURES[key.measure].confirmed_by is not None):
             title = spelled_out(key.entities | {"meas": key.measure})
             if absent := [f"sub-{subject}" for subject in cohort.records if subject not in members[key]]:
-                notes.warn(f"{notes.listing(absent)} left out of {title}, having no such result.")
+                having = notes.listing(f"sub-{subject}" for subject in members[key])
+                notes.warn(
+                    f"Some or all results of {spelled_out(key.entities)} are there for {having}, but not for "
+                    f"{notes.listing(absent)}. Give all subjects the same seeds, conditions and methods."
+                )
+                if len(members[key]) == 1:
+                    continue
             with concerning(f"{title}: "):
                 (family.add_maps if key.suffix == "statmap" else family.add_matrices)(key, members[key])
         order = list(MEASURES)
@@ -111,7 +117,7 @@ class _Family:
         if not is_directed:
             bias = np.array([inverse_rows(terms) for terms in members.values()])
             scale = float(np.mean([inverse_rows([t._replace(weight=1)]) for terms in members.values() for t in terms]))
-            warn_of_unequal_rows(key.measure, design, bias, scale)
+            warn_of_unequal_rows(design, bias, scale)
         return infer(values, design, self.settings, geometry)
 
     def _add_clusters(self, key: EffectKey, members: Members, maps: Array, stats: dict[str, Array]) -> list[Array]:

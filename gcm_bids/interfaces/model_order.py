@@ -73,11 +73,6 @@ def check_model(recording: Recording, case: Case, settings: Settings) -> tuple[i
     stable, white = np.mean(roots < 1), np.mean(whiteness >= 0.05)
     if stable < 0.95 or seed_root[0] >= 1:
         notes.warn(f"{case.title}: the model is unstable for the seed or its partners. Look for drifts and spikes.")
-    preferred = int(votes["bic"].argmax()) + 1
-    if white < 0.5 and preferred > order:
-        notes.warn(
-            f"{case.title}: at order {order} most residuals are not white, and BIC prefers more. Try --order bic."
-        )
     return order, {
         "SampleSize": sample.shape[1],
         "OrderVotes": votes,

@@ -7,7 +7,6 @@ from nipype.interfaces.base import File, InputMultiObject, traits
 
 from gcm_bids import notes
 from gcm_bids.interfaces.base import Step, StepInputs, load_result
-from gcm_bids.io.names import file_stem
 from gcm_bids.io.publishing import publish, remove_outdated
 from gcm_bids.io.results import Results
 from gcm_bids.reports.methods import write_citation
@@ -63,8 +62,7 @@ class Finish(Step):
 
 
 def finish(out_dir: Path, owner: str, *, report: bool) -> None:
-    for analysis in remove_outdated(out_dir, owner):
-        notes.warn(f"Removed the results of {file_stem(analysis.entities)}, whose sources have changed. Run it again.")
+    remove_outdated(out_dir, owner)
     write_citation(out_dir, owner)
     if report:
         from gcm_bids.reports.page import write_report  # matplotlib is slow to import

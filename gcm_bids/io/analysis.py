@@ -20,6 +20,7 @@ from gcm_bids.io.text import read_json
 FORMAT_VERSION = 1
 BRAIN = {"desc": "brain"}
 MEAN = {"desc": "mean"}
+COHERENT = {"desc": "coherent"}
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,7 @@ def find_cohorts(settings: Settings) -> list[Cohort]:
         a.entities | entities for a in finished for suffix in ("statmap", "relmat") for entities in a.listed(suffix)
     ]
 
-    contrasts = [resolve_contrast(text, present) for text in asked] or _shared_contrasts(finished, present)
+    contrasts = [resolve_contrast(text, present) for text in asked] or _earlier_contrasts(finished, present)
     cohorts = []
     for contrast in [None, *dict.fromkeys(contrasts)]:
         by_task = defaultdict(list)
@@ -79,13 +79,12 @@ def find_cohorts(settings: Settings) -> list[Cohort]:
     return cohorts
 
 
-def _shared_contrasts(analyses: list[Analysis], present: list[dict[str, str]]) -> list[Contrast]:
-    """Those that the participant level was given for every analysis."""
+def _earlier_contrasts(analyses: list[Analysis], present: list[dict[str, str]]) -> list[Contrast]:
+    """Those that the participant level was given for any subject."""
     contrasts = []
-    for text in analyses[0].settings.get("contrast", []):
+    for text in dict.fromkeys(text for analysis in analyses for text in analysis.settings.get("contrast", [])):
         try:
-            if all(text in analysis.settings.get("contrast", []) for analysis in analyses):
-                contrasts.append(resolve_contrast(text, present))
+            contrasts.append(resolve_contrast(text, present))
         except UsageError:
             notes.warn(f"The participant level's --contrast {text} is not tested: these results lack one of its sides.")
     return contrasts
@@ -116,7 +115,8 @@ def _by_space(analyses: list[Analysis]) -> list[list[Analysis]]:
         raise DataError(
             f"The maps of task-{analyses[0].entities['task']} are not in one template space: "
             f"{who_has_what(analyses, lambda analysis: analysis.content['Space'])}. Native-space voxels do not "
-            "correspond between subjects. Run the participant level with one template as --space."
+            "correspond between subjects. Run the participant level with one template as --space; images that it "
+            "cannot register need fMRIPrep first."
         )
     return shared
 

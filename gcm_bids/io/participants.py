@@ -73,7 +73,9 @@ def _participants_table(settings: Settings) -> Table:
         roots = [settings.bids_dir, *Dataset.locate(settings).roots.values()]
     path = next((root / "participants.tsv" for root in roots if (root / "participants.tsv").is_file()), None)
     if path is None:
-        raise MissingError(f"The design needs {roots[0] / 'participants.tsv'}. Add it, with a participant_id column.")
+        raise MissingError(
+            f"The design needs {roots[0] / 'participants.tsv'}. Add it, or give the raw dataset as BIDS_DIR."
+        )
     return read_table(path)
 
 

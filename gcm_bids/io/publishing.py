@@ -66,7 +66,7 @@ def publish(
     for name, metadata in sidecars.items():
         write_json(out_dir / name, metadata)
     if n_removed := remove_files(out_dir, outdated):
-        notes.inform(
+        notes.warn(
             f"Removed {notes.count(n_removed, 'file')} of an earlier run that these settings do not produce. "
             "To keep two analyses, give each its own output folder."
         )
@@ -86,8 +86,8 @@ def publish(
     return record_path(out_dir, entities)
 
 
-def remove_outdated(out_dir: Path, owner: str) -> list[Analysis]:
-    """Remove the differences and group results whose sources have changed since, and return them."""
+def remove_outdated(out_dir: Path, owner: str) -> None:
+    """Remove the differences and group results whose sources have changed since."""
 
     @cache
     def digest_now(name: str) -> str | None:
@@ -100,7 +100,8 @@ def remove_outdated(out_dir: Path, owner: str) -> list[Analysis]:
     ]
     for analysis in outdated:
         remove_files(out_dir, [*mark_unfinished(out_dir, analysis.entities), analysis.name])
-    return outdated
+        (out_dir / f"{owner}.html").unlink(missing_ok=True)
+        notes.warn(f"Removed the earlier results of {file_stem(analysis.entities)}, whose sources have changed.")
 
 
 def remove_files(out_dir: Path, names: Iterable[str]) -> int:

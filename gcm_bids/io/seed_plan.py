@@ -8,6 +8,7 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.errors import MissingError, Problems, UsageError
 from gcm_bids.io.bold import brain_grid
+from gcm_bids.io.discovery import NATIVE_SPACES
 from gcm_bids.io.grid import Grid
 from gcm_bids.io.names import for_subject
 from gcm_bids.io.nifti import open_volumes, require_image
@@ -37,12 +38,19 @@ class SeedPlan:
 def plan_seeds(scan: Scan, settings: Settings) -> tuple[SeedPlan, ...]:
     subject = scan.entities["sub"]
     limits = {spec.name: place_for(subject, spec.place) for spec in settings.seed_within}
+    is_unasked_native = settings.space == "auto" and scan.entities.get("space", "") in NATIVE_SPACES
     problems, plans = Problems(), []
     for spec in settings.seed or ((_default_seed(scan),) if set(settings.method) & set(MAP_METHODS) else ()):
         place, within = place_for(subject, spec.place), limits.get(spec.name)
         files = [Path(region.path) for region in (place, within) if isinstance(region, Region)]
         radius = SEARCH_RADIUS if isinstance(place, GlmPeak) else settings.seed_radius
-        with problems.noting(f"Seed {spec.name}: "):
+        is_doubtful = is_unasked_native and any(isinstance(each, Sphere) for each in (place, within))
+        if is_doubtful:
+            notes.warn(
+                f"The coordinates of {spec.name} are taken in native space, not in MNI space. If that is meant, give "
+                "--space native."
+            )
+        with problems.noting(f"Seed {spec.name}{', in native space and not in MNI space' * is_doubtful}: "):
             for file in files:
                 require_image(file)
             if isinstance(place, GlmPeak):

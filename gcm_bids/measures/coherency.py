@@ -75,6 +75,8 @@ class Welch:
                 f"The band {band[0]:g}–{band[1]:g} Hz holds none of the frequencies, which run in steps of "
                 f"{frequencies[1]:.3g} to {frequencies[-1]:.3g} Hz. Widen it."
             )
+        if band[1] > 0.5 / tr + 1e-9:
+            notes.warn(f"At a TR of {tr:g} s there is no frequency above {0.5 / tr:.3g} Hz, so the band ends there.")
         steps = np.arange(self.length)
         waves = np.exp(-2j * np.pi * tr * np.outer(self._frequencies, steps)) * np.sin(np.pi * steps / self.length) ** 2
         waves -= waves.mean(axis=1, keepdims=True)  # the same as centring each window

@@ -33,7 +33,7 @@ class Layer:
 
     def colours(self) -> ScalarMappable:
         shown = np.abs(self.values[self.values != 0])
-        limit = self.limit or (float(np.percentile(shown, 99.8)) if len(shown) else 1.0)
+        limit = self.limit or (float(np.percentile(shown, 95 if self.is_thresholded else 99.8)) if len(shown) else 1.0)
         if self.ends:
             return ScalarMappable(Normalize(-limit, limit), style.SIGNED_BOLD if self.is_thresholded else style.SIGNED)
         return ScalarMappable(Normalize(0, limit), style.UNSIGNED)
@@ -47,7 +47,7 @@ class View:
         self._slices = Slices(analysis.geometry, points) if isinstance(analysis.geometry, Grid) else None
         background = analysis.values("boldref" if analysis.listed("boldref") else "dwiref", MEAN)
         low, high = np.percentile(background, [1, 99])
-        self._grey = 0.45 + 0.4 * np.clip((background - low) / (high - low or 1), 0, 1)
+        self._grey = np.interp((background - low) / (high - low or 1), (0, 1), style.BRAIN_GREYS)
 
     def png(self, layers: Sequence[Layer]) -> bytes:
         """One row for each layer."""
@@ -66,6 +66,8 @@ class View:
             if layer.values.any():
                 legend = figure.add_axes((0.66, bottom + (row_height - 0.24) * inch, 0.18, 0.11 * inch))
                 _add_legend(legend, colours, layer.ends)
+            elif layer.is_thresholded:
+                figure.text(0.75, bottom + (row_height - 0.3) * inch, "nothing to show", ha="center", color=style.GREY)
         return style.to_png(figure)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from gcm_bids.io.analysis import Analysis
+from gcm_bids.io.analysis import COHERENT, Analysis
 from gcm_bids.reports.blocks import Block, Heading, Picture, title_of
 from gcm_bids.reports.brain import DIFFERENCE, Layer, View
 from gcm_bids.reports.guide import DELAY_DIFFERENCE
@@ -22,10 +22,15 @@ def contrast_section(analysis: Analysis) -> Iterator[Block]:
         if suffix == "relmat":
             png = matrices_png(analysis, entities, [(measure, "effect", None) for measure in measures])
         else:
-            layers = [
-                Layer(f"Difference in {m}", analysis.statmap(entities, m, "effect"), DIFFERENCE) for m in measures
-            ]
-            png = View(analysis).png(layers)
+            png = View(analysis).png([_layer(analysis, entities, name) for name in measures])
         yield Picture(
             entities | {"desc": "difference"}, png, "One subject's differences, untested. The group level tests them."
         )
+
+
+def _layer(analysis: Analysis, entities: dict[str, str], measure: str) -> Layer:
+    values = analysis.statmap(entities, measure, "effect")
+    if measure != "delay":
+        return Layer(f"Difference in {measure}", values, DIFFERENCE)
+    values = values * analysis.values("mask", entities | COHERENT)
+    return Layer("Difference in delay (s), where both sides are coherent", values, DIFFERENCE, is_thresholded=True)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from gcm_bids import notes
 from gcm_bids.inference.verdicts import LEAST_SKEWNESS
 from gcm_bids.io.analysis import Analysis
@@ -53,6 +55,13 @@ def gcm_section(analysis: Analysis) -> Iterator[Block]:
 
 def _fit_in_words(summary: dict[str, Any], unit: str) -> str:
     text = f"Order {summary['Order']}, fitted on {summary['RowsUsed']:,} rows."
+    checks = summary["Checks"]
+    if checks and checks["WhiteShare"] < 0.5:
+        preferred = int(np.argmax(checks["OrderVotes"]["bic"])) + 1
+        text += " Most residuals are not white, which both tests allow for."
+        text += f" BIC prefers order {preferred}, which fits better and can cost power." * (
+            preferred > summary["Order"]
+        )
     if "SeedSkewness" in summary:
         text += f" The seed's skewness is {summary['SeedSkewness']:.2f}."
     if summary["Uncoupled"]:

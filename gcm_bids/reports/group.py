@@ -110,6 +110,9 @@ def _tested_map(view: View, test: dict[str, Any], clusters: list[Cluster], ends:
     by_permutation, parametric = (
         int(np.sum(analysis.statmap(entities, measure, q) < analysis.settings["fdr"])) for q in ("q", "qparam")
     )
+    sign = ""
+    if analysis.comparison and MEASURES[measure].is_directed:
+        sign = f" Where {analysis.comparison} is positive, the seed leads more, or follows less."
     if measure == "delay" and test["IsWithin"]:
         yield DELAY_DIFFERENCE
     yield Picture(
@@ -117,12 +120,13 @@ def _tested_map(view: View, test: dict[str, Any], clusters: list[Cluster], ends:
         view.png(layers),
         f"{capitalised(test['Tested'])} in {len(test['Subjects'])} subjects, with "
         f"{'all ' * test['IsExact']}{test['Relabellings']:,} relabellings. The black outline holds every subject's "
-        "seed.",
+        f"seed.{sign}",
     )
     yield cluster_listing(clusters, f"Peak {name}", ends)
     discoveries = Paragraph(
-        f"At a false discovery rate of {analysis.settings['fdr']:g}: {notes.count(parametric, analysis.geometry.unit)} "
-        f"by the t-test, and {by_permutation} by permutation, whose p is limited by the number of relabellings."
+        "The clusters above are corrected for the family-wise error. For comparison, a false discovery rate of "
+        f"{analysis.settings['fdr']:g} passes {notes.count(parametric, analysis.geometry.unit)} by the t-test, and "
+        f"{by_permutation} by permutation, whose p is limited by the number of relabellings."
     )
     evidence = Picture(
         entities | {"meas": measure, "desc": "evidence"},

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from scipy.spatial import ConvexHull
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.inference.pvalues import ALPHA
@@ -11,12 +13,13 @@ from gcm_bids.reports import style
 
 
 def seed_positions_png(brain: Array, centres: Array) -> bytes:
-    """Each subject's seed on three silhouettes of `brain`, (n, 3) in mm."""
+    """Each subject's seed on three outlines of `brain`, (n, 3) in mm."""
     figure = style.new_figure(2.8)
     views = ((0, 1, "from above"), (0, 2, "from behind"), (1, 2, "from the right"))
     for axes, (across, up, title) in zip(figure.subplots(1, 3), views, strict=True):
-        silhouette = np.unique(np.round(brain[:, [across, up]]), axis=0)
-        axes.plot(*silhouette.T, "s", color="#e3e3e3", markersize=7)
+        points = brain[np.isfinite(brain).all(axis=1)][:, [across, up]]
+        if np.linalg.matrix_rank(points - points[0], tol=0.01) == 2:  # a single slice has no outline from its side
+            axes.fill(*points[ConvexHull(points).vertices].T, color="#e3e3e3")
         axes.plot(centres[:, across], centres[:, up], "o", color=style.SEED, markeredgecolor="white")
         axes.set(aspect="equal", title=title, xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
     return style.to_png(figure)
@@ -34,7 +37,8 @@ def evidence_png(test: dict[str, Any]) -> bytes:
     first.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderpad=0)
     for number, (axes, values) in enumerate(zip(others, clusters, strict=True), start=1):
         _draw_subjects(axes, values, test)
-        axes.set(title=f"Cluster {number}")
+        axes.set(title=f"Cluster {number}", ylabel=f"mean {test['Measure']}" if number == 1 else "")
+        axes.yaxis.set_major_locator(MaxNLocator(4))
     return style.to_png(figure)
 
 

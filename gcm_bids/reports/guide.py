@@ -23,7 +23,8 @@ GUIDE: list[Block] = [
                     [
                         "dgc",
                         "The classic Granger difference. A seed is an average, so it is cleaner than a single voxel, "
-                        "and the cleaner of two copies of one signal seems to lead. So dgc alone is no evidence.",
+                        "and the cleaner of two copies of one signal seems to lead. Over subjects, unequal "
+                        "smoothness in time is enough. So dgc alone is no evidence.",
                     ],
                     ["trgc", "dgc minus the dgc of the time-reversed series. That cancels the noise and keeps a lag."],
                     [

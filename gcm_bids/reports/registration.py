@@ -19,11 +19,13 @@ def registration_section(analysis: Analysis) -> Iterator[Block]:
     brain, intensity = template(grid.voxel_size[0])
     mean, anatomy = grid.unmask(analysis.values("boldref", MEAN)), brain.unmask(intensity)
     figure = style.new_figure(2)
-    for axes, (axis, mm) in zip(figure.subplots(1, len(_CUTS)), _CUTS, strict=True):
+    shapes = [np.delete(mean.shape, axis) for axis, _ in _CUTS]
+    panels = figure.subplots(1, len(_CUTS), width_ratios=[width / height for width, height in shapes])
+    for axes, (axis, mm) in zip(panels, _CUTS, strict=True):
         index = round(grid.indices_of(np.full((1, 3), mm))[0, axis])
         axes.imshow(mean.take(index, axis).T, cmap="gray", origin="lower", vmax=np.percentile(mean[grid.mask], 99))
         axes.contour(anatomy.take(index, axis).T, [0.4], colors=style.FOLLOWS, linewidths=0.7)
-        axes.set(title=f"{'xyz'[axis]} = {mm}", xticks=[], yticks=[])
+        axes.set(title=f"{'xyz'[axis]} = {mm}", xticks=[], yticks=[], frame_on=False)
     yield Heading("Registration", f"Overlap {fit['Overlap']:.2f}")
     yield Picture(
         {"desc": "registration"},

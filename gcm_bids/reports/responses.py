@@ -10,6 +10,7 @@ from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Block, Heading, Picture
 
 _COLOURS = {"source": style.LEADS, "seed": style.SEED, "target": style.FOLLOWS}
+_LABELS = {"source": "lowest trgc", "seed": "seed", "target": "highest trgc"}
 
 
 def responses_section(analysis: Analysis) -> Iterator[Block]:
@@ -22,22 +23,22 @@ def responses_section(analysis: Analysis) -> Iterator[Block]:
         figure = style.new_figure(0.4 + 2.2 * n_rows, min(style.WIDTH, 2 + 3 * n_columns))
         numbers = np.array([table.numbers(column) for column in ("time", "response", "standard_error")])
         for index, name in enumerate(names):
-            axes = figure.add_subplot(n_rows, n_columns, index + 1)
+            axes = figure.add_subplot(n_rows, n_columns, index + 1, sharey=figure.axes[0] if index else None)
             axes.axhline(0, color=style.GREY, linewidth=0.6)
             for region in (region for region in _COLOURS if region in regions):
                 axes.errorbar(
                     *numbers[:, (types == name) & (regions == region)],
                     color=_COLOURS[region],
-                    label=region,
+                    label=_LABELS[region],
                     elinewidth=0.7,
                 )
-            axes.set(title=as_typed(name), xlabel="seconds after onset", ylabel="" if index % 4 else "signal")
+            axes.set(title=as_typed(name), xlabel="seconds after onset", ylabel="" if index % 4 else "image units")
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=3)
         yield Heading(f"Event-related responses. Seed {summary['Seed']}")
         yield Picture(
             entities | {"desc": "responses"},
             style.to_png(figure),
             "Deconvolved responses with standard errors, of the seed and of the places with the strongest trgc of "
-            "each sign, significant or not. If the direction is locked to the events, the source rises first and the "
-            "target last.",
+            "each sign, significant or not. If the events drive all three, a real source (lowest trgc) rises first, "
+            "and a real target last.",
         )

@@ -20,6 +20,7 @@ SIGNED_BOLD = LinearSegmentedColormap.from_list(
 )
 UNSIGNED = LinearSegmentedColormap.from_list("unsigned", ["#f7f7f7", "#c2a5cf", "#762a83", "#40004b"])
 SERIES = (LEADS, FOLLOWS, "#000000")
+BRAIN_GREYS = (0.45, 0.85)
 WIDTH = 10.5
 
 _STYLE: dict[Any, Any] = {

@@ -26,7 +26,7 @@ REGIONS = {"source": (-14, -86, 2), "seed": (40, -54, -14), "target": (38, -20, 
 REGION_RADIUS = 11.0
 _NAME = "Simulated chain of three regions"
 _SIGNAL = 20.0  # beside a mean of about 1,000
-_BURSTS_PER_SECOND = 0.2
+_BURSTS_PER_SECOND = 2.0
 
 
 @dataclass(frozen=True)
@@ -109,8 +109,8 @@ def _voxel_series(grid: Grid, slice_times: Array, onsets: Array, study: Study, r
     # Activity comes in bursts, which skews it as in real data. Events add bursts to the seed alone.
     chance = _BURSTS_PER_SECOND * network.step
     innovations = (rng.random((3, len(clock))) < chance) * rng.exponential(size=(3, len(clock)))
-    innovations *= [[2.5], [0.5], [1.1]]
-    innovations[1, np.searchsorted(clock, onsets + 0.5)] += 3
+    innovations *= [[2.5], [0.5], [1.5]]
+    innovations[1, np.searchsorted(clock, onsets + 0.5)] += 10
     bold = standardised(respond(network, innovations, Hrf(tau=1.0, latency=2.2)))
 
     if study.zero_lag:

@@ -33,6 +33,8 @@ def test_the_demo_finds_the_planted_chain(gcm_tools, tmp_path):
         for name, centre in REGIONS.items()
     }
     assert verdicts["source"].time_reversal == verdicts["target"].time_reversal == "confirmed"
+    assert verdicts["seed"].in_seed > 0 == verdicts["source"].in_seed
+    assert "time reversal confirms 2" in (tmp_path / "out" / "sub-01.html").read_text()
     # The seed's own region holds noisier copies of the seed, and no lag.
     assert verdicts["seed"].time_reversal == "not confirmed"
 

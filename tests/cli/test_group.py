@@ -44,7 +44,12 @@ def test_the_one_sample_test_finds_the_chain(gcm, bids, out):
     signed = np.sign(load_map(group, stat="t")) * (load_map(group, stat="pfwe") < 0.05)
     assert (signed[SOURCE] == -1).all()
     assert (signed[TARGET] == 1).all()
-    assert [path.name.split("_")[-2] for path in group.glob("*meas-inst*.gz")] == ["stat-effect"]
+    for untested in ("inst", "skew"):
+        assert [path.name.split("_")[-2] for path in group.glob(f"*meas-{untested}*.gz")] == ["stat-effect"]
+        assert_allclose(load_map(group, untested), subject_maps(out, untested).mean(axis=0), atol=1e-6)
+    clusters = ds.load_table(group, "*meas-dgc_clusters.tsv")
+    peaks = np.round(nib.affines.apply_affine(np.linalg.inv(ds.AFFINE), clusters[["x", "y", "z"]])).astype(int)
+    assert_allclose(clusters.effect, load_map(group)[tuple(peaks.T)], rtol=1e-5)
     assert "leads the seed" in (out / "group.html").read_text()
 
 
@@ -218,3 +223,36 @@ def test_coverage_and_failed_subjects(gcm, bids, out):
     assert "sub-03 is left out: its participant level failed" in gcm(bids, out, "group", "--no-report")
     assert_allclose(nib.load(ds.only(out / "group", "*coverage*.gz")).get_fdata(), np.where(mask, 1, 8 / 9))
     assert ((load_map(out / "group") != 0) == mask).all()
+
+
+def test_one_subjects_other_seed_does_not_stop_the_rest(gcm, bids, out):
+    gcm(bids, out, "participant", "--participant-label", "01", "--seed", "s=0,0,0", "--no-report")
+    assert "seed-s are there for sub-01, but not for sub-02" in gcm(bids, out, "group")
+    assert load_json(out / "group")["Subjects"] == LABELS[1:]
+
+
+def test_outdated_results_go_even_if_the_new_ones_fail(gcm, bids, out):
+    gcm(bids, out, "group")
+    text = gcm(bids, out, "participant", "--participant-label", "01", *QUICK, "--order", 2)
+    assert "Run the group level again" in text
+    gcm(bids, out, "group", expect=65)
+    assert not [*out.glob("group/*.gz"), *out.glob("group.html")]
+
+
+def test_a_contrast_that_some_subjects_were_given_is_tested(gcm, bids, out):
+    ds.save_table(bids / "task-a_events.tsv", ds.block_events(length=20.0))
+    options = (*QUICK, "--condition", "face", "--condition", "house", "--participant-label")
+    gcm(bids, out, "participant", *options, "01")
+    gcm(bids, out, "participant", *options, "02", "--contrast", "face-house")
+    gcm(bids, out, "group", "--participant-label", "01", "02", "--no-report")
+    assert load_json(out / "group", "*facevshouse_meas-dgc_stat-t*.json")["Subjects"] == ["01", "02"]
+
+
+def test_a_difference_between_fits_of_two_orders_earns_a_warning(gcm, bids, out, rng):
+    for number, (task, lag) in enumerate([("b", 1), ("c", 3)] * 2):
+        data, signal = rng.normal(100, 0.5, (*ds.SHAPE, 400)), rng.standard_normal(400)
+        data[ds.SEED] += signal
+        data[:2] += signal + np.roll(signal, lag)
+        ds.preprocessed_run(bids, f"sub-0{number // 2 + 1}_task-{task}", data)
+    gcm(bids, out, "participant", *QUICK, "--task-id", "b", "c", "--order", "bic")
+    assert "different orders" in gcm(bids, out, "group", "--task-id", "b", "c", "--contrast", "b-c", "--no-report")

@@ -272,7 +272,10 @@ def test_one_failure_does_not_stop_the_others(gcm, bids, out, nprocs):
     ds.raw_run(bids, "sub-01_task-a", affine=nib.affines.from_matvec(4 * np.eye(3), [100, 0, 0]))
     ds.raw_run(bids, "sub-01_task-b")
     ds.raw_run(bids, "sub-02_task-a")
-    text = gcm(bids, out, "participant", *ds.SEED_OPTION, "--nprocs", nprocs, expect=65)
+    roi = np.zeros(ds.SHAPE, np.uint8)
+    roi[4, 4, 2] = 1
+    seed = f"S={ds.save_image(bids.parent / 'roi.nii', roi)}"
+    text = gcm(bids, out, "participant", "--seed", seed, "--nprocs", nprocs, expect=65)
     assert re.search(r"sub-01 task-a: Seed S: .* nearest brain coordinate is \(100.0, 0.0, 0.0\)", text)
     assert "Traceback" in (out / "sub-01" / "log" / "gcm_bids.log").read_text()
     assert len(list(out.glob("sub-*/func/*dgc_stat-effect*.gz"))) == 2

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from gcm_bids import coherency_map
+from gcm_bids import coherency_map, notes
 from gcm_bids.inference.pvalues import pooled_p
 from gcm_bids.inference.surrogates import surrogates
 from gcm_bids.measures.coherency import Welch
@@ -76,3 +76,9 @@ def test_false_positive_rates(rng, n_times, noise):
     print(f">> {n_times} {noise}: {np.mean(rates, axis=0)}")
     assert 0.035 < coherence < 0.065
     assert max(delay_of_independent, delay_of_copy) < 0.065
+
+
+def test_a_band_beyond_the_sampling_rate_earns_a_warning(rng):
+    with notes.collecting() as made:
+        coherency_map(rng.standard_normal(300), rng.standard_normal((300, 2)), tr=2, band=(0.1, 0.9))
+    assert "no frequency above 0.25 Hz" in made[0].text

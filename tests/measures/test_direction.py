@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from gcm_bids import direction_test, granger_map, skew_direction
+from gcm_bids import direction_test, granger_map, permutation_test, skew_direction
 from gcm_bids.measures.seed_map import single_seed_maps
 from tests.oracles import autocorrelated, lagging, least_squares_granger
 
@@ -92,3 +92,17 @@ def test_skew_orients_netsim_where_dgc_is_at_chance(public_data, name):
     print(f"{name}: skew {skew:.1%}, dgc {dgc:.1%}")
     assert skew >= 0.8
     assert 0.4 < dgc < 0.6
+
+
+def test_over_subjects_only_trgc_is_centred_between_independent_series(rng):
+    """A smooth, skewed seed against less smooth voxels: why skew is not tested, and why dgc needs its verdict."""
+    maps = {"trgc": [], "dgc": [], "skew": []}
+    for _ in range(40):
+        seed = np.convolve(rng.exponential(size=319) ** 2, stats.gamma.pdf(np.arange(20), 5), "valid")
+        voxels = autocorrelated(rng, (300, 2000), 0.4)
+        maps["trgc"].append(direction_test(seed, voxels).effect)
+        maps["dgc"].append(granger_map(seed, voxels).difference)
+        maps["skew"].append(skew_direction(seed, voxels))
+    rates = {name: np.mean(permutation_test(each, n_perm=1000, random_state=0).p < 0.05) for name, each in maps.items()}
+    print(">>", rates)
+    assert 0.035 < rates["trgc"] < 0.065 < 0.1 < rates["dgc"] < rates["skew"]

@@ -12,6 +12,8 @@ import psutil
 import pytest
 
 from gcm_bids.cli.descriptor import descriptor
+from gcm_bids.core.threads import thread_limit
+from gcm_bids.interfaces import gcm as gcm_node
 from gcm_bids.io.resources import cpu_limit, memory_limit_mb
 from gcm_bids.settings import Settings
 from tests import datasets as ds
@@ -120,3 +122,17 @@ def test_the_boutiques_descriptor_is_current_and_valid():
         text=True,
     )
     assert "OK" in done.stdout, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("n_threads", [1, 2])
+def test_a_step_gets_the_threads_that_were_asked_for(gcm, bids, out, monkeypatch, n_threads):
+    seen, seed_maps = [], gcm_node.seed_maps
+    monkeypatch.setattr(gcm_node, "seed_maps", lambda *a, **k: seen.append(thread_limit()) or seed_maps(*a, **k))
+    ds.raw_run(bids)
+    gcm(bids, out, "participant", *ds.QUICK, "--nprocs", 2, "--omp-nthreads", n_threads, "--use-plugin", "Linear")
+    assert seen == [n_threads]
+
+
+def test_a_run_beyond_the_memory_limit_is_refused(gcm, bids, out):
+    ds.raw_run(bids, data=ds.chain(n_times=2000))
+    assert "the limit is 1 MB" in gcm(bids, out, "participant", *ds.QUICK, "--mem-mb", 1, expect=65)
