@@ -23,7 +23,7 @@ def small_study(root):
 @pytest.mark.parametrize(
     "page", [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))], ids=lambda page: page.stem
 )
-def test_links_lead_somewhere_and_commands_and_examples_run(page, gcm, tmp_path, monkeypatch):
+def test_links_lead_somewhere_and_commands_and_examples_run(page, gcm, gcm_tools, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8").replace("\\\n", "")
     assert all((page.parent / target).is_file() for target in re.findall(r"\]\((.+?)\)", text))
     monkeypatch.chdir(tmp_path)
@@ -31,6 +31,8 @@ def test_links_lead_somewhere_and_commands_and_examples_run(page, gcm, tmp_path,
         words = shlex.split(line)
         small_study(Path(words[0]))
         gcm(*words, "--no-report")
+    for line in re.findall(r"`gcm_tools (simulate --.*?)`", text):
+        assert "power" in gcm_tools(*shlex.split(line))
     for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(example, {})
 

@@ -10,7 +10,9 @@ ALPHA = 0.05  # of family-wise tests
 def pooled_p(observed: Array, null: Array) -> Array:
     """The share of all null values at least as large as each observed one, counting that one itself."""
     pool = np.sort(null[np.isfinite(null)], axis=None)
-    at_least = len(pool) - np.searchsorted(pool, observed.astype(pool.dtype), side="left")
+    flat = np.ravel(observed).astype(pool.dtype)
+    rising, at_least = np.argsort(flat), np.empty(np.shape(observed), dtype=int)
+    at_least.flat[rising] = len(pool) - np.searchsorted(pool, flat[rising])  # in order, the search stays in cache
     return np.where(np.isfinite(observed), (at_least + 1) / (len(pool) + 1), np.nan)
 
 

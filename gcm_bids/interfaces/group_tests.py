@@ -1,6 +1,7 @@
 """The node that tests one family of maps or matrices, such as all measures of one seed."""
 
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from nipype.interfaces.base import File, traits
 
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
+from gcm_bids.core.threads import threaded_map
 from gcm_bids.errors import DataError, concerning
 from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.inference.verdicts import reversal_verdict, skew_verdict
@@ -23,7 +25,7 @@ from gcm_bids.io.results import Results
 from gcm_bids.measures.catalogue import MEASURES, difference_sign
 from gcm_bids.settings import Settings
 
-_PLOTTED_CLUSTERS = 6
+_PLOTTED_CLUSTERS = 4
 Members = dict[str, list[Term]]  # by subject
 
 
@@ -77,8 +79,10 @@ class _Family:
     def add_maps(self, key: EffectKey, members: Members) -> None:
         assert self.geometry is not None
         maps = np.empty((len(members), self.geometry.n_columns), dtype=np.float32)
-        for row, terms in zip(maps, members.values(), strict=True):
-            row[:] = sum_maps(terms, self.geometry)
+        for row, values in zip(
+            maps, threaded_map(partial(sum_maps, geometry=self.geometry), members.values()), strict=True
+        ):
+            row[:] = values
         tested = self._test(key, members, maps, self.geometry)
         for stat, values in tested.stats.items():
             self.results.add_statmap(key.entities, key.measure, stat, values, **self._metadata(members, tested))

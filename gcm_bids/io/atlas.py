@@ -16,7 +16,7 @@ from gcm_bids.settings.values import as_label
 def atlas_label(path: Path) -> str:
     entities = parse_name(path)[0]
     label = as_label(entities.get("atlas") or entities.get("seg") or path.name.partition(".")[0])
-    return label + "Atlas" if label in ("", "seeds", "ica") else label
+    return label + "Atlas" if label in ("", "seeds", "ica", "table") else label
 
 
 def names_file(path: Path) -> Path:

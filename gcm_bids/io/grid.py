@@ -8,6 +8,7 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
+from isal import igzip
 from nibabel.affines import apply_affine
 from scipy.sparse import csr_array
 
@@ -100,4 +101,6 @@ def read_volume(path: Path) -> tuple[Grid, Array]:
         raise DataError(f"{path} has shape {image.shape}, and one volume is needed. Save the one you mean alone.")
     grid = Grid.of(image)
     with reading(path):
+        if path.name.endswith(".nii.gz"):  # a group reads thousands, and nibabel's gzip takes twice as long
+            image = type(image).from_bytes(igzip.decompress(path.read_bytes()))
         return grid, np.asanyarray(image.dataobj).reshape(grid.mask.shape)

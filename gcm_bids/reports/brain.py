@@ -36,7 +36,7 @@ class Layer:
         limit = self.limit or (float(np.percentile(shown, 95 if self.is_thresholded else 99.8)) if len(shown) else 1.0)
         if self.ends:
             return ScalarMappable(Normalize(-limit, limit), style.SIGNED_BOLD if self.is_thresholded else style.SIGNED)
-        return ScalarMappable(Normalize(0, limit), style.UNSIGNED)
+        return ScalarMappable(Normalize(0, limit), style.UNSIGNED_BOLD if self.is_thresholded else style.UNSIGNED)
 
 
 class View:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, NullLocator
 
 from gcm_bids.reports import style
 
@@ -15,15 +15,14 @@ def draw_null(axes: Axes, histograms: dict[str, Any], label: str) -> None:
     edges = np.linspace(low, high, len(histograms["Observed"]) + 1)
     axes.stairs(histograms["Null"], edges, fill=True, color="#cccccc", label="surrogate seeds")
     axes.stairs(histograms["Observed"], edges, color="black", label="the seed")
-    axes.set(yscale="log", xlabel=label, ylabel="share of the map", title="Observed against null")
+    axes.set(yscale="log", xlabel=label, ylabel="share of the map")
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.yaxis.set_minor_formatter(NullFormatter())
-    axes.legend()
+    axes.yaxis.set_minor_locator(NullLocator())
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderpad=0)
 
 
 def null_png(histograms: dict[str, Any], label: str, votes: dict[str, list[int]] | None = None) -> bytes:
-    figure = style.new_figure(2.7, style.WIDTH if votes else 6)
-    left, *right = figure.subplots(1, 2 if votes else 1, squeeze=False)[0]
+    figure, (left, *right) = style.new_panels([4.3] * (2 if votes else 1))
     draw_null(left, histograms, label)
     if votes:
         for offset, colour, (name, counts) in zip(

@@ -52,7 +52,7 @@ def cluster_listing(clusters: list[Cluster], peak_label: str, ends: tuple[str, s
     rows = [
         [
             cluster["cluster"],
-            ends[float(cluster["peak"]) > 0] + (" (touches the seed)" if int(cluster.get("in_seed", 0)) else ""),
+            ends[float(cluster["peak"]) > 0] + (" (at the seed)" if int(cluster.get("in_seed", 0)) else ""),
             cluster["size"],
             ",\N{NO-BREAK SPACE}".join(cluster[axis] for axis in "xyz"),
             _number(cluster["peak"]),

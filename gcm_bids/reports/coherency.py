@@ -22,17 +22,19 @@ def coherency_section(analysis: Analysis) -> Iterator[Block]:
         entities = summary["Entities"]
         clusters = read_clusters(analysis, entities, "delay")
         view = around_seed(analysis, entities, peaks(clusters))
-        yield Heading(f"Coherency. {title_of(entities)}", cluster_finding(clusters))
+        yield Heading(
+            f"Coherency. {title_of(entities)}", cluster_finding(clusters) if clusters else "No delay is significant"
+        )
         yield Paragraph(f"{summary['RowsUsed']:,} volumes in windows of {summary['WindowLength']}.")
         layers = [
-            Layer("Coherence, significant", analysis.statmap(entities, "coh", "thresh"), None, 1),
+            Layer("Coherence, significant", analysis.statmap(entities, "coh", "thresh"), None, 1, is_thresholded=True),
             Layer(
                 "Delay (s), significant and precise", analysis.statmap(entities, "delay", "thresh"), is_thresholded=True
             ),
         ]
         if "given" in entities:
             plain = analysis.statmap(without(entities, "given"), "coh", "thresh")
-            layers.insert(0, Layer("Plain coherence, for comparison", plain, None, 1))
+            layers.insert(0, Layer("Plain coherence, for comparison", plain, None, 1, is_thresholded=True))
         yield Picture(
             entities | {"desc": "coherency"},
             view.png(layers),
@@ -49,8 +51,7 @@ def _evidence(view: View, summary: dict[str, Any]) -> Iterator[Block]:
     png = view.png([Layer("Delay (s)", delay * is_coherent, is_thresholded=True)])
     yield Picture(entities | {"desc": "coherencyall"}, png, "Wherever the coherence is significant.")
     compared = bool(analysis.summaries("gcm") and is_coherent.sum() >= _LEAST_POINTS)
-    figure = style.new_figure(2.7, style.WIDTH if compared else 6)
-    first, *second = figure.subplots(1, 1 + compared, squeeze=False)[0]
+    figure, (first, *second) = style.new_panels([4.3] * (1 + compared))
     draw_null(first, summary["Histograms"], "coherence")
     caption = "Coherence against its null."
     if compared:

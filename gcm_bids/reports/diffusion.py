@@ -53,7 +53,9 @@ def tracts_section(analysis: Analysis) -> Iterator[Block]:
         entities = {"seed": seed["Name"]}
         mask, visits = analysis.values("mask", entities), analysis.values("dwimap", entities | {"param": "visits"})
         centre = analysis.geometry.coordinates()[mask > 0][:1].tolist()
-        png = View(analysis, mask, centre).png([Layer(f"Streamlines from {seed['Name']}", visits, None)])
+        png = View(analysis, mask, centre).png(
+            [Layer(f"Streamlines from {seed['Name']}", visits, None, is_thresholded=True)]
+        )
         yield Picture(entities | {"desc": "visits"}, png, "How many pass through each voxel. They have no direction.")
         if seed["Reached"]:
             yield Listing(

@@ -21,11 +21,11 @@ from gcm_bids.reports.network import group_network_section
 
 # In the order of the page. The other measures are folded away.
 _TITLES = {
-    "trgc": "Time-reversed Granger causality",
-    "dgc": "Classic Granger difference",
-    "delay": "Delay in seconds",
-    "pattrgc": "Time-reversed patterns",
-    "patdgc": "Patterns",
+    "trgc": "trgc, time-reversed",
+    "dgc": "dgc, classic",
+    "delay": "delay in seconds",
+    "pattrgc": "pattrgc, time-reversed patterns",
+    "patdgc": "patdgc, patterns",
 }
 _CORRECTIONS = {"pfwe": "family-wise", "pcluster": "cluster-mass", "ptfce": "TFCE"}
 
@@ -43,9 +43,12 @@ def cohort_section(analysis: Analysis) -> Iterator[Block]:
             ["Nuisance variables", notes.listing(test["Nuisance"] + ["each map's mean"] * analysis.settings["ancova"])]
         )
         rows.append(["Tail", analysis.settings["tail"]])
+        rows.append(["Corrected", "within each map or matrix, and not across seeds, conditions or measures"])
     if analysis.listed("mask"):
         rows.append(["Covered by all", notes.count(analysis.geometry.n_columns, analysis.geometry.unit)])
-    rows += [[f"Left out: sub-{subject}", reason] for subject, reason in cohort["LeftOut"].items()]
+    for reason in dict.fromkeys(cohort["LeftOut"].values()):
+        who = [f"sub-{subject}" for subject, own in cohort["LeftOut"].items() if own == reason]
+        rows.append([f"Left out: {reason}", ", ".join(who)])
     yield Listing(["Design", ""], rows)
     if cohort["Components"]:
         yield from component_links(cohort["Components"])
@@ -77,7 +80,7 @@ def _family(analysis: Analysis, entities: dict[str, str], tests: dict[str, dict[
     points = _seed_centre(analysis, entities) + [peak for each in clusters.values() for peak in peaks(each)]
     view = View(analysis, analysis.values("mask", {"seed": entities["seed"]}), points)
     for name in main:
-        yield Heading(f"{_TITLES[name]} ({name}). {title_of(entities)}", cluster_finding(clusters[name], ends))
+        yield Heading(f"{title_of(entities)}: {_TITLES[name]}", cluster_finding(clusters[name], ends))
         yield from _tested_map(view, tests[name], clusters[name], ends)
     for name in others:
         title = f"{name}: {MEASURES[name].description}. {cluster_finding(clusters[name], ends)}"
@@ -123,6 +126,8 @@ def _tested_map(view: View, test: dict[str, Any], clusters: list[Cluster], ends:
         f"seed.{sign}",
     )
     yield cluster_listing(clusters, f"Peak {name}", ends)
+    if not clusters and measure not in _TITLES:
+        return
     discoveries = Paragraph(
         "The clusters above are corrected for the family-wise error. For comparison, a false discovery rate of "
         f"{analysis.settings['fdr']:g} passes {notes.count(parametric, analysis.geometry.unit)} by the t-test, and "
@@ -132,7 +137,7 @@ def _tested_map(view: View, test: dict[str, Any], clusters: list[Cluster], ends:
         entities | {"meas": measure, "desc": "evidence"},
         evidence_png(test),
         f"The most extreme {name} of each relabelling."
-        + " Beside it, each subject's mean in each cluster." * bool(clusters),
+        + " Beside it, each subject's mean in the first clusters." * bool(clusters),
     )
     yield Folded("The permutation distribution, and each subject's values", [evidence, discoveries])
 

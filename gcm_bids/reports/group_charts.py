@@ -28,8 +28,7 @@ def seed_positions_png(brain: Array, centres: Array) -> bytes:
 def evidence_png(test: dict[str, Any]) -> bytes:
     """The permutation distribution, and each subject's value in the first clusters."""
     clusters, null = test.get("ClusterValues", []), test["NullMaximum"]
-    figure = style.new_figure(2.3, min(style.WIDTH, 4 + 1.6 * len(clusters)))
-    first, *others = figure.subplots(1, 1 + len(clusters), squeeze=False, width_ratios=[2.5] + [1] * len(clusters))[0]
+    figure, (first, *others) = style.new_panels([2.3] + [0.95] * len(clusters), 1.5)
     first.stairs(null["Counts"], null["Edges"], fill=True, color="#cccccc")
     first.axvline(null["Critical"], color=style.GREY, linestyle="--", label=f"p = {ALPHA:g}")
     first.axvline(null["Observed"], color="black", label="observed")
@@ -47,7 +46,7 @@ def _draw_subjects(axes: Axes, values: list[float], test: dict[str, Any]) -> Non
     if test["Groups"] or not test["Variable"]:
         places = places + np.linspace(-0.25, 0.25, len(values))
         names = test["Groups"][::-1] if test["Groups"] else []
-        axes.set_xticks(range(len(names)), names, rotation=20)
+        axes.set_xticks(range(len(names)), [name[:10] for name in names], rotation=20)
         axes.margins(x=0.3)
     axes.axhline(0, color=style.GREY, linewidth=0.7)
     axes.plot(places, values, "o", color="black", markersize=3.5)

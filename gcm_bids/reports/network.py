@@ -8,10 +8,12 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.io.analysis import Analysis
+from gcm_bids.io.names import without
 from gcm_bids.measures.catalogue import MEASURES
 from gcm_bids.reports.blocks import Block, Heading, Paragraph, Picture, title_of
 from gcm_bids.reports.matrices import graph_png, load, matrices_png
 
+_NODES = {"seeds": "the seeds", "ica": "the components", "table": "the columns"}
 _ARROWS = "Each arrow is a significant dgc, from the region that leads. It is dashed unless trgc confirms it."
 
 
@@ -30,6 +32,11 @@ def group_network_section(analysis: Analysis) -> Iterator[Block]:
         yield from _network(analysis, entities, measures, text, "pfwe", ALPHA)
 
 
+def _title(entities: dict[str, str]) -> str:
+    nodes = _NODES.get(entities["seg"], f"the atlas {entities['seg']}")
+    return ". ".join(filter(None, [f"Network of {nodes}", title_of(without(entities, "seg"))]))
+
+
 def _network(
     analysis: Analysis, entities: dict[str, str], measures: list[str], text: str, stat: str, level: float
 ) -> Iterator[Block]:
@@ -40,7 +47,7 @@ def _network(
     confirmed = links & marks.get("trgc", False) & (load(analysis, entities, "trgc", "effect")[1] > 0)
     finding = notes.count(int(links.sum()), "dgc link")
     finding += f", of which time reversal confirms {confirmed.sum() or 'none'}" if "trgc" in marks else ", unconfirmed"
-    yield Heading(f"Network. {title_of(entities)}", finding if links.any() else "No dgc link is significant")
+    yield Heading(_title(entities), finding if links.any() else "No dgc link is significant")
     yield Paragraph(text)
     png = matrices_png(analysis, entities, [(name, "effect", marks.get(name)) for name in measures])
     reading = "The row leads the column more" if analysis.comparison else "Row drives column"

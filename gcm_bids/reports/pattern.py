@@ -39,9 +39,11 @@ def pattern_section(analysis: Analysis) -> Iterator[Block]:
             f"{summary['SingularWindows']} that are singular. {summary['CollinearWindows']} collinear windows were "
             "analysed without their redundant voxels."
         )
+        significant = analysis.statmap(entities, "patdgc", "thresh")
+        reversal = analysis.statmap(entities, "pattrgc", "effect")
         layers = [
-            Layer("patdgc, significant", analysis.statmap(entities, "patdgc", "thresh"), is_thresholded=True),
-            Layer("pattrgc, after time reversal; untested", analysis.statmap(entities, "pattrgc", "effect")),
+            Layer("patdgc, significant", significant, is_thresholded=True),
+            Layer("pattrgc in the same places, untested", reversal * (significant != 0), is_thresholded=True),
         ]
         yield Picture(
             entities | {"desc": "pattern"},
@@ -57,6 +59,7 @@ def _evidence(view: View, summary: dict[str, Any]) -> Iterator[Block]:
     analysis, entities = view.analysis, summary["Entities"]
     layers = [
         Layer("patdgc", analysis.statmap(entities, "patdgc", "effect")),
+        Layer("pattrgc, after time reversal", analysis.statmap(entities, "pattrgc", "effect")),
         Layer("avgdgc, the control from window averages", analysis.statmap(entities, "avgdgc", "effect")),
     ]
     yield Picture(

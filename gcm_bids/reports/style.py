@@ -4,9 +4,11 @@ The colours are from Okabe and Ito's palette, and a test views them as colour-bl
 """
 
 import io
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
@@ -19,6 +21,7 @@ SIGNED_BOLD = LinearSegmentedColormap.from_list(
     "bold", [(0, "#08306b"), (0.25, LEADS), (0.4999, "#56B4E9"), (0.5, "#F0B030"), (0.75, FOLLOWS), (1, "#7f2704")]
 )
 UNSIGNED = LinearSegmentedColormap.from_list("unsigned", ["#f7f7f7", "#c2a5cf", "#762a83", "#40004b"])
+UNSIGNED_BOLD = LinearSegmentedColormap.from_list("unsigned bold", ["#e066ff", "#9400d3", "#40004b"])
 SERIES = (LEADS, FOLLOWS, "#000000")
 BRAIN_GREYS = (0.45, 0.85)
 WIDTH = 10.5
@@ -37,6 +40,19 @@ _STYLE: dict[Any, Any] = {
 def new_figure(height: float, width: float = WIDTH, *, constrained: bool = True) -> Figure:
     mpl.rcParams.update(_STYLE)
     return Figure((width, height), dpi=110, layout="constrained" if constrained else None)
+
+
+def new_panels(widths: Sequence[float], height: float = 1.9) -> tuple[Figure, list[Axes]]:
+    """A row of axes, in inches, with fixed margins. A report has many, and a layout engine triples their cost."""
+    left, below, above = 0.85, 0.55, 0.35
+    figure = new_figure(below + height + above, sum(widths) + left * len(widths) + 0.1, constrained=False)
+    (total_width, total_height), start, panels = figure.get_size_inches(), left, []
+    for width in widths:
+        panels.append(
+            figure.add_axes((start / total_width, below / total_height, width / total_width, height / total_height))
+        )
+        start += width + left
+    return figure, panels
 
 
 def to_png(figure: Figure) -> bytes:

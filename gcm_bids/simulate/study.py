@@ -43,8 +43,9 @@ class Study:
     random_seed: int = 0
 
 
-def write_study(root: Path, study: Study) -> None:
+def write_study(root: Path | str, study: Study) -> None:
     """Write the dataset, with its truth in `code/truth.json`."""
+    root = Path(root)
     if root.exists() and any(root.iterdir()) and read_description(root).get("Name") != _NAME:
         raise UsageError(f"{root} is not empty. Give a new folder for the simulated study.")
     if any(int(path.name[4:]) > study.n_subjects for path in root.glob("sub-[0-9]*")):

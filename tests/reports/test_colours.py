@@ -34,7 +34,8 @@ def test_no_negative_value_looks_like_a_positive_one(kind):
 
 def test_significant_voxels_stand_out_from_the_brain(kind):
     greys = [(value,) * 3 for value in np.linspace(*style.BRAIN_GREYS, 20)]
-    assert least_distance(ramp(style.SIGNED_BOLD, 0, 1), greys, kind) > EASY
+    for colours in (style.SIGNED_BOLD, style.UNSIGNED_BOLD):
+        assert least_distance(ramp(colours, 0, 1), greys, kind) > EASY
 
 
 def test_larger_values_are_darker(kind):

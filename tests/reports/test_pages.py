@@ -49,7 +49,9 @@ def test_a_page_needs_nothing_but_itself(results, name):
 def test_the_contents_put_the_comparison_first_and_give_the_findings(results):
     contents = re.sub("<[^>]+>", " ", (results / "group.html").read_text().split("nav>")[1])
     assert contents.split()[:3] == ["On", "minus", "off."]
-    assert re.search(r"\(trgc\). Seed S, condition on +2 clusters \(leads the seed: 1; follows the seed: 1\)", contents)
+    assert re.search(
+        r"Seed S, condition on: trgc, time-reversed +2 clusters \(leads the seed: 1; follows the seed: 1\)", contents
+    )
     citation = (results / "logs" / "CITATION.md").read_text()
     assert re.findall("^## (\\w+)", citation, re.MULTILINE) == ["Task", "On", "References"]
 
