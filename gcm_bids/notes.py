@@ -53,7 +53,7 @@ def inform(text: str) -> None:
 
 
 def describe(text: str) -> None:
-    """Add a sentence to the methods paragraph. `[@key]` cites an entry of `reports.methods.REFERENCES`."""
+    """Add a sentence to the methods paragraph. `[@key]` cites an entry of `reports.references`."""
     add([Note("methods", text)])
 
 

@@ -15,13 +15,13 @@ from gcm_bids.io.cohort import find_cohorts
 from gcm_bids.io.dataset import Dataset, subject_labels
 from gcm_bids.io.locks import owning
 from gcm_bids.io.output_folder import check_output_folder, write_dataset_files
-from gcm_bids.io.publishing import remove_outdated
+from gcm_bids.io.publishing import find_outdated, remove_outdated
 from gcm_bids.io.resources import cpu_limit
 from gcm_bids.settings import Settings
 from gcm_bids.settings.checks import check_methods
 from gcm_bids.workflows.group import init_cohorts_wf
 from gcm_bids.workflows.participant import init_subjects_wf
-from gcm_bids.workflows.planning import SubjectPlan, plan_subjects, refuse_shared_mistake
+from gcm_bids.workflows.planning import SubjectPlan, plan_subjects
 from gcm_bids.workflows.plugins import choose_plugin
 
 _SUBJECTS_PER_CPU = 6  # in one graph; bounds the work folder and the scheduler's effort
@@ -37,8 +37,6 @@ def run_participants(settings: Settings) -> int:
     with progress_bar("Subjects", len(subjects)) as advance:
         for batch in chunks(len(subjects), _SUBJECTS_PER_CPU * cpu_limit(settings)):
             plans = plan_subjects(dataset, subjects[batch], settings)
-            if not batch.start:
-                refuse_shared_mistake(plans)
             unmatched += [plan for plan in plans if plan.nothing_found]
             if matched := [plan for plan in plans if not plan.nothing_found]:
                 write_dataset_files(settings.out_dir, dataset)
@@ -98,6 +96,10 @@ def rebuild_reports(settings: Settings, level: str) -> int:
     labels = settings.participant_label or sorted(subject_labels(settings.out_dir) if settings.out_dir.is_dir() else [])
     owners = ["group"] if level == "group" else [f"sub-{label}" for label in labels]
     ready = [owner for owner in owners if any(a.is_finished for a in find_analyses(settings.out_dir, owner))]
+    if outdated := [owner for owner in ready if find_outdated(settings.out_dir, owner)]:
+        raise MissingError(
+            f"The results of {notes.listing(outdated)} are older than their sources. Run without --reports-only."
+        )
     for owner in ready:
         finish(settings.out_dir, owner, report=True)
     if not ready or (settings.participant_label and len(ready) < len(owners)):

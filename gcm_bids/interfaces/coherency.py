@@ -34,7 +34,7 @@ def _add_case(results: Results, recording: Recording, case: Case, settings: Sett
     coherence, null = np.where(maps.coherence[0] < 1 - 1e-6, maps.coherence[0], np.nan), maps.coherence[1:]
     delay, error = (np.where(np.isfinite(coherence), each[0], np.nan) for each in (maps.delay, maps.delay_se))
     p = pooled_p(coherence, null)
-    metadata = {"RowsUsed": welch.n_rows, "WindowLength": welch.length}
+    metadata = welch.metadata
     add_tested_map(results, case.entities, "coh", coherence, p, settings.fdr, **metadata)
     precise = (1.96 * error <= settings.delay_precision) & (fdr_q(p) < settings.fdr)
     delay_p = welch.delay_p(maps, p)

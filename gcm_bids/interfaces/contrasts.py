@@ -7,6 +7,7 @@ from gcm_bids import notes
 from gcm_bids.errors import DataError
 from gcm_bids.interfaces.base import Step, StepInputs
 from gcm_bids.interfaces.common_mask import add_common_mask
+from gcm_bids.interfaces.unequal_sides import warn_of_moved_seeds
 from gcm_bids.io.agreement import require_same_making
 from gcm_bids.io.analysis import COHERENT, find_analyses, owner_of
 from gcm_bids.io.contrast import Contrast
@@ -43,6 +44,7 @@ class WriteContrast(Step):
                 f"The two sides of {contrast} have no result in common. Give both the same seeds and methods."
             )
         require_same_making(analyses)
+        warn_of_moved_seeds(analyses)
         notes.add(note for analysis in analyses for note in analysis.notes if note.kind == "methods")
         notes.describe(f"The difference {contrast} was taken within each subject.")
         results = Results("contrast")

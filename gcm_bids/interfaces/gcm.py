@@ -111,6 +111,11 @@ def _add_case(results: Results, recording: Recording, fit: _Fit, settings: Setti
         for row, columns, peak in cluster_rows(dgc, recording.geometry)
     ]
     results.add_clusters(case.entities, "dgc", rows)
+    rows = [
+        row | {"p": direction.p[peak], "in_seed": int(in_seed[columns].sum())}
+        for row, columns, peak in cluster_rows(trgc, recording.geometry)
+    ]
+    results.add_clusters(case.entities, "trgc", rows)
     results.summaries.append(
         {
             "Entities": case.entities,

@@ -21,8 +21,6 @@ from gcm_bids.io.grid import Grid
 from gcm_bids.io.participants import nuisance_columns
 from gcm_bids.settings import Settings
 
-_BIAS_TO_MENTION = 0.05
-
 
 @dataclass(frozen=True)
 class Tested:
@@ -81,16 +79,6 @@ def infer(values: Array, design: Design, settings: Settings, geometry: Geometry 
         },
     }
     return Tested(stats | {"pparam": parametric, "qparam": fdr_q(parametric)}, summary)
-
-
-def warn_of_unequal_rows(design: Design, bias: Array, scale: float) -> None:
-    """`bias` is each subject's signed sum of 1 / rows, and `scale` a typical 1 / rows."""
-    explained = abs(design.columns[:, 0] @ bias) / np.sqrt(len(bias))
-    if explained > _BIAS_TO_MENTION * scale:
-        notes.warn(
-            "What is compared differs in its number of rows. Measures without a sign, such as inst and coh, are larger "
-            "with fewer rows even where nothing is coupled, so their tests are biased. Rely on the directed measures."
-        )
 
 
 def describe_test(cohort: Cohort, settings: Settings) -> None:

@@ -1,5 +1,6 @@
 """The group level's first node: who is in, and what they have in common."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,8 +41,10 @@ class GroupMask(Step):
         cohort: Cohort = self.inputs.cohort
         by_subject = cohort.analyses(self.inputs.settings.out_dir)
         analyses = [analysis for own in by_subject.values() for analysis in own]
-        for reason in dict.fromkeys(cohort.left_out.values()):
-            who = [f"sub-{subject}" for subject, own in cohort.left_out.items() if own == reason]
+        left_out = defaultdict(list)
+        for subject, reason in cohort.left_out.items():
+            left_out[reason].append(f"sub-{subject}")
+        for reason, who in left_out.items():
             notes.warn(f"{'Each of ' * (len(who) > 1)}{notes.listing(who)} is left out: {reason}.")
         notes.add(note for analysis in analyses for note in analysis.notes if note.kind == "methods")
         if cohort.contrast:
@@ -57,20 +60,28 @@ class GroupMask(Step):
             in_seeds = {name: _add_seed(results, name, analyses, geometry) for name in names}
         else:
             _warn_of_options_for_maps(self.inputs.settings)
-        components = [
-            {"Subject": analysis.entities["sub"], "Links": summary["Links"]}
-            for analysis in analyses
-            for summary in analysis.summaries("ica")[:1]
-            if cohort.contrast is None
-        ]
+        components = [] if cohort.contrast else _component_links(cohort, by_subject)
         results.summaries.append(
-            {"Subjects": list(by_subject), "LeftOut": cohort.left_out, "Seeds": seeds, "Components": components}
+            {"Subjects": list(by_subject), "LeftOut": dict(left_out), "Seeds": seeds, "Components": components}
         )
         if components:
             rows = [[f"sub-{each['Subject']}", *link.values()] for each in components for link in each["Links"]]
             header = ["participant_id", *components[0]["Links"][0]]
             results.add_table({"seg": "ica"}, "links", header, rows, Description="Significant links between components")
         return GroupSpace(geometry, in_seeds, results)
+
+
+def _component_links(cohort: Cohort, by_subject: dict[str, list[Analysis]]) -> list[dict[str, Any]]:
+    """Each subject's counts, averaged over its sessions."""
+    between, components = cohort.between, []
+    for subject, analyses in by_subject.items():
+        counts = defaultdict(list)
+        for link in (link for a in analyses for summary in a.summaries("ica")[:1] for link in summary["Links"]):
+            counts[link["during"], link["from"], link["to"]].append(link["links"])
+        links = [{"during": during, "from": a, "to": b, "links": np.mean(n)} for (during, a, b), n in counts.items()]
+        group = between.groups[not between.tested[1][subject]] if between.groups and between.tested else "all subjects"
+        components += [{"Subject": subject, "Group": group, "Links": links}] * bool(links)
+    return components
 
 
 def _warn_of_options_for_maps(settings: Settings) -> None:

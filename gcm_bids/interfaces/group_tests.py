@@ -14,11 +14,12 @@ from gcm_bids.errors import DataError, concerning
 from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.inference.verdicts import reversal_verdict, skew_verdict
 from gcm_bids.interfaces.base import Step, load_result
-from gcm_bids.interfaces.group_design import Tested, build_design, describe_test, infer, warn_of_unequal_rows
+from gcm_bids.interfaces.group_design import Tested, build_design, describe_test, infer
 from gcm_bids.interfaces.group_mask import CohortInputs, GroupSpace
 from gcm_bids.interfaces.tested_maps import cluster_rows
+from gcm_bids.interfaces.unequal_sides import warn_of_unequal_fits
 from gcm_bids.io.cohort import Cohort
-from gcm_bids.io.effects import EffectKey, Term, effect_terms, inverse_rows, on_common_regions, sum_maps, sum_matrices
+from gcm_bids.io.effects import EffectKey, Term, effect_terms, on_common_regions, sum_maps, sum_matrices
 from gcm_bids.io.geometry import Geometry
 from gcm_bids.io.names import spelled_out
 from gcm_bids.io.results import Results
@@ -57,10 +58,13 @@ class GroupTests(Step):
                     f"Some or all results of {spelled_out(key.entities)} are there for {having}, but not for "
                     f"{notes.listing(absent)}. Give all subjects the same seeds, conditions and methods."
                 )
-                if len(members[key]) == 1:
-                    continue
-            with concerning(f"{title}: "):
-                (family.add_maps if key.suffix == "statmap" else family.add_matrices)(key, members[key])
+            try:
+                with concerning(f"{title}: "):
+                    (family.add_maps if key.suffix == "statmap" else family.add_matrices)(key, members[key])
+            except DataError as error:
+                if not absent:
+                    raise
+                notes.warn(f"Not tested: {error}")  # what a few subjects have must not cost what all have
         order = list(MEASURES)
         family.results.summaries.sort(key=lambda summary: order.index(summary["Measure"]))
         return family.results
@@ -71,7 +75,7 @@ class _Family:
         self.cohort, self.settings, self.space, self.geometry = cohort, settings, space, space.geometry
         self.results = Results("tests")
         self._is_difference = bool(cohort.comparison)
-        self._tested = cohort.between.description + (f" of {cohort.contrast}" if cohort.contrast else "")
+        self._tested = cohort.comparison or cohort.between.description
         self._correction = "pcluster" if settings.cluster_threshold else "ptfce" if settings.tfce else "pfwe"
         self._significant: dict[str, Array] = {}
         self._effects: dict[str, Array] = {}
@@ -93,7 +97,14 @@ class _Family:
         self._summarise(key, members, tested)
 
     def add_matrices(self, key: EffectKey, members: Members) -> None:
-        names, matrices = on_common_regions([sum_matrices(terms) for terms in members.values()])
+        named = [sum_matrices(terms) for terms in members.values()]
+        (names, matrices), every = on_common_regions(named), dict.fromkeys(name for own, _ in named for name in own)
+        for subject, (own, _) in zip(members, named, strict=True):
+            if lacking := [name for name in every if name not in own]:
+                notes.warn(
+                    f"sub-{subject} lacks the regions {notes.listing(lacking)}, so they are left out for all, and its "
+                    "given-all is conditioned on fewer. To keep them, leave that subject out."
+                )
         edges = np.isfinite(matrices).all(axis=0)
         if not edges.any():
             raise DataError("The subjects have no link in common. Use the same regions for all.")
@@ -105,23 +116,14 @@ class _Family:
         self._summarise(key, members, tested)
 
     def _test(self, key: EffectKey, members: Members, values: Array, geometry: Geometry | None) -> Tested:
-        is_directed = MEASURES[key.measure].is_directed
-        if not (is_directed or self._is_difference):
+        if not (MEASURES[key.measure].is_directed or self._is_difference):
             return Tested({"effect": values.mean(axis=0, dtype=np.float64)}, {})  # never negative, so never 0
         map_means = values.mean(axis=1, dtype=np.float64) if self.settings.ancova and geometry else None
         design = build_design(self.cohort, list(members), map_means)
         if not MEASURES[key.measure].is_testable:
             return Tested({"effect": design.effect_scale * design.columns[:, 0] @ values}, {})
-        orders = {term.metadata.get("Order") for terms in members.values() for term in terms}
-        if self._is_difference and len(orders) > 1:
-            notes.warn(
-                "What is compared was fitted at different orders, which alone can make Granger measures differ. "
-                "Run the participant level with one number as --order."
-            )
-        if not is_directed:
-            bias = np.array([inverse_rows(terms) for terms in members.values()])
-            scale = float(np.mean([inverse_rows([t._replace(weight=1)]) for terms in members.values() for t in terms]))
-            warn_of_unequal_rows(design, bias, scale)
+        if self._is_difference:
+            warn_of_unequal_fits(key.measure, list(members.values()), design)
         return infer(values, design, self.settings, geometry)
 
     def _add_clusters(self, key: EffectKey, members: Members, maps: Array, stats: dict[str, Array]) -> list[Array]:

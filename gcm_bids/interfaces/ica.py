@@ -85,7 +85,7 @@ def _match(series: Array, recording: Recording, settings: Settings) -> Matches:
 
 def _describe(settings: Settings) -> None:
     notes.describe(
-        f"Spatial FastICA (symmetric, cubic) extracted up to {settings.n_components} components. The {_KEPT} that "
+        f"Spatial FastICA (symmetric, cubic) extracted up to {settings.n_components} components. At most {_KEPT} that "
         "best matched each condition's convolved regressor were kept, or without events the strongest."
     )
     describe_links(settings)

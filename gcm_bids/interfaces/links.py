@@ -1,6 +1,6 @@
 """The analysis that regions, components and tables of series share: every measure for every link."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
+from gcm_bids.core.regression import remove, span
 from gcm_bids.core.timeline import Timeline
 from gcm_bids.errors import DataError
 from gcm_bids.inference.pvalues import fdr_q, pooled_p
@@ -31,8 +32,10 @@ class Nodes:
     series: Array  # (n_times, n_nodes), denoised
     tr: float | None
 
-    def without(self, names: Collection[str]) -> "Nodes":
-        kept = [index for index, name in enumerate(self.names) if name not in names]
+    def apart_from(self, given: Array) -> "Nodes":
+        """Without those that are among the `given` series."""
+        left = remove(span(given), self.series)
+        kept = np.flatnonzero(left.var(axis=0) > 1e-8 * self.series.var(axis=0)).tolist()
         return Nodes([self.names[index] for index in kept], self.series[:, kept], self.tr)
 
 
@@ -93,9 +96,9 @@ class Links:
         result = welch.between(series, series, series.shape[1])
         null = np.array([welch.between(each, series, 0).coherence[self._is_link] for each in surrogates])
         p = pooled_p(result.coherence, null)
-        self._add(entities, "coh", result.coherence, p)
-        self._add(entities, "delay", result.delay, welch.delay_p(result, p))
-        self._add(entities, "delayse", result.delay_se)
+        self._add(entities, "coh", result.coherence, p, **welch.metadata)
+        self._add(entities, "delay", result.delay, welch.delay_p(result, p), **welch.metadata)
+        self._add(entities, "delayse", result.delay_se, **welch.metadata)
         return ["coh", "delay"]
 
     def _add_conditional(self) -> None:
@@ -120,22 +123,17 @@ class Links:
         self._add(entities, "vox2seed", directed.T, directed_p.T)
         self._add(entities, "inst", inst, inst_p)
 
-    def _add(self, entities: dict[str, str], measure: str, effect: Array, p: Array | None = None) -> Array:
+    def _add(
+        self, entities: dict[str, str], measure: str, effect: Array, p: Array | None = None, **metadata: Any
+    ) -> Array:
         """Returns the significant values."""
         stats = {"effect": effect}
         if p is not None:
             q = fdr_q(np.where(self._is_link, p, np.nan))
             stats |= {"p": p, "q": q, "thresh": np.where(q < self.settings.fdr, effect, 0)}
+        metadata = metadata or {"Order": self.windows.order, "RowsUsed": self.windows.n_rows}
         for stat, matrix in stats.items():
-            self.results.add_relmat(
-                entities,
-                measure,
-                stat,
-                self.nodes.names,
-                matrix,
-                Order=self.windows.order,
-                RowsUsed=self.windows.n_rows,
-            )
+            self.results.add_relmat(entities, measure, stat, self.nodes.names, matrix, **metadata)
         return stats.get("thresh", effect)
 
     def _summarise(self, entities: dict[str, str], measures: list[str]) -> None:
@@ -170,10 +168,11 @@ def add_series(results: Results, entities: dict[str, str], nodes: Nodes, timelin
 
 
 def describe_links(settings: Settings) -> None:
+    null = NULL_IN_WORDS[settings.null].replace("the seed", "the source")
     notes.describe(
-        f"Granger causality [@geweke] of {order_in_words(settings)}, its time reversal [@haufe] and direction from "
-        "skewness [@hyvarinen] were computed between all pairs. The null was pooled over pairs from "
-        f"{'time points resampled with replacement' if settings.bootstrap_null else NULL_IN_WORDS[settings.null]}, "
+        f"Granger causality [@geweke] of {order_in_words(settings, 'pairs')}, its time reversal [@haufe] and "
+        "direction from skewness [@hyvarinen] were computed between all pairs. The null was pooled over pairs from "
+        f"{'time points resampled with replacement' if settings.bootstrap_null else null}, "
         f"at a false discovery rate of {settings.fdr:g} [@benjamini]."
     )
     if not settings.pairwise_only:

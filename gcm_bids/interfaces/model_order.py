@@ -50,10 +50,10 @@ def choose_order(seed: Array, sample: Array, case: Case, settings: Settings) -> 
     return order, votes
 
 
-def order_in_words(settings: Settings) -> str:
+def order_in_words(settings: Settings, among: str = "series coupled to the seed") -> str:
     if isinstance(settings.order, int):
         return f"order {settings.order}"
-    return f"the order that {settings.order.upper()} most often selected among the series coupled to the seed"
+    return f"the order that {settings.order.upper()} most often selected among the {among}"
 
 
 def check_model(recording: Recording, case: Case, settings: Settings) -> tuple[int, dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gcm_bids import notes
 from gcm_bids.errors import concerning
 from gcm_bids.interfaces.conditions import conditionings, selections
 from gcm_bids.interfaces.links import Links, Nodes, add_series, describe_links
@@ -22,9 +23,12 @@ class RegionNetwork(MethodStep):
             entities = {"seg": label} | condition
             with concerning(f"{spelled_out(entities)}: "):
                 Links(results, entities, nodes, timeline, settings).add_all()
-                for given_entities, names, given in conditionings(recording, seeds, settings)[1:]:
-                    others = nodes if settings.atlas else nodes.without(names)
-                    Links(results, entities, others, timeline, settings).add_pairwise(given_entities, given)
+                for given_entities, _, given in conditionings(recording, seeds, settings)[1:]:
+                    others = nodes.apart_from(given)
+                    if len(others.names) > 1:
+                        Links(results, entities, others, timeline, settings).add_pairwise(given_entities, given)
+                    else:
+                        notes.warn(f"There is no network {spelled_out(given_entities)}: fewer than two regions remain.")
         add_series(results, {"seg": label}, nodes, recording.timeline)
         describe_links(settings)
         return results

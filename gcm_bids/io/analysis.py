@@ -70,7 +70,7 @@ class Analysis:
         return [notes.Note(**note) for note in self.content["Notes"]]
 
     def summaries(self, name: str) -> list[dict[str, Any]]:
-        return self.content["Summaries"].get(name, [])
+        return self.content.get("Summaries", {}).get(name, [])
 
     def named(self, kind: str, name: str) -> dict[str, Any]:
         """The summary of the seed or condition with this name, or nothing."""

@@ -13,6 +13,7 @@ from gcm_bids.io.contrast import Contrast, resolve_contrast
 from gcm_bids.io.dataset import subject_labels
 from gcm_bids.io.discovery import NATIVE_SPACES, is_selected
 from gcm_bids.io.effects import effect_terms
+from gcm_bids.io.names import without
 from gcm_bids.io.participants import Between, read_between
 from gcm_bids.settings import Settings
 
@@ -48,6 +49,8 @@ def find_cohorts(settings: Settings) -> list[Cohort]:
     subjects = sorted(settings.participant_label or known)
     found = [a for s in subjects for a in find_analyses(out_dir, f"sub-{s}") if is_selected(a.entities, settings)]
     found = [analysis for analysis in found if "task" in analysis.entities and "contrast" not in analysis.entities]
+    done = [without(analysis.entities, "space") for analysis in found if analysis.is_finished]
+    found = [a for a in found if a.is_finished or without(a.entities, "space") not in done]  # a try in another space
     finished = [analysis for analysis in found if analysis.is_finished and _in_wanted_space(analysis, settings.space)]
     if not finished:
         raise MissingError(
@@ -60,7 +63,7 @@ def find_cohorts(settings: Settings) -> list[Cohort]:
         a.entities | entities for a in finished for suffix in ("statmap", "relmat") for entities in a.listed(suffix)
     ]
 
-    contrasts = [resolve_contrast(text, present) for text in asked] or _earlier_contrasts(finished, present)
+    contrasts = [resolve_contrast(text, present) for text in asked] or _earlier_contrasts(finished, present, between)
     cohorts = []
     for contrast in [None, *dict.fromkeys(contrasts)]:
         by_task = defaultdict(list)
@@ -74,19 +77,27 @@ def find_cohorts(settings: Settings) -> list[Cohort]:
             usable = [a for a in analyses if a.entities["sub"] not in excluded and _in_wanted_space(a, settings.space)]
             cohorts += [_cohort(members, contrast, between, reasons) for members in _by_space(usable)]
     cohorts = [cohort for cohort in cohorts if cohort.records]
+    for contrast in set(contrasts) - {cohort.contrast for cohort in cohorts}:
+        problem = f"No subject has finished results for both sides of {contrast}."
+        if asked:
+            raise MissingError(f"{problem} To compare different people, use --group-column.")
+        notes.warn(f"{problem} It is not tested.")
     if not cohorts:
         raise MissingError(f"No subject in {out_dir} is left to test. Finish the participant level first.")
     return cohorts
 
 
-def _earlier_contrasts(analyses: list[Analysis], present: list[dict[str, str]]) -> list[Contrast]:
+def _earlier_contrasts(analyses: list[Analysis], present: list[dict[str, str]], between: Between) -> list[Contrast]:
     """Those that the participant level was given for any subject."""
     contrasts = []
     for text in dict.fromkeys(text for analysis in analyses for text in analysis.settings.get("contrast", [])):
         try:
             contrasts.append(resolve_contrast(text, present))
         except UsageError:
-            notes.warn(f"The participant level's --contrast {text} is not tested: these results lack one of its sides.")
+            if text != between.group_contrast:
+                notes.warn(
+                    f"The participant level's --contrast {text} is not tested: these results lack one of its sides."
+                )
     return contrasts
 
 

@@ -102,7 +102,11 @@ def _chosen_headers(table: Table, headers: dict[str, str], wanted: tuple[str, ..
         return present
     chosen: list[str] = []
     for pattern in wanted:
-        matches = [header for header in table.columns if header == pattern or fnmatchcase(header, pattern)]
+        matches = [
+            header
+            for header in table.columns
+            if header == pattern or fnmatchcase(header.lower().replace(" ", "_"), pattern.lower())
+        ]
         matches = matches or [header for key, header in headers.items() if fnmatchcase(key, _key(pattern))]
         if not matches:
             raise DataError(

@@ -57,9 +57,3 @@ def resolve_contrast(text: str, present: Iterable[dict[str, str]]) -> Contrast:
             f"--contrast {text} must name two conditions, tasks or sessions. There are these {known}.{hint}"
         )
     return found[0]
-
-
-def is_half_present(text: str, present: Iterable[dict[str, str]]) -> bool:
-    """Whether `A-B` names one of a subject's tasks or sessions, so that the subject may merely lack the other."""
-    labels = {entities[key] for entities in present for key in ("task", "ses") if key in entities}
-    return not labels.isdisjoint(map(as_label, text.split("-")))

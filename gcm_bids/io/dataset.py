@@ -11,6 +11,7 @@ from urllib.parse import unquote
 
 from gcm_bids import notes
 from gcm_bids.errors import DataError, MissingError, UsageError
+from gcm_bids.io.names import parse_name
 from gcm_bids.io.text import read_json
 from gcm_bids.settings import Settings
 
@@ -72,6 +73,12 @@ class Dataset:
                 f"--participant-label can be: {notes.listing(present)}."
             )
         return present
+
+    def labels(self, key: str) -> set[str]:
+        """Of every subject's BOLD runs, such as their tasks."""
+        root = next(iter(self.roots.values()))
+        paths = (path for folder in ("sub-*/func", "sub-*/ses-*/func") for path in root.glob(f"{folder}/*_bold.*"))
+        return {parse_name(path)[0].get(key, "") for path in paths} - {""}
 
     def uri(self, path: Path) -> str:
         name, root = next((name, root) for name, root in self.roots.items() if path.is_relative_to(root))

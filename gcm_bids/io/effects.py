@@ -71,8 +71,3 @@ def on_common_regions(named: Sequence[tuple[list[str], Array]]) -> tuple[list[st
     order = [name for name in named[0][0] if name in common]
     picks = [np.array([names.index(name) for name in order], dtype=int) for names, _ in named]
     return order, np.array([matrix[np.ix_(pick, pick)] for (_, matrix), pick in zip(named, picks, strict=True)])
-
-
-def inverse_rows(terms: Sequence[Term]) -> float:
-    """The terms' weighted sum of 1 / rows, to which the bias of an unsigned measure is proportional."""
-    return sum(term.weight / term.metadata["RowsUsed"] for term in terms)

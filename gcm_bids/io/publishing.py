@@ -86,19 +86,22 @@ def publish(
     return record_path(out_dir, entities)
 
 
-def remove_outdated(out_dir: Path, owner: str) -> None:
-    """Remove the differences and group results whose sources have changed since."""
+def find_outdated(out_dir: Path, owner: str) -> list[Analysis]:
+    """The differences and group results whose sources have changed since."""
 
     @cache
     def digest_now(name: str) -> str | None:
         return Analysis.read(out_dir, out_dir / name).digest if (out_dir / name).is_file() else None
 
-    outdated = [
+    return [
         analysis
         for analysis in find_analyses(out_dir, owner)
         if any(digest_now(name) != digest for name, digest in analysis.content.get("SourceDigests", {}).items())
     ]
-    for analysis in outdated:
+
+
+def remove_outdated(out_dir: Path, owner: str) -> None:
+    for analysis in find_outdated(out_dir, owner):
         remove_files(out_dir, [*mark_unfinished(out_dir, analysis.entities), analysis.name])
         (out_dir / f"{owner}.html").unlink(missing_ok=True)
         notes.warn(f"Removed the earlier results of {file_stem(analysis.entities)}, whose sources have changed.")

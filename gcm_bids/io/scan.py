@@ -119,8 +119,9 @@ def _warn_of_preprocessing(root: Path, runs: Sequence[Run], space: str, settings
         )
     if settings.confounds != ("none",) and (bare := [run.name for run in runs if run.files.confounds is None]):
         notes.warn(
-            f"No desc-confounds table was found for {notes.listing(bare)}, so no confound is removed there and no "
-            "non-steady-state volume is dropped. Restore the table, or give --confounds none."
+            f"No desc-confounds table was found for {notes.listing(bare) if len(bare) < len(runs) else 'the runs'}, "
+            "so no confound is removed there and no non-steady-state volume is dropped. Restore the table, or give "
+            "--confounds none."
         )
     if fmriprep_version(root) == "23.2.0" and space not in NATIVE_SPACES and runs[0].files.mask and not settings.mask:
         notes.warn("fMRIPrep 23.2.0 misplaced its masks in template spaces. Give a --mask, or run a later version.")

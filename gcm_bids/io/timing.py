@@ -16,6 +16,13 @@ _LONGEST_TR = 30.0
 _SECONDS_PER_UNIT = {"msec": 1e-3, "usec": 1e-6}
 
 
+def _as_float(value: Any) -> float:
+    try:
+        return float(str(value))
+    except ValueError:
+        return math.nan
+
+
 class Sidecar:
     """Inherited metadata that remembers which file gave each value."""
 
@@ -31,10 +38,7 @@ class Sidecar:
         return DataError(f"{key} in {self._entries[key][1]} {problem}")
 
     def as_number(self, key: str, value: Any) -> float:
-        try:
-            number = float(str(value))
-        except ValueError:
-            number = math.nan
+        number = _as_float(value)
         if not math.isfinite(number):
             raise self.error(key, f"holds {value!r}. Write a plain number of seconds, such as 1.5.")
         return number
@@ -117,12 +121,12 @@ def _mean_offset(sidecar: Sidecar, tr: float) -> float:
     """Values that make no sense are passed over, since only the GLM needs this, and roughly."""
 
     def is_within_tr(value: Any) -> bool:
-        return isinstance(value, int | float) and 0 <= value <= tr
+        return 0 <= _as_float(value) <= tr
 
     times, delay = sidecar.get("SliceTiming"), sidecar.get("DelayTime")
     if isinstance(times, list) and times and all(map(is_within_tr, times)):
-        return sum(times) / len(times)
-    return (tr - delay if is_within_tr(delay) else tr) / 2
+        return sum(map(_as_float, times)) / len(times)
+    return (tr - _as_float(delay) if is_within_tr(delay) else tr) / 2
 
 
 def _slice_times(sidecar: Sidecar, header: Any, tr: float) -> tuple[tuple[float, ...], int]:

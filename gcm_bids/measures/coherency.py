@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -60,6 +61,7 @@ class Welch:
             raise UsageError(f"tr must be positive, and band a lower and a higher frequency; got {tr} and {band}.")
         self._segments = [segment for segment in segments if segment.stop - segment.start > 1]
         self.n_rows = sum(segment.stop - segment.start for segment in self._segments)
+        self._block_length = self.n_rows / max(len(self._segments), 1)
         least = _LEAST_WINDOWS + given.shape[1]
         fitting = [length for length in WINDOW_LENGTHS if 2 * self.n_rows // length - 1 >= least]
         if not fitting:
@@ -88,6 +90,10 @@ class Welch:
             left, strengths, _ = np.linalg.svd(spectra, full_matrices=False)
             self._given = left * (strengths**2 > SINGULAR)[:, None]
         self.n_windows = self._given.shape[1] - given.shape[1]
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        return {"RowsUsed": self.n_rows, "WindowLength": self.length, "BlockLength": round(self._block_length, 1)}
 
     def between(self, seeds: Array, data: Array, n_delays: int) -> CoherencyResult:
         """Fields are (n_seeds, n_columns); delays are fitted for the first `n_delays` seeds only."""

@@ -23,7 +23,8 @@ def coherency_section(analysis: Analysis) -> Iterator[Block]:
         clusters = read_clusters(analysis, entities, "delay")
         view = around_seed(analysis, entities, peaks(clusters))
         yield Heading(
-            f"Coherency. {title_of(entities)}", cluster_finding(clusters) if clusters else "No delay is significant"
+            f"Coherency. {title_of(entities)}",
+            cluster_finding(clusters) if clusters else "No delay is both significant and precise",
         )
         yield Paragraph(f"{summary['RowsUsed']:,} volumes in windows of {summary['WindowLength']}.")
         layers = [

@@ -21,7 +21,7 @@ from gcm_bids.reports.blocks import (
 )
 from gcm_bids.reports.brain import Layer, View
 from gcm_bids.reports.charts import null_png
-from gcm_bids.reports.clusters import cluster_finding, cluster_listing, peaks, read_clusters
+from gcm_bids.reports.clusters import NOTHING, cluster_finding, cluster_listing, peaks, read_clusters
 from gcm_bids.reports.data import around_seed
 
 
@@ -29,9 +29,10 @@ def gcm_section(analysis: Analysis) -> Iterator[Block]:
     settings = analysis.settings
     for summary in analysis.summaries("gcm"):
         entities = summary["Entities"]
-        clusters = read_clusters(analysis, entities, "dgc")
-        view = around_seed(analysis, entities, peaks(clusters))
-        yield Heading(f"Granger causality. {title_of(entities)}", cluster_finding(clusters))
+        clusters, lags = (read_clusters(analysis, entities, measure) for measure in ("dgc", "trgc"))
+        view = around_seed(analysis, entities, peaks(lags[:2] + clusters))
+        finding = f"dgc: {cluster_finding(clusters).lower()}. trgc: {notes.count(len(lags), 'cluster')}"
+        yield Heading(f"Granger causality. {title_of(entities)}", finding if lags or clusters else NOTHING)
         yield Paragraph(_fit_in_words(summary, analysis.geometry.unit))
         layers = [
             Layer("dgc, significant", analysis.statmap(entities, "dgc", "thresh"), is_thresholded=True),
@@ -49,7 +50,10 @@ def gcm_section(analysis: Analysis) -> Iterator[Block]:
         )
         if "given" in entities:
             yield _beside_plain(view, entities)
-        yield cluster_listing(clusters, "Peak dgc")
+        if clusters or not lags:
+            yield cluster_listing(clusters, "Peak dgc")
+        if lags:
+            yield cluster_listing(lags, "Peak trgc")
         yield Folded("Unthresholded maps, the null and model checks", list(_evidence(view, summary)))
 
 

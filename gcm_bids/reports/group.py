@@ -32,7 +32,10 @@ _CORRECTIONS = {"pfwe": "family-wise", "pcluster": "cluster-mass", "ptfce": "TFC
 
 def cohort_section(analysis: Analysis) -> Iterator[Block]:
     [cohort] = analysis.summaries("cohort")
-    yield Heading("Subjects and design", f"{len(cohort['Subjects'])} in, {len(cohort['LeftOut']) or 'none'} left out")
+    yield Heading(
+        "Subjects and design",
+        f"{len(cohort['Subjects'])} in, {sum(map(len, cohort['LeftOut'].values())) or 'none'} left out",
+    )
     rows = [["Subjects", f"{len(cohort['Subjects'])}: {notes.listing(cohort['Subjects'], 60)}"]]
     for test in analysis.summaries("tests")[:1]:
         rows.append(["Tested", test["Tested"]])
@@ -46,9 +49,7 @@ def cohort_section(analysis: Analysis) -> Iterator[Block]:
         rows.append(["Corrected", "within each map or matrix, and not across seeds, conditions or measures"])
     if analysis.listed("mask"):
         rows.append(["Covered by all", notes.count(analysis.geometry.n_columns, analysis.geometry.unit)])
-    for reason in dict.fromkeys(cohort["LeftOut"].values()):
-        who = [f"sub-{subject}" for subject, own in cohort["LeftOut"].items() if own == reason]
-        rows.append([f"Left out: {reason}", ", ".join(who)])
+    rows += [[f"Left out: {reason}", ", ".join(who)] for reason, who in cohort["LeftOut"].items()]
     yield Listing(["Design", ""], rows)
     if cohort["Components"]:
         yield from component_links(cohort["Components"])
@@ -92,8 +93,8 @@ def _family(analysis: Analysis, entities: dict[str, str], tests: dict[str, dict[
     ]
     if untested:
         caption = (
-            f"{capitalised(tests[main[0]]['Tested'])} over subjects. These measures are not zero even between "
-            "independent series, so a test against zero would mean nothing."
+            f"{capitalised(tests[untested[0].label]['Tested'])} over subjects. These measures are not zero even "
+            "between independent series, so a test against zero would mean nothing."
         )
         picture = Picture(entities | {"desc": "untested"}, view.png(untested), caption)
         yield Folded(f"Not tested: {notes.listing(layer.label for layer in untested)}", [picture])

@@ -4,7 +4,9 @@ from gcm_bids.inference.verdicts import CONFIRMING_SHARE, LEAST_SKEWNESS
 from gcm_bids.reports.blocks import Block, Folded, Listing, Paragraph
 
 DELAY_DIFFERENCE = Paragraph(
-    "The difference in delay is the result that a fixed vascular lag cannot explain: that lag cancels.", is_caveat=True
+    "The difference in delay is the result that a fixed vascular lag cannot explain: that lag cancels, provided that "
+    "both sides have blocks of the same length and about as much data.",
+    is_caveat=True,
 )
 
 GUIDE: list[Block] = [

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gcm_bids.io.analysis import Analysis
-from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture
+from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture, capitalised
 from gcm_bids.reports.brain import DIFFERENCE, Layer, View
 from gcm_bids.reports.network import network_section
 
@@ -32,7 +32,9 @@ def component_links(components: list[dict[str, Any]]) -> Iterator[Block]:
     yield Paragraph(
         "Components differ between subjects, so their links are counted, not tested. links.tsv has each subject."
     )
-    yield _links_table([each["Links"] for each in components], "Mean significant links")
+    for group in dict.fromkeys(each["Group"] for each in components):
+        links = [each["Links"] for each in components if each["Group"] == group]
+        yield _links_table(links, f"{capitalised(group)}: mean significant links")
 
 
 def _links_table(subjects: list[list[dict[str, Any]]], what: str) -> Listing:

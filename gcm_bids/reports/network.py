@@ -27,6 +27,8 @@ def group_network_section(analysis: Analysis) -> Iterator[Block]:
     matrices = [test for test in analysis.summaries("tests") if test["Suffix"] == "relmat"]
     for entities, family in groupby(matrices, key=lambda test: test["Entities"]):
         tests = [test for test in family if "Relabellings" in test and test["Measure"] != "vox2seed"]
+        if not tests:
+            continue
         measures = sorted((test["Measure"] for test in tests), key=lambda name: not MEASURES[name].is_directed)
         text = f"Tested for each link: {tests[0]['Tested']}, in {len(tests[0]['Subjects'])} subjects."
         yield from _network(analysis, entities, measures, text, "pfwe", ALPHA)
@@ -43,11 +45,15 @@ def _network(
     tested = [name for name in measures if entities | {"meas": name, "stat": stat} in analysis.listed("relmat")]
     marks = {name: load(analysis, entities, name, stat)[1] < level for name in tested}
     names, dgc = load(analysis, entities, "dgc", "effect")
-    links = marks["dgc"] & (dgc > 0)
-    confirmed = links & marks.get("trgc", False) & (load(analysis, entities, "trgc", "effect")[1] > 0)
+    either_way = {name: marked | marked.T for name, marked in marks.items()}  # a test of one tail marks only one cell
+    links = either_way["dgc"] & (dgc > 0)
+    confirmed = links & either_way.get("trgc", False) & (load(analysis, entities, "trgc", "effect")[1] > 0)
     finding = notes.count(int(links.sum()), "dgc link")
     finding += f", of which time reversal confirms {confirmed.sum() or 'none'}" if "trgc" in marks else ", unconfirmed"
-    yield Heading(_title(entities), finding if links.any() else "No dgc link is significant")
+    finding = finding if links.any() else "No dgc link"
+    if "trgc" in marks and (others := (either_way["trgc"].sum() // 2 - confirmed.sum())):
+        finding += f"; {others} more by trgc alone"
+    yield Heading(_title(entities), finding)
     yield Paragraph(text)
     png = matrices_png(analysis, entities, [(name, "effect", marks.get(name)) for name in measures])
     reading = "The row leads the column more" if analysis.comparison else "Row drives column"

@@ -27,7 +27,7 @@ def check_methods(settings: Settings) -> None:
         raise UsageError(
             f"--given {unknown[0]}: give {STIMULUS}, or the name of a --seed ({', '.join(names) or 'none'})."
         )
-    if any(names and set(names) <= set(text.split("+")) for text in settings.given):
+    if not settings.atlas and any(names and set(names) <= set(text.split("+")) for text in settings.given):
         raise UsageError("--given: a seed cannot be conditioned on itself. Add another --seed.")
     if settings.refine and (len(settings.refine) != 2 or not set(settings.refine) <= set(names)):
         raise UsageError("--refine takes the names of two seeds, the source first, as in --refine V1 FFA.")

@@ -10,7 +10,7 @@ from gcm_bids import notes
 from gcm_bids.errors import GcmError, MissingError, UsageError, concerning
 from gcm_bids.io.analysis import find_analyses
 from gcm_bids.io.atlas import names_file
-from gcm_bids.io.contrast import Contrast, is_half_present, resolve_contrast
+from gcm_bids.io.contrast import Contrast, resolve_contrast, split_contrast
 from gcm_bids.io.dataset import Dataset
 from gcm_bids.io.diffusion import Dwi, find_dwi_files, inspect_dwi
 from gcm_bids.io.discovery import Candidates, Finder
@@ -60,17 +60,6 @@ def plan_subjects(dataset: Dataset, subjects: Sequence[str], settings: Settings)
     return [_plan_subject(finder, subject, settings) for subject in subjects]
 
 
-def refuse_shared_mistake(plans: Sequence[SubjectPlan]) -> None:
-    """An option that is wrong for every subject should stop the command before it replaces any result."""
-    mistakes = [
-        [error for entities, error in plan.failures if isinstance(error, UsageError) and "task" not in entities]
-        for plan in plans
-        if plan.scans
-    ]
-    if mistakes and all(mistakes):
-        raise mistakes[0][0]
-
-
 def _plan_subject(finder: Finder, subject: str, settings: Settings) -> SubjectPlan:
     plan = SubjectPlan(f"sub-{subject}")
 
@@ -94,8 +83,10 @@ def _plan_subject(finder: Finder, subject: str, settings: Settings) -> SubjectPl
         with plan.noting_failure(candidates.entities):
             _plan_scan(plan, finder, candidates, settings)
     for text in settings.contrast if plan.scans else ():
-        with plan.noting_failure({"sub": subject}):
-            plan.contrasts += _plan_contrast(text, plan, settings)
+        try:
+            plan.contrasts += _plan_contrast(text, plan, finder.dataset, settings)
+        except MissingError as error:  # a UsageError holds for every subject, and stops them before any work
+            plan.failures.append(({"sub": subject}, error))
     return plan
 
 
@@ -120,7 +111,9 @@ def _check_events(scan: Scan, settings: Settings) -> None:
         require_trial_types(scan, f"--given {STIMULUS}")
 
 
-def _plan_contrast(text: str, plan: SubjectPlan, settings: Settings) -> list[tuple[Contrast, dict[str, str]]]:
+def _plan_contrast(
+    text: str, plan: SubjectPlan, dataset: Dataset, settings: Settings
+) -> list[tuple[Contrast, dict[str, str]]]:
     """One difference for each task and session that has both sides, of which one may be from an earlier run."""
     now = [scan.entities | {"cond": spec.label} for scan in plan.scans for spec in settings.condition]
     now += [scan.entities for scan in plan.scans]
@@ -131,9 +124,16 @@ def _plan_contrast(text: str, plan: SubjectPlan, settings: Settings) -> list[tup
     ]
     try:
         contrast = resolve_contrast(text, now + earlier)
-    except UsageError as error:
-        if is_half_present(text, now + earlier):
-            raise MissingError(str(error)) from None
+    except UsageError:
+        for key in ("task", "ses"):
+            own = [entities[key] for entities in now + earlier if key in entities]
+            if not split_contrast(text, own, f"{key}-") and split_contrast(text, dataset.labels(key), f"{key}-"):
+                raise MissingError(
+                    f"--contrast {text}: this subject lacks one side, and has {key} "
+                    f"{notes.listing(dict.fromkeys(own))}."
+                ) from None
+        if settings.group_column:  # it may name the groups, which is for the group level
+            return []
         raise
 
     def difference_of(entities: dict[str, str]) -> dict[str, str]:

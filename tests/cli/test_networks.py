@@ -83,7 +83,7 @@ def test_components_at_rest_and_their_table_over_subjects(gcm, bids, out):
     assert min(leads[source, seed], leads[seed, target]) > 0
     gcm(bids, out, "group")
     assert load_table(out / "group", "*links.tsv").links.min() >= 2
-    assert "Mean significant links" in (out / "group.html").read_text()
+    assert "mean significant links" in (out / "group.html").read_text()
 
 
 def test_a_studyforrest_component_lies_in_visual_cortex(gcm, public_data, out):

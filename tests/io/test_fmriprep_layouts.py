@@ -83,7 +83,7 @@ def test_other_spaces_and_chunks_of_a_run_are_not_taken(gcm, bids, out, other):
 
 
 def test_patterns_match_the_real_names_first_and_compcor_wants_its_cosines(gcm, bids, out, rng):
-    names = ("csf", "csf_derivative1", "t_comp_cor_00", "tcompcor", "cosine00")
+    names = ("csf", "CSF Derivative1", "t_comp_cor_00", "tcompcor", "cosine00")
     ds.preprocessed_run(bids, confounds=dict(zip(names, rng.standard_normal((5, 160)), strict=True)))
     assert "needs its cosines" in gcm(bids, out, "participant", *QUICK, "--confounds", "csf_*", "t_comp_cor_*")
     assert load_json(out, "*analysis.json")["Summaries"]["runs"][0]["Confounds"] == list(names[1:3])
@@ -104,7 +104,7 @@ def timing_of(folder, header=None, correct=False, **fields):
 
 @pytest.mark.parametrize(
     ("fields", "offset"),
-    [({}, 1.5), ({"DelayTime": 2}, 0.5), ({"SliceTiming": [0, 0.3, 0.9]}, 0.4), ({"SliceTiming": [0, 900]}, 1.5)],
+    [({}, 1.5), ({"DelayTime": "2"}, 0.5), ({"SliceTiming": [0, 0.3, 0.9]}, 0.4), ({"SliceTiming": [0, 900]}, 1.5)],
 )
 def test_the_mean_slice_lies_within_the_acquisition(tmp_path, fields, offset):
     assert timing_of(tmp_path, **fields).mean_offset == pytest.approx(offset)

@@ -82,3 +82,15 @@ def test_a_band_beyond_the_sampling_rate_earns_a_warning(rng):
     with notes.collecting() as made:
         coherency_map(rng.standard_normal(300), rng.standard_normal((300, 2)), tr=2, band=(0.1, 0.9))
     assert "no frequency above 0.25 Hz" in made[0].text
+
+
+def test_short_blocks_shrink_a_delay_by_under_a_tenth(rng):
+    def mean_delay(length, n_blocks):
+        blocks = [slice(2 * length * k + 2, 2 * length * k + 2 + length) for k in range(n_blocks)]
+        seeds = autocorrelated(rng, (2 * length * n_blocks, 100), 0.7).T
+        noisy = (np.roll(seed, 2) + 0.5 * rng.standard_normal(len(seed)) for seed in seeds)
+        return np.mean([coherency_map(x, y, tr=1, segments=blocks).delay for x, y in zip(seeds, noisy, strict=True)])
+
+    long, short = mean_delay(100, 4), mean_delay(20, 20)
+    print(">>", long, short)
+    assert 1.8 < short < long - 0.05 < 2
