@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,9 @@ from gcm_bids.interfaces.writing import finish
 from gcm_bids.io.analysis import find_analyses, owner_of
 from gcm_bids.io.config import save_config
 from gcm_bids.io.locks import owning
-from gcm_bids.io.publishing import mark_unfinished
+from gcm_bids.io.publishing import changed_options, mark_unfinished
 from gcm_bids.settings import Settings
+from gcm_bids.settings.declare import flag
 from gcm_bids.workflows.building import node_name
 from gcm_bids.workflows.engine import run_graph
 from gcm_bids.workflows.work_folder import drop_damaged_steps, owner_name, remove_work
@@ -41,10 +43,20 @@ def _run(
     scopes |= {owner_name(owner): entities for owner, entities in owners.items()}
     for owner, entities in owners.items():
         save_config(out_dir / owner / "log" / "settings.toml", settings, level)
-        (out_dir / f"{owner}.html").unlink(missing_ok=True)  # it would show the earlier results
+        with suppress(FileNotFoundError):
+            (out_dir / f"{owner}.html").unlink()  # it would show the earlier results
+            if settings.no_report:
+                journal.tell(
+                    entities,
+                    [notes.Note("info", "Removed the earlier report; --reports-only makes a new one.")],
+                    is_general=True,
+                )
         drop_damaged_steps(settings, level, owner)
         journal.say(entities, logging.DEBUG, f"gcm_bids {__version__} starts")
     for entities in analyses:
+        if changed := changed_options(out_dir, entities, settings.for_nodes().of_level(level)):
+            text = f"This replaces earlier results that were made with other {notes.listing(map(flag, changed))}."
+            journal.tell(entities, [notes.Note("warning", text)])
         mark_unfinished(out_dir, entities)
     share = len(owners) / sum(not name.endswith("outputnode") for name in workflow.list_node_names())
 

@@ -84,6 +84,10 @@ def series(
     from gcm_bids.settings import Settings
 
     settings = Settings(table, out_dir or Path(f"{table.stem}_network"), method=("network",), **options)
+    if settings.out_dir.is_file():
+        raise UsageError(
+            f"The output folder {settings.out_dir} is a file. Give one table at a time, and then a folder."
+        )
     if tr is None and "band" in options:
         raise UsageError("--band is in Hz, so it needs --tr.")
     with notes.collecting() as made:

@@ -82,7 +82,7 @@ def _add_simulate_options(parser: Any) -> None:
         ("--tr", positive, "seconds (default: 1)"),
         ("--n-volumes", values.number(int, 20), "per run (default: 300)"),
         ("--strength", not_negative, "of each link (default: 0.3; in a study 0.07)"),
-        ("--delay", not_negative, "of each link, in seconds (default: 0.05; in a study 0.8)"),
+        ("--delay", values.number(float, 0, 10), "of each link, in seconds (default: 0.05; in a study 0.8)"),
         ("--noise", not_negative, "scanner noise beside a signal of 1 (default: 0.2)"),
         ("--random-seed", values.number(int, 0), "default: 0"),
         ("--hrf", values.choice("boynton", "spm"), "arrays and power: boynton (default) or spm"),

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gcm_bids.core.arrays import Array
+from gcm_bids.core.regression import span
 from gcm_bids.core.windows import Windows
 
 
@@ -60,6 +61,19 @@ class Timeline:
         by_run = self.segments_by_run()
         groups = [index for index, run in enumerate(by_run) for _ in run]
         return Windows.over(len(self.used), order, self.segments(), groups)
+
+
+def given_basis(timeline: Timeline, given: Array, order: int) -> tuple[Timeline, Array]:
+    """The volumes whose `given` is known at lags 0 to `order`, and an orthonormal basis of those lags, 0 elsewhere."""
+    known, lags = np.zeros_like(timeline.used), np.zeros((len(given), order + 1, given.shape[1]))
+    for run in timeline.runs:
+        for stretch in stretches(run.keep, run.rows.start):
+            known[stretch.start + order : stretch.stop] = True
+        rows = run.rows.start + np.flatnonzero((known & timeline.used)[run.rows])
+        if len(rows):
+            lagged = given[rows[:, None] - np.arange(order + 1)]
+            lags[rows] = lagged - lagged.mean(axis=0)
+    return timeline.restricted(known), span(lags)
 
 
 def count_rows(used: Array, order: int) -> int:

@@ -88,4 +88,5 @@ def conditionings(
         chosen.append(({"given": "and".join(names)}, set(names), np.column_stack(columns)))
         words = [f"the {'convolved stimulus' if name == STIMULUS else 'seed ' + name}" for name in names]
         notes.describe(f"The measures were also computed given {' and '.join(words)} [@kayser].")
+        notes.describe("For time reversal, the present and past of what was given were first regressed out.")
     return chosen

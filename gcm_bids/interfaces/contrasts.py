@@ -7,7 +7,7 @@ from gcm_bids import notes
 from gcm_bids.errors import DataError
 from gcm_bids.interfaces.base import Step, StepInputs
 from gcm_bids.interfaces.common_mask import add_common_mask
-from gcm_bids.interfaces.unequal_sides import warn_of_moved_seeds
+from gcm_bids.interfaces.unequal_sides import warn_of_moved_seeds, warn_of_unequal_orders
 from gcm_bids.io.agreement import require_same_making
 from gcm_bids.io.analysis import COHERENT, find_analyses, owner_of
 from gcm_bids.io.contrast import Contrast
@@ -51,6 +51,7 @@ class WriteContrast(Step):
         geometry = add_common_mask(results, [analyses])
         sign = difference_sign(contrast)
         for key, terms in differences.items():
+            warn_of_unequal_orders(terms)
             if key.suffix == "statmap":
                 results.add_statmap(key.entities, key.measure, "effect", sum_maps(terms, geometry), SignConvention=sign)
                 if key.measure == "coh":

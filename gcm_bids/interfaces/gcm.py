@@ -20,7 +20,7 @@ from gcm_bids.interfaces.nulls import histograms, null_in_words, with_surrogates
 from gcm_bids.interfaces.series import Recording, Seed
 from gcm_bids.interfaces.tested_maps import add_tested_map, cluster_rows
 from gcm_bids.io.results import Results
-from gcm_bids.measures.direction import skew_maps, skewness
+from gcm_bids.measures.direction import partial_direction, skew_maps, skewness
 from gcm_bids.measures.seed_map import EmbeddedSeed, SeedMaps, seed_maps
 from gcm_bids.settings import Settings
 
@@ -74,9 +74,13 @@ def _fit_cases(recording: Recording, cases: list[Case], settings: Settings) -> I
 
 
 def _add_case(results: Results, recording: Recording, fit: _Fit, settings: Settings) -> None:
-    case, granger, direction = fit.case, fit.maps.granger, fit.maps.direction
-    assert direction is not None
+    case, granger = fit.case, fit.maps.granger
     undefined = ~np.isfinite(granger.difference)
+    with concerning(f"{case.title}: "):
+        direction = fit.maps.direction or partial_direction(
+            case.seed.series, recording.data, case.timeline, case.given, fit.windows.order
+        )
+    direction.effect[undefined] = direction.p[undefined] = np.nan
     if undefined.any():
         left_out = notes.count(int(undefined.sum()), recording.geometry.unit)
         notes.inform(f"{case.title}: {left_out} left out for duplicating a seed.")

@@ -62,7 +62,13 @@ class GroupMask(Step):
             _warn_of_options_for_maps(self.inputs.settings)
         components = [] if cohort.contrast else _component_links(cohort, by_subject)
         results.summaries.append(
-            {"Subjects": list(by_subject), "LeftOut": dict(left_out), "Seeds": seeds, "Components": components}
+            {
+                "Subjects": list(by_subject),
+                "Sessions": sorted({a.entities["ses"] for a in analyses if "ses" in a.entities}),
+                "LeftOut": dict(left_out),
+                "Seeds": seeds,
+                "Components": components,
+            }
         )
         if components:
             rows = [[f"sub-{each['Subject']}", *link.values()] for each in components for link in each["Links"]]

@@ -132,9 +132,11 @@ class _Family:
         significant = self._significant[key.measure] = np.where(stats[self._correction] < ALPHA, stats["t"], 0)
         corrected = [name for name in ("pfwe", "pcluster", "pextent", "ptfce") if name in stats]
         rows, means, seed = [], [], self.space.seeds[key.entities["seed"]]
+        coherent = _coherent_share(members, self.geometry) if key.measure == "delay" and significant.any() else None
         for row, columns, peak in cluster_rows(significant, self.geometry):
             row |= {"effect": stats["effect"][peak], "in_seed": int(seed[columns].sum())}
             row |= {name: stats[name][columns].min() for name in corrected} | {"q": stats["q"][peak]}
+            row |= {} if coherent is None else {"coherent_share": round(float(coherent[columns].mean()), 3)}
             rows.append(row | self._verdicts(key, members, significant[peak], columns))
             means.append(maps[:, columns].mean(axis=1))
         self.results.add_clusters(key.entities, key.measure, rows, **self._sign())
@@ -183,6 +185,14 @@ class _Family:
                 **tested.summary,
             }
         )
+
+
+def _coherent_share(members: Members, geometry: Geometry) -> Array:
+    """Of the maps behind a delay: those whose coherence has an uncorrected p under ALPHA."""
+    paths = [
+        t.analysis.paths("statmap", t.entities | {"meas": "coh", "stat": "p"}) for ts in members.values() for t in ts
+    ]
+    return sum((geometry.read(each) < ALPHA for each in paths), np.zeros(geometry.n_columns)) / len(paths)
 
 
 def _mean_skewness(members: Members) -> float:

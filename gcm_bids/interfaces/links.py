@@ -18,7 +18,7 @@ from gcm_bids.io.results import Results
 from gcm_bids.measures.coherency import Welch
 from gcm_bids.measures.direction import skew_maps
 from gcm_bids.measures.model_checks import order_criteria
-from gcm_bids.measures.network import asymmetry_p, conditional_network, pairwise_terms
+from gcm_bids.measures.network import conditional_network, pairwise_direction, pairwise_terms
 from gcm_bids.settings import Settings
 
 _NULL_VALUES = 4000  # few regions need more surrogates for small p-values
@@ -72,11 +72,10 @@ class Links:
             [pairwise_terms(each, series, self.windows, given)[:, self._is_link] for each in surrogates], np.float32
         )
         self._directed_null = null[:, :2]
-        backward = pairwise_terms(series, series, self.windows, given, reverse=True)
         dgc = terms[0] - terms[0].T
         self._add_terms(entities, terms[0], terms[2], pooled_p(terms[0], null[:, :2]), pooled_p(terms[2], null[:, 2]))
         significant = self._add(entities, "dgc", dgc, pooled_p(np.abs(dgc), np.abs(null[:, 0] - null[:, 1])))
-        self._add(entities, "trgc", dgc - backward[0] + backward[1], asymmetry_p(series, self.windows, given))
+        self._add(entities, "trgc", *pairwise_direction(series, self.timeline, given, self.windows.order))
         measures = ["dgc", "trgc", "inst"]
         if not given.size:
             self._add(entities, "skew", skew_maps(series, series, used))
@@ -96,25 +95,25 @@ class Links:
         result = welch.between(series, series, series.shape[1])
         null = np.array([welch.between(each, series, 0).coherence[self._is_link] for each in surrogates])
         p = pooled_p(result.coherence, null)
+        notes.describe(
+            "Coherence and phase delay [@kayser] were taken from {:g} to {:g} Hz in Welch spectra.".format(
+                *self.settings.band
+            )
+        )
         self._add(entities, "coh", result.coherence, p, **welch.metadata)
         self._add(entities, "delay", result.delay, welch.delay_p(result, p), **welch.metadata)
         self._add(entities, "delayse", result.delay_se, **welch.metadata)
         return ["coh", "delay"]
 
     def _add_conditional(self) -> None:
-        entities, n_removed = self.entities | {"given": "all"}, self.timeline.n_removed
-        forward, backward = (
-            conditional_network(self.nodes.series, self.windows, n_removed, reverse=r) for r in (False, True)
-        )
-        forward = forward.calibrated(self._directed_null)
-        self._add_terms(entities, forward.directed, forward.instantaneous, *forward.p_values())
-        dgc, null = (
-            forward.directed - forward.directed.T,
-            forward.null_differences(np.random.default_rng(self.settings.random_seed)),
-        )
-        self._add(entities, "dgc", dgc, pooled_p(np.abs(dgc), np.abs(null)))
-        self._add(entities, "trgc", dgc - backward.directed + backward.directed.T)
-        self._summarise(entities, ["dgc", "trgc", "inst"])
+        """Without a trgc: conditioning on a common target fakes one, and all of those are given here."""
+        entities, rng = self.entities | {"given": "all"}, np.random.default_rng(self.settings.random_seed)
+        network = conditional_network(self.nodes.series, self.windows, self.timeline.n_removed)
+        network = network.calibrated(self._directed_null)
+        self._add_terms(entities, network.directed, network.instantaneous, *network.p_values())
+        dgc = network.directed - network.directed.T
+        self._add(entities, "dgc", dgc, pooled_p(np.abs(dgc), np.abs(network.null_differences(rng))))
+        self._summarise(entities, ["dgc", "inst"])
 
     def _add_terms(
         self, entities: dict[str, str], directed: Array, inst: Array, directed_p: Array, inst_p: Array

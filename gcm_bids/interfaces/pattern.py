@@ -86,7 +86,7 @@ def _add_case(results: Results, scene: PatternScene, case: Case, block: SeedBloc
     }
     if metadata["CollinearWindows"] > len(effect) / 10:
         notes.warn("Many windows are collinear, as in upsampled images. Prefer images at their acquired resolution.")
-    reversed_effect = maps.difference[0] - scene.reversed_difference(block, windows, case.given)
+    reversed_effect = scene.time_reversed(block, case, windows.order, maps.difference[0])
     for measure, values in (
         ("patseed2vox", maps.x_to_y[0]),
         ("patvox2seed", maps.y_to_x[0]),

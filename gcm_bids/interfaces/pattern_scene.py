@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gcm_bids.core.arrays import Array
+from gcm_bids.core.regression import remove
 from gcm_bids.core.separable import MaskedFilter
-from gcm_bids.core.timeline import Timeline
+from gcm_bids.core.timeline import Timeline, given_basis
 from gcm_bids.core.windows import Windows
 from gcm_bids.interfaces.cases import Case
 from gcm_bids.interfaces.model_order import check_model
@@ -65,11 +66,22 @@ class PatternScene:
         maps.x_to_y[:, self.overlapping(block)] = maps.y_to_x[:, self.overlapping(block)] = np.nan
         return maps
 
-    def reversed_difference(self, block: SeedBlock, windows: Windows, given: Array) -> Array:
-        seeds, conditioning = [windows.embed(block.series)], windows.embed(given)
-        return searchlight(
-            self.recording.data, self.cubes, windows, seeds, conditioning, ridge=self.settings.ridge, reverse=True
-        ).difference[0]
+    def time_reversed(self, block: SeedBlock, case: Case, order: int, difference: Array) -> Array:
+        """pattrgc, from the plain `difference`. What is given goes first, as in `partial_direction`."""
+        data, series, timeline = self.recording.data, block.series, case.timeline
+        if case.given.size:
+            timeline, basis = given_basis(timeline, case.given, order)
+            data, series = remove(basis.astype(np.float32), data), remove(basis, series)
+        windows = timeline.windows(order)
+
+        def one_way(reverse: bool) -> Array:
+            seeds, nothing = [windows.embed(series)], windows.embed(series[:, :0])
+            return searchlight(
+                data, self.cubes, windows, seeds, nothing, ridge=self.settings.ridge, reverse=reverse
+            ).difference[0]
+
+        forward = one_way(False) if case.given.size else difference
+        return np.where(np.isfinite(difference), forward - one_way(True), np.nan)
 
     def overlapping(self, block: SeedBlock) -> Array:
         members = self.cubes.members(block.columns)

@@ -1,5 +1,6 @@
 """The network analysis of a table of series, which needs no graph."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -49,7 +50,7 @@ def analyse_table(
     nodes, timeline = Nodes(list(map(as_typed, names)), series[:, : len(names)], tr), Timeline.of([run])
     results, entities = (
         Results("network"),
-        {"sub": as_label(path.name.partition(".")[0].removeprefix("sub-")) or "table"},
+        {"sub": as_label(re.sub(r"^sub(-|(?=\d))", "", path.name.partition(".")[0])) or "table"},
     )
     with concerning(f"{path}: "):
         links = Links(results, {"seg": "table"}, nodes, timeline, settings)

@@ -1,6 +1,6 @@
 """Warnings for comparisons whose two sides were not estimated alike."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -15,12 +15,16 @@ _LONG_BLOCK = 128  # volumes; longer ones all give the same delay
 _SEED_SHIFT_TO_MENTION = 8.0  # mm
 
 
-def warn_of_unequal_fits(measure: str, by_subject: Sequence[list[Term]], design: Design) -> None:
-    if len({term.metadata.get("Order") for terms in by_subject for term in terms}) > 1:
+def warn_of_unequal_orders(terms: Iterable[Term]) -> None:
+    if len({term.metadata.get("Order") for term in terms}) > 1:
         notes.warn(
             "What is compared was fitted at different orders, which alone can make Granger measures differ. "
             "Run the participant level with one number as --order."
         )
+
+
+def warn_of_unequal_fits(measure: str, by_subject: Sequence[list[Term]], design: Design) -> None:
+    warn_of_unequal_orders(term for terms in by_subject for term in terms)
     if not MEASURES[measure].is_directed and _follows_design("RowsUsed", by_subject, design):
         notes.warn(
             "What is compared differs in its number of rows. Measures without a sign, such as inst and coh, are larger "

@@ -35,7 +35,7 @@ class Cohort:
     def comparison(self) -> str:
         """In words; empty for the test of a plain mean."""
         parts = [self.between.description if self.between.tested else None, self.contrast]
-        return " of ".join(map(str, filter(None, parts)))
+        return ", for ".join(map(str, filter(None, parts)))
 
     def analyses(self, out_dir: Path) -> dict[str, list[Analysis]]:
         return {subject: [Analysis.read(out_dir, path) for path in paths] for subject, paths in self.records.items()}
@@ -63,7 +63,8 @@ def find_cohorts(settings: Settings) -> list[Cohort]:
         a.entities | entities for a in finished for suffix in ("statmap", "relmat") for entities in a.listed(suffix)
     ]
 
-    contrasts = [resolve_contrast(text, present) for text in asked] or _earlier_contrasts(finished, present, between)
+    contrasts = [resolve_contrast(text, present, between.groups or ()) for text in asked]
+    contrasts = contrasts or _earlier_contrasts(finished, present, between)
     cohorts = []
     for contrast in [None, *dict.fromkeys(contrasts)]:
         by_task = defaultdict(list)
@@ -84,6 +85,10 @@ def find_cohorts(settings: Settings) -> list[Cohort]:
         notes.warn(f"{problem} It is not tested.")
     if not cohorts:
         raise MissingError(f"No subject in {out_dir} is left to test. Finish the participant level first.")
+    if all(len(cohort.records) == 1 and cohort.families for cohort in cohorts):
+        raise DataError(
+            f"A group needs at least 2 subjects, and only sub-{next(iter(cohorts[0].records))} has results. Add more."
+        )
     return cohorts
 
 

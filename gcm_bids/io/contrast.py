@@ -42,7 +42,7 @@ def split_contrast(text: str, labels: Iterable[str], prefix: str = "") -> tuple[
     return None
 
 
-def resolve_contrast(text: str, present: Iterable[dict[str, str]]) -> Contrast:
+def resolve_contrast(text: str, present: Iterable[dict[str, str]], groups: Iterable[str] = ()) -> Contrast:
     """Find out whether `A-B` compares conditions, tasks or sessions among the `present` entities."""
     present = list(present)
     labels = {key: sorted({entities[key] for entities in present if key in entities}) for key in _COMPARABLE}
@@ -51,9 +51,15 @@ def resolve_contrast(text: str, present: Iterable[dict[str, str]]) -> Contrast:
         example = "{0.key}-{0.first}-{0.key}-{0.second}".format(found[0])
         raise UsageError(f"--contrast {text} could compare several things. Say which, as in --contrast {example}.")
     if not found:
-        hint = "" if labels["cond"] else " To compare trial types, give each as a --condition of the participant level."
+        known_groups = f"; groups: {notes.listing(groups)}" if groups else ""
+        hint = (
+            ""
+            if labels["cond"] or groups
+            else " To compare trial types, give each as a --condition of the participant level."
+        )
         known = "; ".join(f"{noun}: {notes.listing(labels[key])}" for key, noun in _COMPARABLE.items())
         raise UsageError(
-            f"--contrast {text} must name two conditions, tasks or sessions. There are these {known}.{hint}"
+            f"--contrast {text} must name two conditions, tasks or sessions. There are these "
+            f"{known}{known_groups}.{hint}"
         )
     return found[0]

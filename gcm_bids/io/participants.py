@@ -54,6 +54,13 @@ def read_between(settings: Settings, subjects: Sequence[str]) -> Between:
         return {subject: values[row] for subject, row in kept.items()}
 
     nuisance = {name: column(name) for name in settings.covariates}
+    for name, by_subject in nuisance.items():
+        distinct = set(by_subject.values())
+        if 2 < len(distinct) <= len(by_subject) / 2 and all(value in range(10) for value in distinct):
+            notes.warn(
+                f"The covariate {name} holds numbers, so it is fitted as a slope. If they stand for categories, write "
+                "them as text."
+            )
     if settings.test_covariate:
         values = {subject: float(value) for subject, value in column(settings.test_covariate, numeric=True).items()}
         name = settings.test_covariate

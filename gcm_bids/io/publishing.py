@@ -22,6 +22,14 @@ def record_path(out_dir: Path, entities: dict[str, str]) -> Path:
     return out_dir / owner_of(entities) / "log" / f"{file_stem(entities, 'analysis')}.json"
 
 
+def changed_options(out_dir: Path, entities: dict[str, str], options: dict[str, Any]) -> list[str]:
+    """Those in which a finished analysis of these entities differs."""
+    path = record_path(out_dir, entities)
+    earlier = Analysis.read(out_dir, path).content.get("Settings", options) if path.exists() else options
+    choosing = ("session_label", "task_id") if "sub" in entities else ("task_id",)  # which analyses run
+    return [name for name in earlier | options if earlier.get(name) != options.get(name) and name not in choosing]
+
+
 def mark_unfinished(out_dir: Path, entities: dict[str, str], about_to_write: Iterable[str] = ()) -> list[str]:
     """Returns every file that may belong to this analysis, so that none is forgotten after a kill."""
     path = record_path(out_dir, entities)
@@ -66,9 +74,9 @@ def publish(
     for name, metadata in sidecars.items():
         write_json(out_dir / name, metadata)
     if n_removed := remove_files(out_dir, outdated):
-        notes.warn(
+        notes.inform(
             f"Removed {notes.count(n_removed, 'file')} of an earlier run that these settings do not produce. "
-            "To keep two analyses, give each its own output folder."
+            "To keep two analyses, copy the output folder first."
         )
     summaries: dict[str, list[dict[str, Any]]] = {}
     for result in results:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from gcm_bids.core.arrays import Array
-from gcm_bids.core.regression import remove, span
+from gcm_bids.core.regression import remove
 from gcm_bids.core.windows import Windows
 
 _MOST_COSINES = 40
@@ -20,11 +20,10 @@ _MEMORIES_PER_COSINE = 5
 class AsymmetryTest:
     """Hotelling's test over lags 1 to `order`; for one lag, a t-test."""
 
-    def __init__(self, windows: Windows, seed: Array, given: Array) -> None:
-        """`seed` is embedded, (n_rows, order + 1); so is `given`, with a further axis."""
+    def __init__(self, windows: Windows, seed: Array) -> None:
+        """`seed` is embedded, (n_rows, order + 1)."""
         order, n_rows = windows.order, windows.n_rows
-        # Every lag of `given` in the window goes, the present too, so that both directions lose the same.
-        nuisance = np.hstack([windows.intercepts(), span(given)])
+        nuisance = windows.intercepts()
         seed = remove(nuisance, seed)
         n_cosines = max(min(_MOST_COSINES, int(n_rows / _memory(seed[:, 0]) / _MEMORIES_PER_COSINE)), order + 2)
         waves = np.cos(np.pi * np.outer((np.arange(n_rows) + 0.5) / n_rows, np.arange(n_cosines + 1)))

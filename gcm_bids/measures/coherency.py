@@ -69,7 +69,11 @@ class Welch:
             raise DataError(f"Coherency needs at least {needed} volumes, and there are {self.n_rows}. Use more data.")
         self.length = fitting[0]
         if self.length < WINDOW_LENGTHS[0]:
-            notes.warn(f"With {self.n_rows} volumes, coherency's window is shortened from 64 to {self.length} points.")
+            and_given = f" and {given.shape[1]} given series" * bool(given.shape[1])
+            notes.warn(
+                f"With {self.n_rows} volumes{and_given}, coherency's window is shortened from 64 to {self.length} "
+                "points."
+            )
         frequencies = np.fft.rfftfreq(self.length, tr)
         self._frequencies = frequencies[(frequencies > 0) & (frequencies >= band[0]) & (frequencies <= band[1] + 1e-9)]
         if not len(self._frequencies):

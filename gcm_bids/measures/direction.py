@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gcm_bids.core.arrays import Array, as_columns, as_series, chunks, require_finite
+from gcm_bids.core.regression import remove
 from gcm_bids.core.threads import threaded_each
+from gcm_bids.core.timeline import Timeline, given_basis
 from gcm_bids.errors import DataError
-from gcm_bids.measures.seed_map import DirectionResult, single_seed_maps
+from gcm_bids.measures.seed_map import DirectionResult, EmbeddedSeed, seed_maps, single_seed_maps
 
 
 def direction_test(
@@ -22,6 +24,23 @@ def direction_test(
     direction = single_seed_maps(seed, data, order, None, segments, reversal=True).direction
     assert direction is not None
     return direction
+
+
+def partial_direction(seed: Array, data: Array, timeline: Timeline, given: Array, order: int) -> DirectionResult:
+    """`direction_test` between what the present and past of `given` leave of the seed and of each column.
+
+    Reversing a conditional model instead would condition on the future of `given`, and keep half of a
+    link that `given` fully explains.
+    """
+    timeline, basis = given_basis(timeline, given, order)
+    windows = timeline.windows(order)
+    embedded = EmbeddedSeed(windows.embed(remove(basis, seed[:, None])), windows.embed(given[:, :0]))
+    result = DirectionResult(*np.empty((2, data.shape[1])))
+    for columns in chunks(data.shape[1], 16384):
+        part = seed_maps(remove(basis, data[:, columns]), windows, [embedded], reversal=True)[0].direction
+        assert part is not None
+        result.effect[columns], result.p[columns] = part.effect, part.p
+    return result
 
 
 def skew_direction(seed: ArrayLike, data: ArrayLike) -> Array:

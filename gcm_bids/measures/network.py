@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import fdtrc
 
 from gcm_bids.core.arrays import Array
-from gcm_bids.core.regression import SINGULAR
+from gcm_bids.core.regression import SINGULAR, remove
+from gcm_bids.core.timeline import Timeline, given_basis
 from gcm_bids.core.windows import Windows
 from gcm_bids.errors import DataError
 from gcm_bids.measures.asymmetry import AsymmetryTest
@@ -28,12 +29,16 @@ def pairwise_terms(sources: Array, targets: Array, windows: Windows, given: Arra
     return terms
 
 
-def asymmetry_p(series: Array, windows: Windows, given: Array) -> Array:
-    """The p of `direction_test` for every pair; the larger of the two that either end gives."""
-    embedded, conditioning = windows.embed(series), windows.embed(given)
-    tests = (AsymmetryTest(windows, embedded[:, :, index], conditioning) for index in range(series.shape[1]))
+def pairwise_direction(series: Array, timeline: Timeline, given: Array, order: int) -> tuple[Array, Array]:
+    """`partial_direction` for every pair: trgc, and the larger of the two p that either end gives."""
+    if given.size:
+        timeline, basis = given_basis(timeline, given, order)
+        series = remove(basis, series)
+    windows = timeline.windows(order)
+    forward, backward = (pairwise_terms(series, series, windows, series[:, :0], reverse=r)[0] for r in (False, True))
+    tests = (AsymmetryTest(windows, embedded) for embedded in np.moveaxis(windows.embed(series), 2, 0))
     p = np.array([test.p(test.weights @ series[windows.volumes]) for test in tests])
-    return np.maximum(p, p.T)
+    return (forward - backward) - (forward - backward).T, np.maximum(p, p.T)
 
 
 @dataclass(frozen=True)
@@ -62,9 +67,7 @@ class ConditionalNetwork:
         return terms[0] - terms[1]
 
 
-def conditional_network(
-    series: Array, windows: Windows, n_removed: int = 0, *, reverse: bool = False
-) -> ConditionalNetwork:
+def conditional_network(series: Array, windows: Windows, n_removed: int = 0) -> ConditionalNetwork:
     """Each link given all other regions, from one factorisation of the full model.
 
     `n_removed` counts the degrees of freedom that denoising has taken.
@@ -77,7 +80,7 @@ def conditional_network(
             f"{n_regions} regions at order {order} are too many to condition on each other: {windows.n_rows} rows fit "
             f"at most {max(available - 10, 0) // order}. Use fewer regions or a lower order, or add --pairwise-only."
         )
-    lags = windows.embed(series)[:, :: -1 if reverse else 1]
+    lags = windows.embed(series)
     lags /= np.linalg.norm(lags, axis=0)
     now, (basis, triangle) = lags[:, 0], np.linalg.qr(lags[:, 1:].swapaxes(1, 2).reshape(len(lags), -1))
     if (np.diag(triangle) ** 2 <= SINGULAR).any():

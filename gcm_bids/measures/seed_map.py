@@ -79,8 +79,8 @@ def single_seed_maps(
 
 
 def seed_maps(data: Array, windows: Windows, seeds: Sequence[EmbeddedSeed], reversal: bool = False) -> list[SeedMaps]:
-    """The maps of several seeds, their surrogates and their time reversals, from one pass over `data`."""
-    fillers = [_MapFiller(windows, seed, data.shape[1], reversal) for seed in seeds]
+    """The maps of several seeds, their surrogates and the plain ones' time reversals, from one pass over `data`."""
+    fillers = [_MapFiller(windows, seed, data.shape[1], reversal and not seed.given.size) for seed in seeds]
 
     def fill_in(products: Products) -> None:
         weighted = iter(products.weighted)
@@ -100,8 +100,8 @@ class _MapFiller:
         self._direction = DirectionResult(*np.empty((2, n_columns))) if reversal else None
         if reversal:
             # The same windows, read from their other end.
-            self._backward = SeedModel(windows, seed.series[:, ::-1, :1], seed.given[:, ::-1])
-            self._test = AsymmetryTest(windows, seed.series[:, :, 0], seed.given)
+            self._backward = SeedModel(windows, seed.series[:, ::-1, :1], seed.given)
+            self._test = AsymmetryTest(windows, seed.series[:, :, 0])
             self.weights += [self._backward.weights, self._test.weights]
 
     def fill_in(self, columns: slice, auto: Array, forward: Array, *reversal: Array) -> None:

@@ -18,6 +18,10 @@ def _number(cell: str) -> str:
     return f"{float(cell):.3g}"
 
 
+def _percent(cell: str) -> str:
+    return f"{float(cell):.0%}"
+
+
 def _probability(cell: str) -> str:
     return probability(float(cell))
 
@@ -31,7 +35,8 @@ _COLUMNS: dict[str, tuple[str, Callable[[str], str]]] = {
     "ptfce": ("TFCE p", _probability),
     "pattrgc": ("Mean pattrgc", _number),
     "time_reversal": ("Time reversal", str),
-    "confirmed_share": ("Share confirmed", lambda cell: f"{float(cell):.0%}"),
+    "confirmed_share": ("Share confirmed", _percent),
+    "coherent_share": ("Maps that are coherent", _percent),
     "skew": ("Skew", str),
 }
 
@@ -73,5 +78,11 @@ def cluster_finding(clusters: list[Cluster], ends: tuple[str, str] = DIRECTION) 
     if "time_reversal" in clusters[0]:
         clusters = [cluster for cluster in clusters if cluster["time_reversal"] == "confirmed"]
         text += f", of which time reversal confirms {len(clusters) or 'none'}"
+    elif "coherent_share" in clusters[0]:
+        clusters = [cluster for cluster in clusters if float(cluster["coherent_share"]) >= 0.5]
+        text += f", {len(clusters) or 'none'} where most maps are coherent"
     sides = Counter(ends[float(cluster["peak"]) > 0] for cluster in clusters)
-    return text + (f" ({'; '.join(f'{end}: {sides[end]}' for end in ends if sides[end])})" if sides else "")
+    if not sides:
+        return text
+    largest = max(int(cluster["size"]) for cluster in clusters)
+    return f"{text} ({'; '.join(f'{end}: {sides[end]}' for end in ends if sides[end])}; largest size {largest})"

@@ -1,7 +1,7 @@
 """The section on a subject's differences between conditions, tasks or sessions."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby
 
 from gcm_bids.io.analysis import COHERENT, Analysis
 from gcm_bids.reports.blocks import Block, Heading, Picture, title_of
@@ -13,14 +13,16 @@ _SHOWN = ("delay", "dgc", "trgc", "patdgc", "coh")
 
 
 def contrast_section(analysis: Analysis) -> Iterator[Block]:
-    shown = [summary for summary in analysis.summaries("contrast") if summary["Measure"] in _SHOWN]
-    for (entities, suffix), family in groupby(shown, key=lambda summary: (summary["Entities"], summary["Suffix"])):
-        measures = sorted((summary["Measure"] for summary in family), key=_SHOWN.index)
+    families = defaultdict(set)
+    for summary in analysis.summaries("contrast"):
+        families[tuple(summary["Entities"].items()), summary["Suffix"]].add(summary["Measure"])
+    for (items, suffix), present in families.items():
+        entities, measures = dict(items), [name for name in _SHOWN if name in present]
         yield Heading(f"Differences. {title_of(entities)}", "Untested in one subject")
         if "delay" in measures:
             yield DELAY_DIFFERENCE
         if suffix == "relmat":
-            png = matrices_png(analysis, entities, [(measure, "effect", None) for measure in measures])
+            png = matrices_png(analysis, entities, [(measure, None) for measure in measures])
         else:
             png = View(analysis).png([_layer(analysis, entities, name) for name in measures])
         yield Picture(

@@ -18,12 +18,13 @@ from gcm_bids.reports.group_charts import evidence_png, seed_positions_png
 from gcm_bids.reports.guide import DELAY_DIFFERENCE
 from gcm_bids.reports.ica import component_links
 from gcm_bids.reports.network import group_network_section
+from gcm_bids.settings.declare import flag
 
 # In the order of the page. The other measures are folded away.
 _TITLES = {
     "trgc": "trgc, time-reversed",
     "dgc": "dgc, classic",
-    "delay": "delay in seconds",
+    "delay": "phase delay",
     "pattrgc": "pattrgc, time-reversed patterns",
     "patdgc": "patdgc, patterns",
 }
@@ -32,11 +33,15 @@ _CORRECTIONS = {"pfwe": "family-wise", "pcluster": "cluster-mass", "ptfce": "TFC
 
 def cohort_section(analysis: Analysis) -> Iterator[Block]:
     [cohort] = analysis.summaries("cohort")
-    yield Heading(
-        "Subjects and design",
-        f"{len(cohort['Subjects'])} in, {sum(map(len, cohort['LeftOut'].values())) or 'none'} left out",
-    )
+    settings = analysis.settings
+    finding = f"{len(cohort['Subjects'])} in, {sum(map(len, cohort['LeftOut'].values())) or 'none'} left out"
+    for name in ("session_label", "covariates", "cluster_threshold"):
+        if value := settings.get(name):
+            finding += f"; {flag(name)} {' '.join(value) if isinstance(value, list) else value}"
+    yield Heading("Subjects and design", finding)
     rows = [["Subjects", f"{len(cohort['Subjects'])}: {notes.listing(cohort['Subjects'], 60)}"]]
+    if cohort["Sessions"]:
+        rows.append(["Sessions", notes.listing(cohort["Sessions"])])
     for test in analysis.summaries("tests")[:1]:
         rows.append(["Tested", test["Tested"]])
         if test["Groups"]:
@@ -116,7 +121,9 @@ def _tested_map(view: View, test: dict[str, Any], clusters: list[Cluster], ends:
     )
     sign = ""
     if analysis.comparison and MEASURES[measure].is_directed:
-        sign = f" Where {analysis.comparison} is positive, the seed leads more, or follows less."
+        sign = f" In {analysis.comparison}, positive means that the seed leads more, and negative that the place does."
+    if measure == "delay":
+        sign += " Effects are in seconds, and mean nothing where there is no coherence."
     if measure == "delay" and test["IsWithin"]:
         yield DELAY_DIFFERENCE
     yield Picture(

@@ -47,5 +47,8 @@ def _links_table(subjects: list[list[dict[str, Any]]], what: str) -> Listing:
         for during, source in dict.fromkeys(key[:2] for key in counts)
     ]
     return Listing(
-        ["During", "From", *(f"to {target}" for target in targets)], rows, f"{what} between the conditions' components."
+        ["During", "From", *(f"to {target}" for target in targets)],
+        rows,
+        f"{what} between the conditions' components, by dgc, confirmed or not. A component that matches several "
+        "conditions counts for each.",
     )

@@ -9,6 +9,7 @@ from gcm_bids.io.analysis import Analysis
 from gcm_bids.io.matrices import read_matrix
 from gcm_bids.reports import style
 
+_TITLES = {"seed2vox": "row to column"}
 _MOST_LABELS = 30
 _MOST_ARROWS = 60
 
@@ -17,14 +18,13 @@ def load(analysis: Analysis, entities: dict[str, str], measure: str, stat: str) 
     return read_matrix(analysis.paths("relmat", entities | {"meas": measure, "stat": stat})[0])
 
 
-def matrices_png(
-    analysis: Analysis, entities: dict[str, str], panels: Sequence[tuple[str, str, Array | None]]
-) -> bytes:
-    """Each panel is a measure, a statistic, and the cells to mark as significant."""
+def matrices_png(analysis: Analysis, entities: dict[str, str], panels: Sequence[tuple[str, Array | None]]) -> bytes:
+    """Each panel is a measure, and the cells to mark as significant."""
     n_columns, n_rows = min(len(panels), 3), -(-len(panels) // 3)
     figure = style.new_figure(3.2 * n_rows, style.WIDTH * n_columns / 3)
-    for index, (measure, stat, marked) in enumerate(panels, start=1):
-        names, matrix = load(analysis, entities, measure, stat)
+    figure.set_layout_engine("constrained", wspace=0.08)
+    for index, (measure, marked) in enumerate(panels, start=1):
+        names, matrix = load(analysis, entities, measure, "effect")
         axes, limit = figure.add_subplot(n_rows, n_columns, index), np.nanmax(np.abs(matrix)) or 1
         is_signed = np.nanmin(matrix) < 0
         colours = (style.SIGNED if is_signed else style.UNSIGNED).with_extremes(bad="#dddddd")
@@ -33,7 +33,7 @@ def matrices_png(
         labels, size = [names[tick][:18] for tick in ticks], 8 if len(ticks) <= 15 else 5.5
         axes.set_xticks(ticks, labels, rotation=90, size=size)
         axes.set_yticks(ticks, labels, size=size)
-        axes.set(title=measure if stat == "effect" else f"{measure}, {stat}")
+        axes.set(title=_TITLES.get(measure, measure))
         if marked is not None and len(names) <= _MOST_LABELS:
             axes.plot(*np.argwhere(marked).T[::-1], "o", color="black", markeredgecolor="white", markersize=4)
     return style.to_png(figure)

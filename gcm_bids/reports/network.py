@@ -6,13 +6,15 @@ from itertools import groupby
 import numpy as np
 
 from gcm_bids import notes
+from gcm_bids.core.arrays import Array
 from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.io.analysis import Analysis
 from gcm_bids.io.names import without
 from gcm_bids.measures.catalogue import MEASURES
-from gcm_bids.reports.blocks import Block, Heading, Paragraph, Picture, title_of
+from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture, probability, title_of
 from gcm_bids.reports.matrices import graph_png, load, matrices_png
 
+_MOST_ROWS = 20
 _NODES = {"seeds": "the seeds", "ica": "the components", "table": "the columns"}
 _ARROWS = "Each arrow is a significant dgc, from the region that leads. It is dashed unless trgc confirms it."
 
@@ -35,7 +37,7 @@ def group_network_section(analysis: Analysis) -> Iterator[Block]:
 
 
 def _title(entities: dict[str, str]) -> str:
-    nodes = _NODES.get(entities["seg"], f"the atlas {entities['seg']}")
+    nodes = _NODES.get(entities["seg"], f"the regions in {entities['seg']}")
     return ". ".join(filter(None, [f"Network of {nodes}", title_of(without(entities, "seg"))]))
 
 
@@ -44,24 +46,52 @@ def _network(
 ) -> Iterator[Block]:
     tested = [name for name in measures if entities | {"meas": name, "stat": stat} in analysis.listed("relmat")]
     marks = {name: load(analysis, entities, name, stat)[1] < level for name in tested}
-    names, dgc = load(analysis, entities, "dgc", "effect")
-    either_way = {name: marked | marked.T for name, marked in marks.items()}  # a test of one tail marks only one cell
-    links = either_way["dgc"] & (dgc > 0)
-    confirmed = links & either_way.get("trgc", False) & (load(analysis, entities, "trgc", "effect")[1] > 0)
-    finding = notes.count(int(links.sum()), "dgc link")
-    finding += f", of which time reversal confirms {confirmed.sum() or 'none'}" if "trgc" in marks else ", unconfirmed"
-    finding = finding if links.any() else "No dgc link"
-    if "trgc" in marks and (others := (either_way["trgc"].sum() // 2 - confirmed.sum())):
-        finding += f"; {others} more by trgc alone"
-    yield Heading(_title(entities), finding)
+    is_given_all = entities.get("given") == "all"
+    names = load(analysis, entities, "dgc", "effect")[0]
+    dgc, dgc_p = _both_ways(analysis, entities, "dgc", stat, names)
+    trgc, trgc_p = _both_ways(analysis, without(entities, "given") if is_given_all else entities, "trgc", stat, names)
+    links, lags = (dgc_p < level) & (dgc > 0), (trgc_p < level) & (trgc > 0)
+    if is_given_all:
+        text += " The pairwise trgc confirms these links."
+        lags &= links
+    yield Heading(_title(entities), _finding(links, lags))
     yield Paragraph(text)
-    png = matrices_png(analysis, entities, [(name, "effect", marks.get(name)) for name in measures])
+    png = matrices_png(analysis, entities, [(name, marks.get(name)) for name in measures])
     reading = "The row leads the column more" if analysis.comparison else "Row drives column"
-    yield Picture(
-        entities | {"desc": "matrices"},
-        png,
-        f"{reading} where a directed measure is positive. Dots mark {stat} < {level:g}.",
-    )
+    caption = f"{reading} where a directed measure is positive. Dots mark {stat} < {level:g}."
+    yield Picture(entities | {"desc": "matrices"}, png, caption)
+    cells = sorted(map(tuple, np.argwhere(links | lags)), key=lambda cell: (not lags[cell], -abs(trgc[cell])))
+    rows = []
+    for cell in cells[:_MOST_ROWS]:
+        numbers = [f"{dgc[cell]:.3g}", probability(dgc_p[cell]), f"{trgc[cell]:.3g}", probability(trgc_p[cell])]
+        verdict = "not confirmed" if not lags[cell] else "confirmed" if links[cell] else "trgc alone"
+        rows.append([*(names[index] for index in cell), *numbers, verdict])
+    if rows:
+        header = [
+            "Leads more" if analysis.comparison else "Leads",
+            "Follows",
+            "dgc",
+            stat,
+            "trgc",
+            stat,
+            "Time reversal",
+        ]
+        yield Listing(header, rows, f"The first {len(rows)} of {len(cells)} links." * (len(cells) > len(rows)))
     if links.any() and not analysis.comparison:
-        caption = _ARROWS + ("" if "trgc" in marks else " This conditional trgc has no test, so all are dashed.")
-        yield Picture(entities | {"desc": "graph"}, graph_png(names, np.where(links, dgc, 0), confirmed), caption)
+        yield Picture(entities | {"desc": "graph"}, graph_png(names, np.where(links, dgc, 0), lags), _ARROWS)
+
+
+def _finding(links: Array, lags: Array) -> str:
+    n_links, n_confirmed, n_others = (int(each.sum()) for each in (links, links & lags, lags & ~links))
+    text = f"{notes.count(n_links, 'dgc link')}, of which time reversal confirms {n_confirmed or 'none'}"
+    return (text if n_links else "No dgc link") + f"; {n_others} by trgc alone" * bool(n_others)
+
+
+def _both_ways(
+    analysis: Analysis, entities: dict[str, str], measure: str, stat: str, names: list[str]
+) -> tuple[Array, Array]:
+    """Effects among `names`, and each link's smaller p: a test of one tail finds a link in only one of its cells."""
+    (own, effect), p = load(analysis, entities, measure, "effect"), load(analysis, entities, measure, stat)[1]
+    places = [own.index(name) if name in own else -1 for name in names]
+    effect, p = (np.pad(each, (0, 1), constant_values=np.nan)[np.ix_(places, places)] for each in (effect, p))
+    return effect, np.minimum(p, p.T)

@@ -25,7 +25,8 @@ def check_methods(settings: Settings) -> None:
     names = [spec.name for spec in settings.seed]
     if unknown := [n for text in settings.given for n in text.split("+") if n not in (*names, STIMULUS)]:
         raise UsageError(
-            f"--given {unknown[0]}: give {STIMULUS}, or the name of a --seed ({', '.join(names) or 'none'})."
+            f"--given {unknown[0]}: give {STIMULUS}, or the name of a --seed ({', '.join(names) or 'none'}). "
+            "For a region of an atlas, add --seed NAME=atlas.nii.gz:17."
         )
     if not settings.atlas and any(names and set(names) <= set(text.split("+")) for text in settings.given):
         raise UsageError("--given: a seed cannot be conditioned on itself. Add another --seed.")

@@ -160,7 +160,7 @@ class Settings:
         methods=("gcm",))
 
     contrast: tuple[str, ...] = option(
-        (), INFERENCE, v.contrast, "A-B", "a difference between two conditions, tasks or sessions; repeatable",
+        (), INFERENCE, v.contrast, "A-B", "a difference between two conditions, tasks, sessions or groups; repeatable",
         many="repeat", methods=BOLD_METHODS)
     fdr: float = option(0.05, INFERENCE, _PROBABILITY, "Q", "false discovery rate")
     random_seed: int = option(0, INFERENCE, v.number(int, 0), "N", "fixes every random draw")

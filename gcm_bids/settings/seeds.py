@@ -63,6 +63,8 @@ def parse_seed(value: Any) -> SeedSpec:
         return SeedSpec(name, GlmPeak(spec.removeprefix("glm:").strip()))
     if image := _IMAGE.fullmatch(spec):
         return SeedSpec(name, Region(values.path(image["path"]), int(image["label"]) if image["label"] else None))
+    if _IMAGE.fullmatch(spec.rpartition(":")[0]):
+        raise ValueError(f"give the label's number after the colon, as in atlas.nii.gz:17; got {spec!r}")
     try:
         centre = tuple(float(part) for part in spec.strip("()[]").replace("−", "-").split(","))
     except ValueError:

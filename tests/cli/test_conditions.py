@@ -80,3 +80,16 @@ def test_response_errors_match_the_spread_of_the_estimates(rng, coefficient):
     events = [Event(onset, 1, "go") for onset in np.cumsum(rng.integers(4, 14, 42))]
     response = fir_responses([autocorrelated(rng, (400, 300), coefficient)], [run], [events])["go"]
     assert response.error.mean() == pytest.approx(response.estimate.std(), rel=0.1)
+
+
+def test_time_reversal_finds_nothing_that_a_given_driver_explains(gcm, bids, out, rng):
+    driver, data = autocorrelated(rng, (600,), 0.7), rng.normal(100, 0.5, (*ds.SHAPE, 600))
+    data[SOURCE] += 8 * driver
+    data[ds.SEED] += driver
+    data[TARGET] += np.roll(driver, 1)
+    ds.raw_run(bids, data=data)
+    options = ("--seed", "D=-14,-14,-6", "--given", "D", "--method", "gcm", "pattern", "--seed-components", 1)
+    gcm(bids, out, "participant", *QUICK, *options)
+    for measure in ("trgc", "pattrgc"):
+        plain, given = (load_map(out, measure, before=f"*seed-S_{part}")[TARGET].mean() for part in ("", "given-D_"))
+        assert abs(given) < 0.05 * plain

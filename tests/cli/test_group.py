@@ -256,3 +256,12 @@ def test_a_difference_between_fits_of_two_orders_earns_a_warning(gcm, bids, out,
         ds.preprocessed_run(bids, f"sub-0{number // 2 + 1}_task-{task}", data)
     gcm(bids, out, "participant", *QUICK, "--task-id", "b", "c", "--order", "bic")
     assert "different orders" in gcm(bids, out, "group", "--task-id", "b", "c", "--contrast", "b-c", "--no-report")
+
+
+def test_a_rerun_says_what_it_replaces_and_a_coded_site_is_questioned(gcm, bids, out):
+    ds.save_table(bids / "participants.tsv", {"participant_id": LABELS, "site": np.resize([1, 2, 3], 10)})
+    assert "fitted as a slope" in gcm(bids, out, "group", "--covariates", "site")
+    text = gcm(bids, out, "group", "--no-report")
+    assert "made with other --covariates." in text
+    assert "Removed the earlier report" in text
+    assert "replaces" not in gcm(bids, out, "group", "--no-report")

@@ -4,8 +4,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from gcm_bids import direction_test, granger_map, permutation_test, skew_direction
-from gcm_bids.measures.seed_map import single_seed_maps
-from tests.oracles import autocorrelated, lagging, least_squares_granger
+from gcm_bids.measures.direction import partial_direction
+from gcm_bids.measures.network import pairwise_direction
+from tests.oracles import autocorrelated, cleaned, lagging, least_squares_granger
 
 SEGMENTS = [slice(0, 110), slice(120, 300)]
 
@@ -17,14 +18,12 @@ def series(rng):
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
-@pytest.mark.parametrize("conditioned", [False, True])
-def test_effect_equals_the_difference_of_reversed_series(series, rng, order, conditioned):
+def test_effect_equals_the_difference_of_reversed_series(series, order):
     x, data = series
-    z = lagging(rng, x, -1)[:, None] if conditioned else np.empty((300, 0))
     mirrored = [slice(300 - s.stop, 300 - s.start) for s in SEGMENTS]
-    forward = np.array([least_squares_granger(x, y, order, z, SEGMENTS) for y in data.T])
-    backward = np.array([least_squares_granger(x[::-1], y[::-1], order, z[::-1], mirrored) for y in data.T])
-    effect = single_seed_maps(x, data, order, z, SEGMENTS, reversal=True).direction.effect
+    forward = np.array([least_squares_granger(x, y, order, None, SEGMENTS) for y in data.T])
+    backward = np.array([least_squares_granger(x[::-1], y[::-1], order, None, mirrored) for y in data.T])
+    effect = direction_test(x, data, order=order, segments=SEGMENTS).effect
     assert_allclose(effect, (forward - backward) @ [1, -1, 0], atol=1e-9)
 
 
@@ -106,3 +105,34 @@ def test_over_subjects_only_trgc_is_centred_between_independent_series(rng):
     rates = {name: np.mean(permutation_test(each, n_perm=1000, random_state=0).p < 0.05) for name, each in maps.items()}
     print(">>", rates)
     assert 0.035 < rates["trgc"] < 0.065 < 0.1 < rates["dgc"] < rates["skew"]
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_the_partial_form_equals_the_plain_test_of_residuals(series, rng, order):
+    x, data = series
+    clean, timeline = cleaned(rng, np.column_stack([lagging(rng, x, -1), x, data]))
+    z, clean = clean[:, :1], clean[:, 1:]
+    lags = np.column_stack([np.ones(300 - order), *(z[order - lag : 300 - lag] for lag in range(order + 1))])
+    left = clean[order:] - lags @ np.linalg.lstsq(lags, clean[order:])[0]
+    expected = direction_test(left[:, 0], left[:, 1:], order=order)
+    result = partial_direction(clean[:, 0], clean[:, 1:], timeline, z, order)
+    assert_allclose([result.effect, result.p], [expected.effect, expected.p], atol=1e-9)
+    assert_allclose(pairwise_direction(clean, timeline, z, order)[0][0, 1:], expected.effect, atol=1e-9)
+
+
+@pytest.mark.parametrize("shared", [0, 1])
+def test_a_driver_that_is_given_leaves_no_direction(rng, shared):
+    """The driver reaches the seed one volume before the voxels, which may also hold a noisier copy of the seed."""
+    plain, effects, p = [], [], []
+    for _ in range(60):
+        driver, signal = autocorrelated(rng, (400, 1), 0.7), shared * autocorrelated(rng, (400, 1), 0.7)
+        seed = driver + signal + 0.3 * rng.standard_normal((400, 1))
+        voxels = np.roll(driver, 1) + signal + rng.standard_normal((400, 40))
+        clean, timeline = cleaned(rng, np.hstack([driver, seed, voxels]), censored=0.03)
+        result = partial_direction(clean[:, 1], clean[:, 2:], timeline, clean[:, :1], 1)
+        plain.append(direction_test(clean[:, 1], clean[:, 2:], segments=timeline.segments()).effect)
+        effects.append(result.effect)
+        p.append(result.p)
+    print(">>", np.mean(plain), np.mean(effects), np.mean(np.less(p, 0.05)))
+    assert abs(np.mean(effects)) < 0.02 * np.mean(plain)
+    assert 0.03 < np.mean(np.less(p, 0.05)) < 0.07

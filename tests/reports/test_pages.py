@@ -50,7 +50,7 @@ def test_the_contents_put_the_comparison_first_and_give_the_findings(results):
     contents = re.sub("<[^>]+>", " ", (results / "group.html").read_text().split("nav>")[1])
     assert contents.split()[:3] == ["On", "minus", "off."]
     assert re.search(
-        r"Seed S, condition on: trgc, time-reversed +2 clusters \(leads the seed: 1; follows the seed: 1\)", contents
+        r"Seed S, condition on: trgc, time-reversed +2 clusters \(leads the seed: 1; follows the seed: 1;", contents
     )
     citation = (results / "logs" / "CITATION.md").read_text()
     assert re.findall("^## (\\w+)", citation, re.MULTILINE) == ["Task", "On", "References"]
@@ -78,3 +78,8 @@ def test_a_browser_has_no_complaint(results, tmp_path, name):
     broken = tmp_path / name  # shows that a complaint would be seen
     broken.write_text((results / name).read_text().replace("<h1>", '<img src="elsewhere.png"><h1>'))
     assert console(broken)
+
+
+def test_a_delay_cluster_says_how_coherent_it_is(results):
+    clusters = ds.load_table(results / "group", "*onvsoff*meas-delay_clusters.tsv")
+    assert clusters.coherent_share.max() > 0.9
