@@ -52,7 +52,7 @@ def _network(
     trgc, trgc_p = _both_ways(analysis, without(entities, "given") if is_given_all else entities, "trgc", stat, names)
     links, lags = (dgc_p < level) & (dgc > 0), (trgc_p < level) & (trgc > 0)
     if is_given_all:
-        text += " The pairwise trgc confirms these links."
+        text += " The verdicts come from the pairwise trgc."
         lags &= links
     yield Heading(_title(entities), _finding(links, lags))
     yield Paragraph(text)
