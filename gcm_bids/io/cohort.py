@@ -49,7 +49,8 @@ def find_cohorts(settings: Settings) -> list[Cohort]:
     subjects = sorted(settings.participant_label or known)
     found = [a for s in subjects for a in find_analyses(out_dir, f"sub-{s}") if is_selected(a.entities, settings)]
     found = [analysis for analysis in found if "task" in analysis.entities and "contrast" not in analysis.entities]
-    done = [without(analysis.entities, "space") for analysis in found if analysis.is_finished]
+    in_template = [a for a in found if a.is_finished and a.entities.get("space", "") not in NATIVE_SPACES]
+    done = [without(analysis.entities, "space") for analysis in in_template]
     found = [a for a in found if a.is_finished or without(a.entities, "space") not in done]  # a try in another space
     finished = [analysis for analysis in found if analysis.is_finished and _in_wanted_space(analysis, settings.space)]
     if not finished:

@@ -68,6 +68,15 @@ def test_a_failure_in_another_space_leaves_nobody_out(gcm, bids, out):
     assert "left out" not in gcm(bids, out, "group", "--no-report")
 
 
+def test_native_results_do_not_stand_in_for_failed_ones_in_the_template(gcm, bids, out):
+    study(bids, 3)
+    ds.preprocessed_run(bids, "sub-0_task-a", space="space-T1w")
+    gcm(bids, out, "participant", *QUICK, "--space", "T1w", "--participant-label", "0")
+    ds.preprocessed_run(bids, "sub-0_task-a", np.ones((*ds.SHAPE, 160), np.float32))
+    gcm(bids, out, "participant", *QUICK, expect=65)
+    assert "sub-0 is left out: its participant level failed" in gcm(bids, out, "group", "--no-report")
+
+
 def test_reports_only_leaves_outdated_results_alone(gcm, bids, out):
     study(bids, 2)
     gcm(bids, out, "participant", *QUICK)
