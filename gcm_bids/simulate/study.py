@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
-from nibabel.affines import from_matvec
+from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
@@ -73,10 +73,14 @@ def write_study(root: Path | str, study: Study) -> None:
         stem = root / label / "func" / f"{label}_task-{TASK}"
         events = [[onset, 1, "stimulus"] for onset in onsets]
         write_bytes(Path(f"{stem}_events.tsv"), encode_table(["onset", "duration", "trial_type"], events))
-        series = 1400 * anatomy + _SIGNAL * _voxel_series(grid, slice_times, onsets, study, rng)
+        moves = _head_moves(study.n_volumes, rng) if study.moving_heads else [np.eye(4)]
+        # Slice times belong to the scanner, so a voxel's is that of the slice in which it mostly lies.
+        heights = grid.indices_of(apply_affine(moves[len(moves) // 2], grid.coordinates()))[:, 2]
+        acquired = slice_times[np.clip(np.round(heights).astype(int), 0, n_slices - 1)]
+        series = 1400 * anatomy + _SIGNAL * _voxel_series(grid, acquired, onsets, study, rng)
         volumes, affine = grid.unmask(series.T), grid.affine
         if study.moving_heads:
-            volumes, affine = _as_scanned(volumes, grid, labels.index(label) % 2 == 1, rng)
+            volumes, affine = _as_scanned(volumes, grid, labels.index(label) % 2 == 1, moves)
         image = encode_nifti(
             np.round(volumes).astype(np.int16), affine, 1 if study.moving_heads else MNI_CODE, study.tr
         )
@@ -86,24 +90,28 @@ def write_study(root: Path | str, study: Study) -> None:
     threaded_each(write_subject, zip(labels, generators, strict=True))
 
 
-def _as_scanned(volumes: Array, grid: Grid, is_las: bool, rng: np.random.Generator) -> tuple[Array, Array]:
-    """The head, placed anew and wandering, in a scanner's own axes; and the affine of those."""
+def _head_moves(n_volumes: int, rng: np.random.Generator) -> list[Array]:
+    """A head that is placed anew, and then wanders."""
+    poses = rng.uniform(-1, 1, 6) * [8, 8, 4, 6, 6, 8] + np.cumsum(rng.normal(0, 0.05, (n_volumes, 6)), axis=0)
+    return [from_matvec(Rotation.from_euler("xyz", pose[3:], degrees=True).as_matrix(), pose[:3]) for pose in poses]
+
+
+def _as_scanned(volumes: Array, grid: Grid, is_las: bool, moves: list[Array]) -> tuple[Array, Array]:
+    """The moving head in a scanner's own axes; and the affine of those."""
     n_volumes, padding = volumes.shape[3], round(12 / grid.voxel_size[0])
     affine = grid.affine @ from_matvec(np.eye(3), [-padding, -padding, 0])
     shape = np.add(grid.mask.shape, [2 * padding, 2 * padding, 0])
     if is_las:
         affine = affine @ from_matvec(np.diag([-1, 1, 1]), [shape[0] - 1, 0, 0])
-    poses = rng.uniform(-1, 1, 6) * [8, 8, 4, 6, 6, 8] + np.cumsum(rng.normal(0, 0.05, (n_volumes, 6)), axis=0)
     scanned = np.empty((*shape, n_volumes), np.float32)
-    for index, pose in enumerate(poses):
-        moved = from_matvec(Rotation.from_euler("xyz", pose[3:], degrees=True).as_matrix(), pose[:3])
+    for index, moved in enumerate(moves):
         scanned[..., index] = ndimage.affine_transform(
             volumes[..., index], np.linalg.inv(moved @ grid.affine) @ affine, output_shape=shape, order=1
         )
     return scanned, affine
 
 
-def _voxel_series(grid: Grid, slice_times: Array, onsets: Array, study: Study, rng: np.random.Generator) -> Array:
+def _voxel_series(grid: Grid, acquired: Array, onsets: Array, study: Study, rng: np.random.Generator) -> Array:
     """(n_volumes, n_voxels): noise everywhere, and each region's signal at its slices' own times."""
     network = Network(3, [Link(0, 1, study.strength, study.delay), Link(1, 2, study.strength, study.delay)])
     clock = np.arange(n_steps_for(network, study.tr * study.n_volumes)) * network.step
@@ -118,7 +126,6 @@ def _voxel_series(grid: Grid, slice_times: Array, onsets: Array, study: Study, r
         bold = bold[1] * np.array([[0.6], [1], [0.6]])
 
     series = study.noise * rng.standard_normal((study.n_volumes, grid.n_columns), dtype=np.float32)
-    acquired = slice_times[np.nonzero(grid.mask)[2]]
     for signal, centre in zip(bold, REGIONS.values(), strict=True):
         members = within(grid.coordinates(), centre, REGION_RADIUS)
         series[:, members] += np.interp(

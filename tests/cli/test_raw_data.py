@@ -48,12 +48,15 @@ def test_known_motion_is_recovered_censored_and_undone_across_runs(gcm, bids, ou
 
 @pytest.mark.slow
 def test_moving_heads_give_the_planted_group_result(gcm, gcm_tools, bids, out):
-    gcm_tools("simulate", bids, "--moving-heads", "--voxel-size", 6, "--n-volumes", 150, "--noise", 0.1)
+    gcm_tools(
+        "simulate", bids, "--moving-heads", "--n-subjects", 8, "--voxel-size", 6, "--n-volumes", 150, "--noise", 0.1
+    )
     assert {nib.aff2axcodes(nib.load(path).affine)[0] for path in bids.rglob("*bold.nii.gz")} == {"L", "R"}
     assert "poor" not in gcm(bids, out, "participant", "--seed", "S=40,-54,-14", "--no-report")
     gcm(bids, out, "group", "--no-report", "--variance-smoothing", 8)
     assert significant_signs(out, "trgc", "source").mean() < -0.5
     assert significant_signs(out, "trgc", "target").mean() > 0.5
+    assert len(ds.load_table(out / "group", "*meas-trgc_clusters.tsv")) == 2
 
 
 def test_studyforrest_reaches_the_template(gcm, public_data, out):
