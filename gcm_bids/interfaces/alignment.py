@@ -110,9 +110,9 @@ def _covered(brain: Grid, target: Grid, matrix: Array) -> Array:
 
 def _fit(brain: Grid, target: Grid, matrix: Array) -> dict[str, float]:
     """Dice's overlap of the two brains within the scanned box, and the largest change of size."""
-    everywhere = target.with_mask(np.ones_like(target.mask))
+    everywhere = target.whole()
     ours = _covered(brain, everywhere, matrix)
-    theirs = target.mask.ravel() & _covered(brain.with_mask(np.ones_like(brain.mask)), everywhere, matrix)
+    theirs = target.mask.ravel() & _covered(brain.whole(), everywhere, matrix)
     overlap = 2 * (ours & theirs).sum() / max(ours.sum() + theirs.sum(), 1)
     stretch = float(np.exp(np.abs(np.log(np.linalg.svd(matrix[:3, :3], compute_uv=False))).max()))
     if overlap < _LEAST_OVERLAP or stretch > _MOST_STRETCH:
@@ -138,7 +138,7 @@ class Resample(Step):
         motion, matrix = transforms.motions[self.inputs.index], transforms.to_runs[self.inputs.index]
         target, run = transforms.target, series.run
         if run.mask:
-            target = target.with_mask(np.ones_like(target.mask))
+            target = target.whole()
         target = target.restricted(
             target.read([run.mask]) > 0 if run.mask else _covered(motion.brain[0], target, matrix)
         )
@@ -166,4 +166,4 @@ def _without_dropouts(series: RunSeries) -> RunSeries:
         raise DataError(f"The head leaves the scanned box in {series.run.name}. Censor that with --fd-threshold.")
     left_out = notes.count(int((~stays).sum()), "voxel")
     notes.inform(f"{series.run.name}: {left_out} left out for lying outside the scanned box at times.")
-    return replace(series, geometry=series.geometry.restricted(stays), data=series.data.compress(stays, axis=1))
+    return series.restricted(stays)

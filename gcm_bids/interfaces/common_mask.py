@@ -16,7 +16,7 @@ def add_common_mask(results: Results, units: list[list[Analysis]]) -> Geometry:
     """Add the mask of what all analyses cover, the share of `units` that cover each place, and a mean image."""
     analyses = [analysis for unit in units for analysis in unit]
     first = analyses[0].read_geometry()
-    whole = first.with_mask(np.ones_like(first.mask))
+    whole = first.whole()
     n_covering, background = np.zeros((2, whole.n_columns))
     for unit in units:
         geometries = [analysis.read_geometry() for analysis in unit]

@@ -70,7 +70,7 @@ class WriteContrast(Step):
 
 
 def _add_coherent_mask(results: Results, entities: dict[str, str], terms: list[Term], geometry: Geometry) -> None:
-    sides = [geometry.read(term.analysis.paths("statmap", term.entities | {"stat": "thresh"})) > 0 for term in terms]
+    sides = [term.read(geometry, stat="thresh") > 0 for term in terms]
     results.add_map(
         entities | COHERENT,
         "mask",

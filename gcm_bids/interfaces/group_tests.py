@@ -189,10 +189,9 @@ class _Family:
 
 def _coherent_share(members: Members, geometry: Geometry) -> Array:
     """Of the maps behind a delay: those whose coherence has an uncorrected p under ALPHA."""
-    paths = [
-        t.analysis.paths("statmap", t.entities | {"meas": "coh", "stat": "p"}) for ts in members.values() for t in ts
-    ]
-    return sum((geometry.read(each) < ALPHA for each in paths), np.zeros(geometry.n_columns)) / len(paths)
+    terms = [term for own in members.values() for term in own]
+    is_coherent = (term.read(geometry, meas="coh", stat="p") < ALPHA for term in terms)
+    return sum(is_coherent, np.zeros(geometry.n_columns)) / len(terms)
 
 
 def _mean_skewness(members: Members) -> float:

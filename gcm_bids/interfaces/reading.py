@@ -37,7 +37,7 @@ class ReadRun(Step):
         if not usable.all():
             left_out = notes.count(int((~usable).sum()), geometry.unit)
             notes.inform(f"{run.name}: {left_out} left out for being constant or holding NaN or infinity.")
-            geometry, data = geometry.restricted(usable), data.compress(usable, axis=1)
+            return RunSeries(run, geometry, data, confounds).restricted(usable)
         return RunSeries(run, geometry, data, confounds)
 
 

@@ -22,6 +22,9 @@ class RunSeries:
     data: Array  # (n_times, n_columns), float32
     confounds: Confounds
 
+    def restricted(self, columns: Array) -> "RunSeries":
+        return replace(self, geometry=self.geometry.restricted(columns), data=self.data.compress(columns, axis=1))
+
     @property
     def keep(self) -> Array:
         return self.confounds.keep[self.confounds.n_dummy :]

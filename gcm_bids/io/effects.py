@@ -23,6 +23,10 @@ class Term(NamedTuple):
     def metadata(self) -> dict[str, Any]:
         return self.analysis.metadata_of(self.entities)
 
+    def read(self, geometry: Geometry, **other: str) -> Array:
+        """Its map, or the one that differs from it in `other` entities."""
+        return geometry.read(self.analysis.paths("statmap", self.entities | other))
+
 
 class EffectKey(NamedTuple):
     suffix: str
@@ -58,7 +62,7 @@ def _is_comparable(entities: dict[str, str]) -> bool:
 
 
 def sum_maps(terms: Sequence[Term], geometry: Geometry) -> Array:
-    return np.sum([t.weight * geometry.read(t.analysis.paths("statmap", t.entities)) for t in terms], axis=0)
+    return np.sum([t.weight * t.read(geometry) for t in terms], axis=0)
 
 
 def sum_matrices(terms: Sequence[Term]) -> tuple[list[str], Array]:

@@ -31,6 +31,9 @@ class Geometry(ABC):
     def with_mask(self, mask: Array) -> Self:
         return replace(self, mask=mask)
 
+    def whole(self) -> Self:
+        return self.with_mask(np.ones_like(self.mask))
+
     def restricted(self, keep: Array) -> Self:
         return self.with_mask(self.unmask(keep, False))
 
