@@ -14,6 +14,7 @@ BENCHMARKS = (
     "proposals",
     "network",
     "permutation",
+    "subnetworks",
     "tractography",
 )
 

@@ -29,11 +29,14 @@ def _run(typed: dict[str, Any]) -> int:
     set_verbose(settings.verbose)
     cap_blas_threads(min(cpu_limit(settings), settings.omp_nthreads or cpu_limit(settings)))
     # Job scripts often give both levels the same flags, so this is no error.
-    if elsewhere := [flag(name) for name in typed if name in OPTIONS and level not in OPTIONS[name].section.levels]:
+    if elsewhere := [flag(name) for name in typed if name in OPTIONS and level not in OPTIONS[name].levels]:
         notes.warn(f"The {level} level does not use {notes.listing(elsewhere)}; only the other level does.")
 
     if level == "group" and "inst_threshold" in typed and not settings.vein_mask:
         notes.warn("The group level does not use --inst-threshold without --vein-mask.")
+
+    if level == "group" and settings.mask and not settings.group_mask:
+        notes.warn("The group level does not use a --mask with {subject}; for a small volume, give one mask for all.")
 
     if settings.dry_run:
         from gcm_bids.cli import dry_run

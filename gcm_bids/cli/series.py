@@ -23,7 +23,7 @@ from gcm_bids.model.summaries import Entities
 from gcm_bids.notes import LEVELS, LOGGER
 from gcm_bids.settings import Settings
 from gcm_bids.settings.options import DEFAULTS
-from gcm_bids.settings.values import as_label
+from gcm_bids.settings.values import as_label, n_components_in
 from gcm_bids.steps.denoising import denoise_runs
 from gcm_bids.steps.reading import RunSeries, usable_part
 from gcm_bids.store.publishing import publish
@@ -38,6 +38,8 @@ def analyse_table(
     path: Path, tr: float | None, columns: Sequence[str], given: Sequence[str], settings: Settings
 ) -> str:
     """Write the matrices, and return the name of the subject's folder."""
+    components = [text for text in given if n_components_in(text)]
+    given, settings = [name for name in given if name not in components], replace(settings, given=tuple(components))
     table = read_series(path, list(dict.fromkeys([*columns, *given])) if columns else ())
     given_names = [table.names[index] for index in chosen_columns(path, table.names, given)] if given else []
     content = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
@@ -52,7 +54,8 @@ def analyse_table(
         settings.of_level("participant"),
     )
     units = {}
-    for each in [{"seg": _LABEL}, *([{"seg": _LABEL, "given": label}] if given else [])]:
+    labels = [*([label] if given else []), *map(network_given, components)]
+    for each in [{"seg": _LABEL}, *({"seg": _LABEL, "given": each} for each in labels)]:
         units[unit_name("network", each)] = describe_unit("network", each, entities, options, {}) | {
             "Inputs": digest_of(__version__, content, tr, table.names, given_names)
         }

@@ -58,7 +58,9 @@ def build_parser() -> Parser:
         help="in seconds; coherence and delay need it",
     )
     series.add_argument("--columns", nargs="+", default=(), metavar="NAME", help="the regions (default: all)")
-    series.add_argument("--given", nargs="+", default=(), metavar="NAME", help="also condition on these columns")
+    series.add_argument(
+        "--given", nargs="+", default=(), metavar="NAME", help="also condition on these columns, or on components:K"
+    )
     for name in (
         "highpass_cycles",
         "order",

@@ -23,7 +23,8 @@ def require_comparable(records: list[Record]) -> None:
             "column of n/a for each uncovered region."
         )
     for name, declared in OPTIONS.items():
-        if declared.section.changes_effects or declared.changes_effects:
+        # Skipping the conditional matrices changes none of the others.
+        if (declared.section.changes_effects or declared.changes_effects) and name != "pairwise_only":
             require_agreement(records, f"were made with different {flag(name)}", _setting(name))
     _require_same(
         records, "come from different contents of the --atlas file", lambda u: u.get("Contents", {}).get("atlas")

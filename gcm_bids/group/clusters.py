@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from gcm_bids.core.arrays import Array
-from gcm_bids.group.effects import EffectKey, Members
+from gcm_bids.group.design import Tested
+from gcm_bids.group.effects import Members
 from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.inference.verdicts import cluster_verdict, reversal_verdict, skew_verdict
 from gcm_bids.methods.tested_maps import cluster_rows, in_seconds
 from gcm_bids.model.geometry import Geometry
-from gcm_bids.model.results import Results
+from gcm_bids.model.statistics import CORRECTIONS
 from gcm_bids.registry import MEASURES
-
-_PLOTTED_CLUSTERS = 4
 
 
 @dataclass
@@ -24,46 +23,36 @@ class TestedMaps:
 
     geometry: Geometry
     seed: Array
-    correction: str
     effects: dict[str, Array] = field(default_factory=dict)
-    significant: dict[str, Array] = field(default_factory=dict)  # t, and 0 where it is not
+    significant: dict[str, Array] = field(default_factory=dict)  # the statistic, and 0 where it is not
 
-    def add(self, measure: str, stats: Mapping[str, Array]) -> None:
-        self.effects[measure] = stats["effect"]
-        if "t" in stats:
-            self.significant[measure] = np.where(stats[self.correction] < ALPHA, stats["t"], 0)
+    def add(self, measure: str, tested: Tested) -> None:
+        self.effects[measure] = tested.stats["effect"]
+        if tested.test:
+            self.significant[measure] = np.where(tested.is_significant, tested.statistic, 0)
 
-    def add_clusters(
-        self,
-        results: Results[Any],
-        key: EffectKey,
-        members: Members,
-        maps: Array,
-        stats: Mapping[str, Array],
-        **metadata: str,
-    ) -> list[list[float]]:
-        """Add the table and each subject's mean in each cluster, and return the first few of those."""
-        significant, basis = self.significant[key.measure], MEASURES[key.measure].rests_on
-        corrected = [name for name in ("pfwe", "pcluster", "pextent", "ptfce") if name in stats]
+    def clusters(
+        self, measure: str, members: Members, stats: Mapping[str, Array]
+    ) -> tuple[list[dict[str, Any]], list[Array]]:
+        """The rows of the table, and each cluster's columns."""
+        significant, basis = self.significant[measure], MEASURES[measure].rests_on
         coherent = _significant_share(members, basis, self.geometry) if basis and significant.any() else None
-        rows, means = [], []
+        rows, clusters = [], []
         for row, columns, peak in cluster_rows(significant, self.geometry):
             row |= {"effect": stats["effect"][peak], "in_seed": int(self.seed[columns].sum())}
-            row |= {name: stats[name][columns].min() for name in corrected} | {"q": stats["q"][peak]}
+            row |= {name: stats[name][columns].min() for name in CORRECTIONS if name in stats} | {"q": stats["q"][peak]}
             row |= {} if coherent is None else {"coherent_share": round(float(coherent[columns].mean()), 3)}
-            row |= self._verdicts(key.measure, members, significant[peak], columns) | in_seconds(self.effects, columns)
-            rows.append(row | {"ci_low": stats["cilow"][peak], "ci_high": stats["cihigh"][peak]})
-            means.append(maps[:, columns].mean(axis=1))
-        results.add_clusters(key.entities, key.measure, rows, **metadata)
-        if rows:
-            results.add_table(
-                key.entities | {"meas": key.measure},
-                "subjects",
-                ["participant_id", *(f"cluster_{row['cluster']}" for row in rows)],
-                [[f"sub-{subject}", *values] for subject, values in zip(members, np.transpose(means), strict=True)],
-                Description="Each subject's mean in each cluster. These data chose the clusters, so do not test them.",
-            )
-        return [values.tolist() for values in means[:_PLOTTED_CLUSTERS]]
+            row |= self._verdicts(measure, members, significant[peak], columns)
+            if "t" in stats:
+                row |= in_seconds(self.effects, columns) | {
+                    "ci_low": stats["cilow"][peak],
+                    "ci_high": stats["cihigh"][peak],
+                }
+            else:
+                row.pop("skew", None)  # it has no sign to agree with
+            rows.append(row)
+            clusters.append(columns)
+        return rows, clusters
 
     def _verdicts(self, name: str, members: Members, sign: float, columns: Array) -> dict[str, Any]:
         measure, verdicts = MEASURES[name], dict[str, Any]()

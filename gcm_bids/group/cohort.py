@@ -12,6 +12,8 @@ from gcm_bids.model.summaries import Entities
 from gcm_bids.store.records import Record, read_records, sources_of
 from gcm_bids.store.units import Sources, Unit, changed_sources
 
+EVERY_SEED = "+"  # in a family whose seeds are corrected together; no seed can have this name
+
 
 @dataclass(frozen=True)
 class Cohort:
@@ -40,6 +42,10 @@ class Cohort:
         return dict(merged)
 
     @property
+    def seeds(self) -> list[str]:
+        return list(dict.fromkeys(filter(None, (unit["Entities"].get("seed") for unit in self.units.values()))))
+
+    @property
     def subjects(self) -> list[str]:
         return list(dict.fromkeys(subject_of(name) for name in self.sources))
 
@@ -54,6 +60,8 @@ class Cohort:
         return dict(by_subject)
 
     def only(self, names: Collection[str]) -> "Cohort":
+        if any(family.get("seed") == EVERY_SEED for family in self.families):  # each result depends on all
+            return self
         units = {name: unit for name, unit in self.units.items() if name in names}
         wanted = [unit["Entities"] for unit in units.values()]
         return replace(self, units=units, families=tuple(f for f in self.families if f in wanted))

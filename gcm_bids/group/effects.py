@@ -11,7 +11,8 @@ import numpy as np
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.spelling import respelled
 from gcm_bids.group.contrast import Contrast
-from gcm_bids.io.matrices import read_matrix
+from gcm_bids.io.matrices import among, read_matrix
+from gcm_bids.io.names import spelled_out
 from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.summaries import Entities
 from gcm_bids.registry import MEASURES
@@ -48,6 +49,10 @@ class EffectKey(NamedTuple):
     @property
     def method(self) -> str:
         return method_of(self.suffix, self.entities | {"meas": self.measure})
+
+    @property
+    def title(self) -> str:
+        return spelled_out(self.entities | {"meas": self.measure})
 
     @property
     def unit(self) -> str:
@@ -112,8 +117,9 @@ def sum_maps(terms: Sequence[Term], geometry: Geometry) -> Array:
 
 
 def sum_matrices(terms: Sequence[Term]) -> tuple[list[str], Array]:
-    names, matrices = on_common_regions([read_matrix(t.record.paths("relmat", t.entities)[0]) for t in terms])
-    return names, np.tensordot([term.weight for term in terms], matrices, 1)
+    named = spelled_alike([read_matrix(t.record.paths("relmat", t.entities)[0]) for t in terms])
+    names = common_regions([own for own, _ in named])
+    return names, np.sum([term.weight * among(names, *each) for term, each in zip(terms, named, strict=True)], axis=0)
 
 
 def spelled_alike(named: Sequence[tuple[list[str], Array]]) -> list[tuple[list[str], Array]]:
@@ -126,9 +132,6 @@ def spelled_alike(named: Sequence[tuple[list[str], Array]]) -> list[tuple[list[s
     return alike
 
 
-def on_common_regions(named: Sequence[tuple[list[str], Array]]) -> tuple[list[str], Array]:
-    named = spelled_alike(named)
-    common = set.intersection(*(set(names) for names, _ in named))
-    order = [name for name in named[0][0] if name in common]
-    picks = [np.array([names.index(name) for name in order], dtype=int) for names, _ in named]
-    return order, np.array([matrix[np.ix_(pick, pick)] for (_, matrix), pick in zip(named, picks, strict=True)])
+def common_regions(each: Sequence[list[str]]) -> list[str]:
+    common = set(each[0]).intersection(*each)
+    return [name for name in each[0] if name in common]

@@ -8,15 +8,18 @@ from itertools import groupby
 from gcm_bids import __version__, notes
 from gcm_bids.errors import DataError, GcmError, MissingError, UsageError, concerning
 from gcm_bids.group.agreement import require_comparable, who_has_what
-from gcm_bids.group.cohort import Cohort
+from gcm_bids.group.cohort import EVERY_SEED, Cohort
 from gcm_bids.group.contrast import Contrast, resolve_contrast
 from gcm_bids.group.design import build_design
 from gcm_bids.group.effects import Derivation, effect_terms, sources_by_unit
-from gcm_bids.group.participants import SubjectVariables, read_variables
+from gcm_bids.group.participants import SubjectVariables, read_variables, with_quality
+from gcm_bids.group.quality import quality_of
 from gcm_bids.inputs.dataset import subject_labels
 from gcm_bids.inputs.discovery import is_selected
+from gcm_bids.inputs.scan import file_stamp
 from gcm_bids.inputs.spaces import NATIVE_SPACES
-from gcm_bids.io.names import file_stem, spelled_out, without
+from gcm_bids.io.names import both_hemispheres, file_stem, spelled_out, without
+from gcm_bids.io.nifti import require_image
 from gcm_bids.methods.ica.summary import ICA
 from gcm_bids.model.summaries import Entities
 from gcm_bids.settings import Settings
@@ -26,6 +29,7 @@ from gcm_bids.store.transaction import complete_interrupted
 from gcm_bids.store.units import Unit, describe_unit, digest_of, sorted_sources, unit_entities, unit_name
 
 _MANY_RELABELLINGS = 10**6
+_Alike = dict[str, dict[str, Derivation]]  # by unit and subject
 
 
 @dataclass
@@ -54,13 +58,16 @@ def plan_group(settings: Settings) -> GroupPlan:
             f"{out_dir} holds no finished fMRI results that match. Run the participant level into that folder first, "
             "and check --task-id, --session-label, --analysis and --space."
         )
+    if settings.group_mask and _has_maps(finished):
+        with concerning("--mask: "):
+            require_image(settings.group_mask)
     variables = read_variables(settings, sorted({record.entities["sub"] for record in finished}))
     asked = [text for text in settings.contrast if text != variables.group_contrast]
     present = [
         a.entities | entities for a in finished for suffix in ("statmap", "relmat") for entities in a.listed(suffix)
     ]
 
-    contrasts = [resolve_contrast(text, present, variables.groups or ()) for text in asked]
+    contrasts = [resolve_contrast(text, present, variables.groups) for text in asked]
     contrasts = contrasts or _earlier_contrasts(finished + differences, present, variables)
     plan = GroupPlan()
     for contrast in [None, *dict.fromkeys(contrasts)]:
@@ -71,17 +78,20 @@ def plan_group(settings: Settings) -> GroupPlan:
         for (task, *_), records in by_task.items():
             reasons = dict.fromkeys(subjects, f"it has no results for {contrast or 'task-' + task}")
             unfinished = _failed_subjects(records)
-            reasons |= variables.left_out | dict.fromkeys(
-                unfinished, "its participant level failed or has not finished"
-            )
-            excluded = unfinished | set(variables.left_out)
+            try:
+                own = with_quality(variables, quality_of(records), settings.max_mean_fd)
+            except DataError as error:
+                plan.failures.append(({"task": task}, error))
+                continue
+            reasons |= own.left_out | dict.fromkeys(unfinished, "its participant level failed or has not finished")
+            excluded = unfinished | set(own.left_out)
             usable = [
                 a
                 for a in records
                 if a.is_finished and a.entities["sub"] not in excluded and _in_wanted_space(a, settings.space)
             ]
             for members in _by_space(usable):
-                _add_cohorts(plan, members, contrast, variables, reasons, settings)
+                _add_cohorts(plan, members, contrast, own, reasons, settings)
     cohorts = plan.cohorts
     if plan.failures and not cohorts:
         raise plan.failures[0][1]
@@ -185,7 +195,7 @@ def _add_cohorts(
     entities |= {"design": settings.design} if settings.design else {}
     by_unit = _derivations(records, contrast)
     everyone = list(dict.fromkeys(subject for members in by_unit.values() for subject in members))
-    sharing: dict[frozenset[int], dict[str, dict[str, Derivation]]] = defaultdict(dict)
+    sharing: dict[frozenset[int], _Alike] = defaultdict(dict)
     for name, members in by_unit.items():
         try:
             with concerning(f"{name}: "):
@@ -197,23 +207,34 @@ def _add_cohorts(
                 plan.failures.append((entities, error))
         else:
             sharing[frozenset().union(*(derivation.batches for derivation in members.values()))][name] = members
-    for alike in sorted(sharing.values(), key=lambda alike: -len(next(iter(alike.values())))):
-        having = list(next(iter(alike.values())))
+    by_size = sorted(sharing.values(), key=lambda alike: -len(next(iter(alike.values()))))
+    testable = [alike for alike in by_size if _can_test(alike, variables, everyone)]
+    for alike in _with_seeds_together(testable) if settings.correct_across else testable:
+        having = {subject for members in alike.values() for subject in members}
         keys = [key for members in alike.values() for derivation in members.values() for key in derivation.keys]
-        absent = [subject for subject in everyone if subject not in having]
         left_out = {subject: reason for subject, reason in reasons.items() if subject not in having}
-        left_out |= dict.fromkeys(absent, f"it has no {notes.listing(alike, 3)}")
-        if absent and keys and not _can_test(alike, variables, having, absent):
-            continue
+        left_out |= {subject: f"it has no {notes.listing(alike, 3)}" for subject in everyone if subject not in having}
         units = {name: _unit(members, entities, variables, left_out, settings) for name, members in alike.items()}
-        families = tuple(map(dict, dict.fromkeys(tuple(unit_entities(key.entities).items()) for key in keys)))
-        has_maps = any(key.suffix == "statmap" for key in keys)
-        plan.cohorts.append(Cohort(entities, units, contrast, variables, families, has_maps, left_out))
+        has_maps, every_seed = any(key.suffix == "statmap" for key in keys), {}
+        if settings.correct_across and has_maps:
+            every_seed, together = {"seed": EVERY_SEED}, [unit["Inputs"] for _, unit in sorted(units.items())]
+            units = {name: unit | {"Inputs": digest_of(together)} for name, unit in units.items()}
+        families = dict.fromkeys(tuple(unit_entities(key.entities | every_seed).items()) for key in keys)
+        plan.cohorts.append(
+            Cohort(entities, units, contrast, variables, tuple(map(dict, families)), has_maps, left_out)
+        )
 
 
-def _derivations(records: list[Record], contrast: Contrast | None) -> dict[str, dict[str, Derivation]]:
-    """By unit and subject."""
-    by_unit: dict[str, dict[str, Derivation]] = defaultdict(dict)
+def _with_seeds_together(cohorts: list[_Alike]) -> list[_Alike]:
+    """The maps of all seeds form one cohort, whichever commands made them."""
+    every = {name: members for alike in cohorts for name, members in alike.items()}
+    seeded = {name: members for name, members in every.items() if "seed" in next(iter(members.values())).entities}
+    others = ({name: members for name, members in alike.items() if name not in seeded} for alike in cohorts)
+    return list(filter(None, [seeded, *others]))
+
+
+def _derivations(records: list[Record], contrast: Contrast | None) -> _Alike:
+    by_unit: _Alike = defaultdict(dict)
     for subject, group in groupby(records, key=lambda record: record.entities["sub"]):
         own = list(group)
         derivations = sources_by_unit(own, contrast)
@@ -226,15 +247,16 @@ def _derivations(records: list[Record], contrast: Contrast | None) -> dict[str, 
     return by_unit
 
 
-def _can_test(
-    alike: Mapping[str, Mapping[str, Derivation]], variables: SubjectVariables, having: list[str], absent: list[str]
-) -> bool:
+def _can_test(alike: _Alike, variables: SubjectVariables, everyone: list[str]) -> bool:
     """What only a few subjects have must not stop what all have."""
-    names = notes.listing(dict.fromkeys(spelled_out(members[having[0]].entities) for members in alike.values()), 3)
-    who = [notes.listing(f"sub-{subject}" for subject in subjects) for subjects in (having, absent)]
+    having = list(next(iter(alike.values())))
+    if len(having) == len(everyone) or not any(members[having[0]].keys for members in alike.values()):
+        return True
     try:
         build_design(variables, having)
     except DataError as error:
+        names = notes.listing(dict.fromkeys(spelled_out(members[having[0]].entities) for members in alike.values()), 3)
+        who = [notes.listing(f"sub-{s}" for s in everyone if (s in having) == has) for has in (True, False)]
         notes.warn(f"Not tested: {names}. Results of {names} are there for {who[0]}, but not for {who[1]}. {error}")
         return False
     return True
@@ -249,10 +271,11 @@ def _unit(
 ) -> Unit:
     first = next(iter(members.values()))
     sources = sources_of(record for derivation in members.values() for record in derivation.records)
-    columns: list[tuple[str, Mapping[str, object]]] = [*filter(None, [variables.tested]), *variables.nuisance.items()]
-    design = [(name, [values[subject] for subject in members]) for name, values in columns]
+    design = variables.columns(list(members))
     unit = describe_unit(first.method, first.entities, entities, settings.of_level("group"), {})
     inputs: list[object] = [sorted_sources(sources), design, sorted(left_out)]
+    if settings.group_mask:
+        inputs.append(file_stamp(both_hemispheres(settings.group_mask)))
     if settings.vein_mask:  # whose inst may come from another command
         batches = [batch for name in sources for batch in read_records(settings.out_dir, settings.out_dir / name)]
         inputs.append(

@@ -11,18 +11,16 @@ from gcm_bids.group.design import build_design
 from gcm_bids.group.effects import Term
 from gcm_bids.group.participants import SubjectVariables
 from gcm_bids.inference.reliability import icc, mean_agreement, split_half
-from gcm_bids.io.atomic import write_bytes, write_json
 from gcm_bids.io.names import file_stem
-from gcm_bids.io.tables import encode_table
+from gcm_bids.io.tables import write_table_if_changed
 from gcm_bids.model.summaries import COHORT, GROUP_TESTS, Entities, Reliability
 from gcm_bids.store.records import Record
 
 _LEAST_RETESTED = 3
 _DESCRIPTIONS = {
-    "FormatVersion": 1,
-    "between_halves": {"Description": "Correlation of the effect between random halves of the subjects"},
-    "within_subjects": {"Description": "Mean correlation between a subject's odd and even runs, or halves of a run"},
-    "icc": {"Description": "Median ICC(3,1) over places, between the subjects' first two sessions"},
+    "between_halves": "Correlation of the effect between random halves of the subjects",
+    "within_subjects": "Mean correlation between a subject's odd and even runs, or halves of a run",
+    "icc": "Median ICC(3,1) over places, between the subjects' first two sessions",
 }
 _COLUMNS = ("seed", "seg", "cond", "given")
 
@@ -85,11 +83,5 @@ def write_reliability(out_dir: Path, records: Sequence[Record]) -> None:
                 own["Icc"],
             ]
     for stem, table in tables.items():
-        path = out_dir / "group" / f"{stem}.tsv"
-        content = encode_table(
-            [*_COLUMNS, "meas", "n_subjects", "between_halves", "within_subjects", "icc"],
-            [[*key, *row] for key, row in table.items()],
-        )
-        if not path.is_file() or path.read_bytes() != content:
-            write_bytes(path, content)
-            write_json(path.with_suffix(".json"), _DESCRIPTIONS)
+        header, lines = [*_COLUMNS, "meas", "n_subjects", *_DESCRIPTIONS], [[*key, *row] for key, row in table.items()]
+        write_table_if_changed(out_dir / "group" / f"{stem}.tsv", header, lines, _DESCRIPTIONS)

@@ -11,8 +11,8 @@ from gcm_bids.errors import GcmError
 from gcm_bids.group.effects import Term, sum_maps
 from gcm_bids.inference.clusters import find_clusters
 from gcm_bids.inference.design import Design
-from gcm_bids.inference.permutation import parametric_test, t_map
 from gcm_bids.inference.pvalues import fdr_q
+from gcm_bids.inference.statistics import parametric_test
 from gcm_bids.inputs.places import members_of
 from gcm_bids.inputs.seed_plan import place_for
 from gcm_bids.model.geometry import Geometry
@@ -36,7 +36,7 @@ def add_group_seed(
         return None
     maps = np.array([sum_maps([Term(record, z, 1 / len(own)) for record in own], geometry) for own in having])
     design = Design.build(len(maps), None, {})
-    t, p = t_map(maps, design), parametric_test(maps, design, "pos")[0]
+    t, p, _ = parametric_test(maps, design, "pos")
     for stat, values in (("t", t), ("pparam", p), ("qparam", q := fdr_q(p))):
         results.add_statmap(seed, "glm", stat, values, DegreesOfFreedom=design.dof)
     coordinates, searched = geometry.coordinates(), _searched(name, [own[0] for own in having], geometry)

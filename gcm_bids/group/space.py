@@ -9,23 +9,28 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.threads import threaded_map
+from gcm_bids.errors import DataError, concerning
 from gcm_bids.group.cohort import Cohort
 from gcm_bids.group.common_mask import add_common_mask
 from gcm_bids.group.components import add_group_components, with_subspaces
+from gcm_bids.group.doubts import warn_if_motion_goes_with_the_design
 from gcm_bids.group.effects import Term, sum_maps
 from gcm_bids.group.participants import SubjectVariables
 from gcm_bids.group.reliability import reliability_of
 from gcm_bids.group.seeds import add_group_seed
+from gcm_bids.group.wording import blocks_in_words
+from gcm_bids.inputs.spaces import check_space
+from gcm_bids.io.names import both_hemispheres
 from gcm_bids.methods.ica.summary import ICA
 from gcm_bids.model.geometry import Geometry
-from gcm_bids.model.results import Results
+from gcm_bids.model.results import SMALL_VOLUME, Results
 from gcm_bids.model.summaries import COHORT, CohortSummary, LatencySummary, LinkCount, SeedSpread, SubjectLinks
 from gcm_bids.reports.link_counts import mean_counts
 from gcm_bids.settings import Settings
 from gcm_bids.settings.declare import flag
 from gcm_bids.store.records import Record
 
-MAP_OPTIONS = ("ancova", "variance_smoothing", "cluster_threshold", "tfce", "vein_mask")
+TEST_OPTIONS = ("ancova", "variance_smoothing", "cluster_threshold", "tfce", "vein_mask", "network_column")
 _ONE_REGION = 20.0  # mm from the subjects' median seed
 
 
@@ -34,6 +39,7 @@ class GroupSpace:
     geometry: Geometry | None
     seeds: dict[str, Array]  # the columns that are in any subject's seed
     results: Results[CohortSummary]
+    volume: Array | None = None  # the columns within --mask, where that leaves any out
 
 
 def find_group_space(cohort: Cohort, settings: Settings) -> GroupSpace:
@@ -60,14 +66,14 @@ def find_group_space(cohort: Cohort, settings: Settings) -> GroupSpace:
     ):
         notes.describe("A subject's sessions were averaged, so that each subject counts once.")
 
-    results, geometry, seeds, in_seeds = Results(COHORT), None, [], {}
+    results, geometry, seeds, in_seeds, volume = Results(COHORT), None, [], {}, None
     if cohort.has_maps:
         geometry = add_common_mask(results, list(by_subject.values()))
-        names = dict.fromkeys(family["seed"] for family in cohort.families if "seed" in family)
-        seeds = [spread for name in names if (spread := _seed_spread(name, records))]
-        in_seeds = {name: _add_seed(results, name, records, geometry) for name in names}
-    else:
-        _warn_of_options_for_maps(settings)
+        seeds = [spread for name in cohort.seeds if (spread := _seed_spread(name, records))]
+        in_seeds = {name: _add_seed(results, name, records, geometry) for name in cohort.seeds}
+        volume = _add_small_volume(results, geometry, records[0].content["Space"], settings)
+    _warn_of_idle_options(cohort, geometry, settings)
+    warn_if_motion_goes_with_the_design(cohort.variables, cohort.subjects)
     is_plain = not cohort.comparison
     group_seeds = [
         add_group_seed(results, name, by_subject, geometry, settings) for name in in_seeds if geometry and is_plain
@@ -81,6 +87,9 @@ def find_group_space(cohort: Cohort, settings: Settings) -> GroupSpace:
             "Subjects": list(by_subject),
             "Sessions": sorted({a.entities["ses"] for a in records if "ses" in a.entities}),
             "LeftOut": dict(left_out),
+            "Quality": cohort.variables.quality,
+            "GroupOf": {subject: cohort.variables.group_of(subject) for subject in by_subject},
+            "Blocks": blocks_in_words(cohort),
             "Factors": {
                 name: dict(sorted(Counter(str(values[subject]) for subject in by_subject).items()))
                 for name, values in cohort.variables.nuisance.items()
@@ -98,7 +107,7 @@ def find_group_space(cohort: Cohort, settings: Settings) -> GroupSpace:
         rows = [[f"sub-{each['Subject']}", *link.values()] for each in components for link in each["Links"]]
         header = ["participant_id", *components[0]["Links"][0]]
         results.add_table({"seg": "ica"}, "links", header, rows, Description="Significant links between components")
-    return GroupSpace(geometry, in_seeds, results)
+    return GroupSpace(geometry, in_seeds, results, volume)
 
 
 def _add_latencies(
@@ -127,11 +136,11 @@ def _add_latencies(
 
 def _component_links(cohort: Cohort, by_subject: dict[str, list[Record]]) -> list[SubjectLinks]:
     """Each subject's counts, averaged over its sessions."""
-    groups, tested, components = cohort.variables.groups, cohort.variables.tested, []
+    components = []
     for subject, records in by_subject.items():
         counts = mean_counts(link for r in records for link in _own_links(r))
         links: list[LinkCount] = [{"during": d, "from": a, "to": b, "links": n} for (d, a, b), n in counts.items()]
-        group = groups[not tested[1][subject]] if groups and tested else "all subjects"
+        group = cohort.variables.group_of(subject) or "all subjects"
         if links:
             components.append(SubjectLinks(Subject=subject, Group=group, Links=links))
     return components
@@ -142,9 +151,35 @@ def _own_links(record: Record) -> list[LinkCount]:
     return [link for summary in record.summaries(ICA)[:1] for link in summary["Links"] if link["during"] in during]
 
 
-def _warn_of_options_for_maps(settings: Settings) -> None:
-    if idle := [flag(name) for name in MAP_OPTIONS if getattr(settings, name)]:
-        notes.warn(f"These results hold no maps, so {notes.listing(idle)} has no effect.")
+def _warn_of_idle_options(cohort: Cohort, geometry: Geometry | None, settings: Settings) -> None:
+    has_images, has_matrices = bool(geometry and not geometry.names()), any("seg" in each for each in cohort.families)
+    for lacking, is_there, names in (
+        ("no maps", cohort.has_maps, ("ancova", "vein_mask")),
+        ("no images", has_images, ("variance_smoothing", "group_mask")),
+        ("no images or matrices", has_images or has_matrices, ("cluster_threshold", "tfce")),
+        ("no maps of several seeds", len(cohort.seeds) > 1, ("correct_across",)),
+        ("no matrices", has_matrices, ("network_column",)),
+    ):
+        if not is_there and (idle := [flag(name.removeprefix("group_")) for name in names if getattr(settings, name)]):
+            notes.warn(f"These results hold {lacking}, so {notes.listing(idle)} has no effect.")
+
+
+def _add_small_volume(results: Results[Any], geometry: Geometry, space: str, settings: Settings) -> Array | None:
+    if not (path := settings.group_mask) or geometry.names():
+        return None
+    with concerning("--mask: "):
+        check_space(path, space, None, geometry)
+        inside = np.any([geometry.read([each]) > 0 for each in both_hemispheres(path)], axis=0)
+    if not inside.any():
+        raise DataError(
+            f"--mask: {path} holds no {geometry.unit} that all subjects cover. Check that it is in {space}."
+        )
+    if inside.all():
+        return None
+    results.add_map(SMALL_VOLUME, "mask", inside, Description="What was tested, and corrected for: --mask")
+    size = notes.count(int(inside.sum()), geometry.unit)
+    notes.describe(f"The tests, and their correction, were limited to the {size} within {path.name}.")
+    return inside
 
 
 def _add_seed(results: Results[Any], name: str, records: list[Record], geometry: Geometry) -> Array:

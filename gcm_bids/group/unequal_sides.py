@@ -47,7 +47,8 @@ def _follows_design(key: str, by_subject: Sequence[list[Term]], design: Design, 
     """Whether a bias in proportion to one over this length would go into the tested effect."""
     bias = [sum(term.weight / min(term.metadata[key], most) for term in terms) for terms in by_subject]
     typical = np.mean([1 / min(term.metadata[key], most) for terms in by_subject for term in terms])
-    return bool(abs(design.columns[:, 0] @ bias) / np.sqrt(len(bias)) > _BIAS_TO_MENTION * typical)
+    along = design.weights @ bias / np.linalg.norm(design.weights, axis=1)
+    return bool(np.abs(along).max() / np.sqrt(len(bias)) > _BIAS_TO_MENTION * typical)
 
 
 def warn_of_moved_seeds(records: Sequence[Record]) -> None:

@@ -11,8 +11,8 @@ from gcm_bids.model.geometry import Geometry
 from gcm_bids.store.units import unit_name
 
 
-def coupled_places(members: Members, geometry: Geometry, threshold: float) -> Array:
-    """Where the mean `inst` over subjects, and over both sides of a contrast, reaches `threshold`."""
+def coupled_places(members: Members, geometry: Geometry, threshold: float, searched: Array) -> Array:
+    """Where, within `searched`, the mean `inst` over subjects and both sides of a contrast reaches `threshold`."""
 
     def read(term: Term) -> Array:
         entities, record = without(term.entities, "mod") | {"meas": "inst"}, term.record
@@ -24,9 +24,9 @@ def coupled_places(members: Members, geometry: Geometry, threshold: float) -> Ar
         )
 
     means = threaded_map(lambda terms: np.mean([read(term) for term in terms], axis=0), members.values())
-    mean = sum(means, np.zeros(geometry.n_columns)) / len(members)
+    mean = sum(means, np.zeros(geometry.n_columns)) / len(members) * searched
     if not (mean >= threshold).any():
         raise DataError(
             f"--vein-mask leaves nothing: the mean inst is at most {mean.max():.3g}. Lower --inst-threshold."
         )
-    return mean >= threshold
+    return searched & (mean >= threshold)

@@ -4,9 +4,10 @@ import numpy as np
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.inference.clusters import label_clusters
+from gcm_bids.inference.permutation import Score
 
 
-class ClusterScores:
+class ClusterScores(Score):
     """For each column, the mass and the extent of its cluster beyond `threshold`; 0 outside clusters."""
 
     names = ("pcluster", "pextent")
@@ -23,7 +24,7 @@ class ClusterScores:
         return scores
 
 
-class Tfce:
+class Tfce(Score):
     """Threshold-free cluster enhancement (Smith and Nichols 2009), integrated exactly, each sign apart."""
 
     names = ("ptfce",)

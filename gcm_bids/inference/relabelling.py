@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -18,17 +18,25 @@ def sign_flips(n_subjects: int, n_perm: int, rng: np.random.Generator) -> Array:
     return (1 - 2 * bits).astype(np.int8)
 
 
-def count_orders(kinds: Array) -> int:
-    """The number of distinct arrangements of `kinds`."""
-    return math.factorial(len(kinds)) // math.prod(map(math.factorial, np.bincount(kinds)))
+def count_orders(kinds: Array, strata: Array) -> int:
+    """The number of distinct arrangements of `kinds` within `strata`. No kind is in two strata."""
+    return math.prod(map(math.factorial, np.bincount(strata))) // math.prod(map(math.factorial, np.bincount(kinds)))
 
 
-def reorderings(kinds: Array, n_perm: int, rng: np.random.Generator) -> Array:
-    """Distinct arrangements of `kinds`, which number the distinct rows of a design from 0."""
-    if count_orders(kinds) > n_perm:
-        return _distinct(kinds, lambda: rng.permutation(kinds), n_perm)
-    others = [order for order in _arrangements(np.bincount(kinds)) if not np.array_equal(order, kinds)]
-    return np.array([kinds, *others])
+def reorderings(kinds: Array, strata: Array, n_perm: int, rng: np.random.Generator) -> Array:
+    """Distinct arrangements of `kinds`, which number the distinct rows of a design from 0, stratum by stratum."""
+    parts = [kinds[strata == stratum] for stratum in range(strata.max() + 1)]
+    back = np.argsort(np.argsort(strata, kind="stable"))
+
+    def draw() -> Array:
+        shuffled = rng.permutation(len(kinds))
+        return kinds[shuffled[np.argsort(strata[shuffled], kind="stable")]][back]
+
+    if count_orders(kinds, strata) > n_perm:
+        return _distinct(kinds, draw, n_perm)
+    within = ([part.min() + order for order in _arrangements(np.bincount(part - part.min()))] for part in parts)
+    every = (np.concatenate(orders)[back] for orders in product(*within))
+    return np.array([kinds, *(order for order in every if not np.array_equal(order, kinds))])
 
 
 def _arrangements(counts: Array) -> Iterator[Array]:

@@ -41,7 +41,7 @@ def split_half(
         ranked = np.lexsort((rng.random(len(maps)), order))[: len(maps) // 2 * 2]
         with suppress(DataError):  # too few for the design
             halves = rng.permuted(ranked.reshape(-1, 2), axis=1).T
-            correlations.append(agreement(*(design_of(rows).columns[:, 0] @ maps[rows] for rows in halves)))
+            correlations.append(agreement(*(design_of(rows).weights @ maps[rows] for rows in halves)))
     return mean_agreement(correlations)
 
 

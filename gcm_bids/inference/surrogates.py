@@ -22,7 +22,8 @@ def surrogates(series: Array, runs: Sequence[RunSpan], null: str, n_surrogates: 
     """
     made = []
     for run in runs:
-        whole = bridge_gaps(series[run.rows].astype(np.float64), run.keep)
+        near = _near_kept(run.keep)
+        whole, keep = bridge_gaps(series[run.rows].astype(np.float64), run.keep)[near], run.keep[near]
         if null == "shift":
             drawn = _shifted(whole, n_surrogates, rng)
         elif null == "half-swap":
@@ -30,13 +31,19 @@ def surrogates(series: Array, runs: Sequence[RunSpan], null: str, n_surrogates: 
         elif null == "phase":
             drawn = _phase_randomised(whole, n_surrogates, rng)
         else:
-            drawn = _autoregressive(whole, run.keep, n_surrogates, rng)
-        clean = remove(run.nuisance, drawn[run.keep])
+            drawn = _autoregressive(whole, keep, n_surrogates, rng)
+        clean = remove(run.nuisance, drawn[keep])
         spread = clean.std(axis=0)
-        drawn[:] = 0
-        drawn[run.keep] = clean * whole[run.keep].std(axis=0) / np.where(spread > 0, spread, 1)
-        made.append(drawn)
+        made.append(np.zeros((len(run.keep), *drawn.shape[1:])))
+        made[-1][run.keep] = clean * whole[keep].std(axis=0) / np.where(spread > 0, spread, 1)
     return np.concatenate(made)
+
+
+def _near_kept(keep: Array) -> Array:
+    """Without the middle of very long gaps, from which a shift would make a surrogate that is only a straight line."""
+    reach, counts = max(5, int(keep.sum()) // 8), np.r_[0, np.cumsum(keep)]
+    volumes = np.arange(len(keep))
+    return counts[np.minimum(volumes + reach + 1, len(keep))] > counts[np.maximum(volumes - reach, 0)]
 
 
 def _shifted(series: Array, n: int, rng: np.random.Generator) -> Array:

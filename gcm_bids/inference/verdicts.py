@@ -51,9 +51,11 @@ def judged_links(
     dgc, trgc, reslag = (
         leads(*tested[name], level) if name in tested else nowhere for name in ("dgc", "trgc", "reslag")
     )
-    return dgc if by_dgc_alone else dgc | trgc | reslag, np.where(reslag, BEYOND, np.where(trgc, LAG, UNCONFIRMED))
+    is_link = dgc if by_dgc_alone else dgc | trgc | reslag
+    return is_link, np.where(reslag, BEYOND, np.where(trgc, LAG, UNCONFIRMED))
 
 
 def leads(effect: Array, p: Array, level: float) -> Array:
-    """A test of one tail finds a link in only one of its two cells."""
-    return (np.fmin(p, p.T) < level) & (effect > 0)
+    """A test of one tail finds a link in only one of its two cells. An F test has no direction, and gets the upper."""
+    is_leading = (np.fmin(p, p.T) < level) & (effect > 0)
+    return np.triu(is_leading) if np.array_equal(effect > 0, effect.T > 0) else is_leading

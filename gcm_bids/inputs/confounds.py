@@ -1,6 +1,7 @@
 """Confound tables of every fMRIPrep version: what to regress out and what to censor."""
 
 import re
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -94,8 +95,9 @@ def _select(table: Table, n_volumes: int, settings: Settings, wanted: tuple[str,
     if _key(_DISPLACEMENT) in headers:
         header = headers[_key(_DISPLACEMENT)]
         displacement = column(header, keep) if settings.fd_threshold else np.nan_to_num(table.numbers(header))
-    elif settings.fd_threshold and all(_key(name) in headers for name in MOTION):
-        displacement = framewise_displacement(np.column_stack([column(headers[_key(name)]) for name in MOTION]))
+    elif all(_key(name) in headers for name in MOTION):
+        with nullcontext() if settings.fd_threshold else suppress(DataError):  # without censoring, it is only shown
+            displacement = framewise_displacement(np.column_stack([column(headers[_key(name)]) for name in MOTION]))
     if settings.fd_threshold:
         if displacement is None:
             raise DataError(f"--fd-threshold needs motion estimates, and {table.path} has none. Drop the option.")

@@ -62,7 +62,7 @@ class Run:
 
     @property
     def info(self) -> RunInfo:
-        return RunInfo(self.name, self.events, self.timing.mean_offset)
+        return RunInfo(self.name, self.events, self.timing.mean_offset, self.files.bold)
 
     def events(self) -> tuple[Event, ...]:
         return read_events(

@@ -8,6 +8,7 @@ from nipype.interfaces.base import File, InputMultiObject, traits
 from gcm_bids import notes
 from gcm_bids.group.contrast import Contrast
 from gcm_bids.group.differences import retire_outdated_differences, write_differences
+from gcm_bids.group.quality import write_quality
 from gcm_bids.group.reliability import write_reliability
 from gcm_bids.group.staleness import find_stale
 from gcm_bids.interfaces.base import Step, StepInputs
@@ -102,6 +103,7 @@ def finish(settings: Settings, folder_name: str, *, report: bool, is_forced: boo
         notes.warn(f"Stale: {each.title}, {each.reason}. To renew: {each.command}")
     write_citation(out_dir, records)
     write_reliability(out_dir, records)
+    write_quality(out_dir, records)
     state = page_state(records, stale)
     if not report:
         set_aside_if_outdated(out_dir, folder_name, state)

@@ -20,14 +20,21 @@ _INDEX_COLUMNS = ("index", "id", "value", "roi_id", "roi_label", "label")
 _NAME_COLUMNS = ("name", "label", "region", "roi_name", "label_name", "abbreviation")
 
 
+def _index_column(table: Table) -> str:
+    return next(filter(table.has_values, _INDEX_COLUMNS), "index")
+
+
+def name_column(table: Table) -> str:
+    return next((each for each in _NAME_COLUMNS if each != _index_column(table) and table.has_values(each)), "name")
+
+
 def names_in_table(table: Table, hemisphere: str | None) -> Names:
     """A BIDS table. With a column of hemispheres, each may count on its own."""
     side = table.find("hemi") or table.find("hemisphere")
     if side and hemisphere:
         other = "R" if hemisphere == "L" else "L"
         table = table.only([row for row, cell in enumerate(table.texts(side)) if cell[:1].upper() != other])
-    index = next(filter(table.has_values, _INDEX_COLUMNS), "index")
-    name = next((each for each in _NAME_COLUMNS if each != index and table.has_values(each)), "name")
+    index, name = _index_column(table), name_column(table)
     names: Names = {}
     for line, number, text in zip(table.lines, table.numbers(index).tolist(), table.texts(name), strict=True):
         if not number.is_integer() or is_missing(text):  # XCP-D lists parcels that the image lacks

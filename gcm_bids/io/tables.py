@@ -5,7 +5,7 @@ import io
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +16,7 @@ import numpy as np
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.spelling import label_key, normalised
 from gcm_bids.errors import DataError
+from gcm_bids.io.atomic import write_bytes, write_json
 from gcm_bids.io.text import read_text
 from gcm_bids.notes import listing
 
@@ -148,3 +149,14 @@ def _cell(value: Any) -> str:
         # An apostrophe keeps a spreadsheet from running a user's label as a formula.
         return "'" + value if value.startswith(_FORMULA_START) else value or "n/a"
     return "n/a" if value is None or not math.isfinite(value) else f"{value:.9g}"
+
+
+def write_table_if_changed(
+    path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]], descriptions: Mapping[str, str]
+) -> None:
+    """With a sidecar that describes its columns."""
+    content = encode_table(header, rows)
+    if not path.is_file() or path.read_bytes() != content:
+        write_bytes(path, content)
+        described = {name: {"Description": text} for name, text in descriptions.items()}
+        write_json(path.with_suffix(".json"), {"FormatVersion": 1, **described})

@@ -14,6 +14,8 @@ from gcm_bids.measures.asymmetry import AsymmetryTest
 from gcm_bids.measures.cross_products import Products, cross_products
 from gcm_bids.measures.seed_model import SeedModel
 
+_LEAST_DOF = 10
+
 
 def pairwise_terms(sources: Array, targets: Array, windows: Windows, given: Array, *, reverse: bool = False) -> Array:
     """source→target, target→source and the instantaneous term of every pair: (3, n_sources, n_targets)."""
@@ -59,12 +61,13 @@ class ConditionalNetwork:
     directed: Array
     instantaneous: Array
     order: int
+    n_given: int  # series, for each pair
     dof: float
     directed_dof: float
 
     def calibrated(self, pairwise_null: Array) -> "ConditionalNetwork":
         """With fewer degrees of freedom, as far as surrogate pairs show the order to leave autocorrelation."""
-        pair_dof = self.dof + self.order * (len(self.directed) - 2)
+        pair_dof = self.dof + self.order * self.n_given
         inflation = np.nanmean(np.expm1(pairwise_null), dtype=np.float64) * pair_dof / self.order
         return replace(self, directed_dof=self.dof / max(1, inflation))
 
@@ -86,18 +89,12 @@ def conditional_network(series: Array, windows: Windows, n_removed: int = 0) -> 
     `n_removed` counts the degrees of freedom that denoising has taken.
     """
     order, n_regions = windows.order, series.shape[1]
-    available = windows.n_rows - max(n_removed, len(windows.row_groups))
-    dof = available - order * n_regions
-    if dof < 10:
-        raise DataError(
-            f"{n_regions} regions at order {order} are too many to condition on each other: {windows.n_rows} rows fit "
-            f"at most {max(available - 10, 0) // order}. Use fewer regions or a lower order, or add --pairwise-only."
-        )
+    dof = _dof(windows, n_regions - 2, n_removed)
     lags = windows.embed(series)
     lags /= np.linalg.norm(lags, axis=0)
     now, (basis, triangle) = lags[:, 0], np.linalg.qr(lags[:, 1:].swapaxes(1, 2).reshape(len(lags), -1))
     if (np.diag(triangle) ** 2 <= SINGULAR).any():
-        raise DataError("A region is a combination of the others. Remove it, or add --pairwise-only.")
+        raise DataError("A region is a combination of the others. Remove it.")
     inverse, along = np.linalg.inv(triangle), basis.T @ now
     residuals = now - basis @ along
     covariance = residuals.T @ residuals
@@ -108,4 +105,38 @@ def conditional_network(series: Array, windows: Windows, n_removed: int = 0) -> 
     shared = covariance**2 / np.outer(np.diag(covariance), np.diag(covariance))
     np.fill_diagonal(shared, np.nan)
     np.fill_diagonal(gain, np.nan)
-    return ConditionalNetwork(np.log1p(gain / np.diag(covariance)), -np.log1p(-shared), order, dof, dof)
+    return ConditionalNetwork(np.log1p(gain / np.diag(covariance)), -np.log1p(-shared), order, n_regions - 2, dof, dof)
+
+
+def principal_loadings(series: Array, n_components: int) -> Array:
+    """(n_regions, n_components), the strongest first."""
+    return np.linalg.eigh(np.cov(series.T))[1][:, ::-1][:, :n_components]
+
+
+def component_network(series: Array, loadings: Array, windows: Windows, n_removed: int = 0) -> ConditionalNetwork:
+    """Each link given the components of the other regions: `series @ loadings`, with its own two ends left out.
+
+    The target's past is in both of a link's models, so its share of the components changes neither. What is given
+    then depends on the source alone, and one fit serves all of a source's links.
+    """
+    n_regions, n_components = loadings.shape
+    dof = _dof(windows, n_components, n_removed)
+    lags, components, y = windows.embed(series), windows.embed(series @ loadings), series[windows.volumes]
+    uncentred = y[windows.present[:, None] - np.arange(windows.order + 1)]
+    auto, terms = np.einsum("tav,tbv->abv", uncentred, uncentred), np.empty((3, n_regions, n_regions))
+    for source in range(n_regions):
+        own = lags[:, :, source, None]
+        model = SeedModel(windows, own, components - own * loadings[source])
+        terms[:, source] = model.terms(auto, model.weights @ y)[:, 0]
+    terms[:, np.eye(n_regions, dtype=bool)] = np.nan
+    return ConditionalNetwork(terms[0], (terms[2] + terms[2].T) / 2, windows.order, n_components, dof, dof)
+
+
+def _dof(windows: Windows, n_given: int, n_removed: int) -> int:
+    available = windows.n_rows - max(n_removed, len(windows.row_groups))
+    if (dof := available - windows.order * (n_given + 2)) < _LEAST_DOF:
+        raise DataError(
+            f"{n_given:,} series are too many to condition on: at order {windows.order}, {windows.n_rows:,} rows fit "
+            f"at most {max((available - _LEAST_DOF) // windows.order - 2, 0)}."
+        )
+    return dof

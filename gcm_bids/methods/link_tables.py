@@ -16,7 +16,7 @@ Matrices = Mapping[str, Mapping[str, Array]]  # by measure and statistic
 _IN_SECONDS = {"rawlag": "lag_s", "latlag": "latency_s"}
 
 
-def add_link_tables(
+def add_links(
     results: Results[Any],
     entities: Entities,
     names: Sequence[str],
@@ -25,38 +25,48 @@ def add_link_tables(
     stat: str,
     level: float,
 ) -> None:
-    """`pairwise` gives the verdicts; it is `matrices` itself, unless those are given all other regions."""
-    if entities["seg"] == "ica" or "dgc" not in matrices:  # the components' table of that name holds counts
-        return
+    """`pairwise` gives the verdicts; it is `matrices` itself, unless those are given the other regions."""
     tested = {name: (own["effect"], own[stat]) for name, own in {**pairwise, **matrices}.items() if stat in own}
     is_link, verdicts = judged_links(tested, level, by_dgc_alone=matrices is not pairwise)
     if "reslag" not in pairwise:
         verdicts[:] = ""
-    columns = {}
-    for name in (name for name in MEASURES if name in matrices and name != "vox2seed"):
-        for kind in (kind for kind in ("effect", "p", stat) if kind in matrices[name]):
-            columns[_IN_SECONDS.get(name, name) + ("" if kind == "effect" else f"_{kind}")] = matrices[name][kind][
-                is_link
-            ]
+    columns = {
+        _IN_SECONDS.get(name, name) + ("" if kind == "effect" else f"_{kind}"): matrices[name][kind][is_link].tolist()
+        for name in MEASURES
+        if name in matrices and name != "vox2seed"
+        for kind in dict.fromkeys(("effect", "p", "pfwe", stat))
+        if kind in matrices[name]
+    }
     sources, targets = np.array(names)[np.argwhere(is_link).T].tolist()
     results.add_table(
         entities,
         "links",
         ["source", "target", "verdict", *columns],
-        list(
-            zip(
-                sources, targets, verdicts[is_link].tolist(), *(each.tolist() for each in columns.values()), strict=True
-            )
-        ),
+        list(zip(sources, targets, verdicts[is_link].tolist(), *columns.values(), strict=True)),
         Description=f"Each pair whose source leads by dgc, trgc or reslag at {stat} < {level:g}; lags are in seconds",
     )
-    if matrices is pairwise and "seed2vox" in matrices:
-        flow = np.where(np.eye(len(names)), np.nan, matrices["seed2vox"]["effect"])
-        latency = latency_from(matrices["latlag"]["effect"]) if "latlag" in matrices else np.full(len(names), np.nan)
-        results.add_table(
-            entities,
-            "nodes",
-            ["name", "latency", "outflow", "inflow"],
-            list(zip(names, latency, np.nanmean(flow, axis=1), np.nanmean(flow, axis=0), strict=True)),
-            Description="Seconds later than the median region; mean Granger causality to the others, and from them",
-        )
+
+
+def node_flows(measure: str, matrices: Array) -> dict[str, Array]:
+    """Each region's mean over its links, by column of nodes.tsv. The regions are the last two axes."""
+    is_link = np.isfinite(matrices.reshape(-1, *matrices.shape[-2:])[0]) & ~np.eye(matrices.shape[-1], dtype=bool)
+    axes = {"seed2vox": {"outflow": -1, "inflow": -2}, "dgc": {"net_dgc": -1}, "trgc": {"net_trgc": -1}}
+    return {
+        name: matrices.sum(axis=axis, where=is_link, dtype=np.float64) / np.maximum(is_link.sum(axis=axis), 1)
+        for name, axis in axes.get(measure, {}).items()
+    }
+
+
+def add_nodes(
+    results: Results[Any], entities: Entities, names: Sequence[str], latlag: Array | None, columns: Mapping[str, Array]
+) -> None:
+    latency = np.full(len(names), np.nan) if latlag is None else latency_from(latlag)
+    order = sorted(columns, key=lambda name: name not in ("outflow", "inflow"))
+    results.add_table(
+        entities,
+        "nodes",
+        ["name", "latency", *order],
+        list(zip(names, latency, *(columns[name] for name in order), strict=True)),
+        Description="Seconds later than the median region; mean Granger causality to the others, and from them; the "
+        "mean dgc and trgc of its links, which are positive where it leads",
+    )

@@ -1,8 +1,8 @@
 """The analysis that regions, components and tables of series share: every measure for every link."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.regression import remove, span
 from gcm_bids.core.timeline import Timeline
+from gcm_bids.core.windows import Windows
 from gcm_bids.errors import DataError
 from gcm_bids.inference.pvalues import fdr_q, pooled_p, uncoupled_p
 from gcm_bids.io.names import spelled_out
@@ -20,14 +21,25 @@ from gcm_bids.measures.coherency import Welch
 from gcm_bids.measures.direction import skew_maps
 from gcm_bids.measures.latency import coupled_lags, describe_latencies
 from gcm_bids.measures.model_checks import order_criteria
-from gcm_bids.measures.network import conditional_network, pairwise_direction, pairwise_reversal, pairwise_terms
+from gcm_bids.measures.network import (
+    ConditionalNetwork,
+    component_network,
+    conditional_network,
+    pairwise_direction,
+    pairwise_reversal,
+    pairwise_terms,
+    principal_loadings,
+)
 from gcm_bids.methods.halves import repeatability
-from gcm_bids.methods.link_tables import add_link_tables
+from gcm_bids.methods.link_tables import add_links, add_nodes, node_flows
 from gcm_bids.methods.model_order import highest_order, order_in_words
 from gcm_bids.methods.nulls import NULL_IN_WORDS, n_surrogates_for, with_surrogates
+from gcm_bids.model.geometry import EncodedFile
+from gcm_bids.model.regions import RegionFacts
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import NetworkSummary
 from gcm_bids.settings import Settings
+from gcm_bids.store.units import network_given
 
 _SAMPLED_PAIRS = 200
 
@@ -38,12 +50,13 @@ class RegionSeries:
     series: Array  # (n_times, n_regions), denoised
     tr: float | None
     maps: Array | None = None  # (n_regions, n_columns), of components
+    facts: RegionFacts = field(default_factory=RegionFacts)
 
     def apart_from(self, given: Array) -> "RegionSeries":
         """Without those that are among the `given` series."""
         left = remove(span(given), self.series)
         kept = np.flatnonzero(left.var(axis=0) > 1e-8 * self.series.var(axis=0)).tolist()
-        return RegionSeries([self.names[index] for index in kept], self.series[:, kept], self.tr)
+        return RegionSeries([self.names[index] for index in kept], self.series[:, kept], self.tr, facts=self.facts)
 
 
 class NetworkAnalysis:
@@ -67,11 +80,18 @@ class NetworkAnalysis:
         self._is_link = ~np.eye(len(regions.names), dtype=bool)
         self.windows = timeline.windows(network_order(regions.series, timeline, settings))
 
-    def add_all(self) -> Array:
-        """Add the plain and the fully conditional matrices, and return the significant plain `dgc`."""
-        significant = self.add_pairwise({}, self.regions.series[:, :0])
-        if len(self.regions.names) > 2 and not self.settings.pairwise_only:
-            self._add_conditional()
+    def add_all(self, component_counts: Sequence[int] = ()) -> Array:
+        """Add the plain and the conditional matrices, and return the significant plain `dgc`."""
+        series, n_others = self.regions.series, len(self.regions.names) - 2
+        if too_many := [count for count in component_counts if count > n_others]:
+            raise DataError(f"--given components:{too_many[0]}: a pair has only {n_others} other regions. Give fewer.")
+        significant = self.add_pairwise({}, series[:, :0])
+        if n_others and not self.settings.pairwise_only:
+            remedy = "" if component_counts else " --given components:5 conditions on a few components of the others."
+            self._add_conditional("all", partial(conditional_network, series), remedy)
+        for count in component_counts:
+            fit = partial(component_network, series, principal_loadings(series[self.timeline.used], count))
+            self._add_conditional(network_given(f"components:{count}"), fit, " Give fewer components.")
         return significant
 
     def add_pairwise(self, given_entities: dict[str, str], given: Array) -> Array:
@@ -136,10 +156,6 @@ class NetworkAnalysis:
             else {}
         )
 
-    def _conditional_in(self, timeline: Timeline) -> dict[str, Array]:
-        network = conditional_network(self.regions.series, timeline.windows(self.windows.order), timeline.n_removed)
-        return self._of_links(_terms(network.directed, network.instantaneous))
-
     def _of_links(self, matrices: Mapping[str, Array]) -> dict[str, Array]:
         return {measure: matrix[self._is_link] for measure, matrix in matrices.items()}
 
@@ -164,16 +180,30 @@ class NetworkAnalysis:
         self._add(entities, "delayse", result.delay_se, **welch.metadata)
         return ["coh", "delay"]
 
-    def _add_conditional(self) -> None:
-        """Without a trgc: conditioning on a common target fakes one, and all of those are given here."""
-        entities, rng = self.entities | {"given": "all"}, np.random.default_rng(self.settings.random_seed)
-        network = conditional_network(self.regions.series, self.windows, self.timeline.n_removed)
-        network = network.calibrated(self._directed_null)
+    def _add_conditional(self, label: str, fit: Callable[[Windows, int], ConditionalNetwork], remedy: str) -> None:
+        """Without a trgc: conditioning on a common target fakes one, and those are given here too."""
+
+        def effects_in(timeline: Timeline) -> dict[str, Array]:
+            half = fit(timeline.windows(self.windows.order), timeline.n_removed)
+            return self._of_links(_terms(half.directed, half.instantaneous))
+
+        entities, rng = self.entities | {"given": label}, np.random.default_rng(self.settings.random_seed)
+        try:
+            network = fit(self.windows, self.timeline.n_removed).calibrated(self._directed_null)
+        except DataError as error:
+            notes.warn(f"{spelled_out(entities)} is left out, and the pairwise matrices are written. {error}{remedy}")
+            return
         self._add_terms(entities, network.directed, network.instantaneous, *network.p_values())
         dgc = network.directed - network.directed.T
         self._add(entities, "dgc", dgc, pooled_p(np.abs(dgc), np.abs(network.null_differences(rng))))
-        self.results.add_repeatability(entities, repeatability(self._conditional_in, self.timeline))
+        self.results.add_repeatability(entities, repeatability(effects_in, self.timeline))
         self._summarise(entities, ["dgc", "inst"], self.entities)
+        given = (
+            "all the other regions"
+            if label == "all"
+            else f"{network.n_given} principal components of the other regions"
+        )
+        notes.describe(f"Each link was also conditioned on {given}, with F tests.")
 
     def _add_terms(
         self, entities: dict[str, str], directed: Array, inst: Array, directed_p: Array, inst_p: Array
@@ -187,22 +217,24 @@ class NetworkAnalysis:
         self, entities: dict[str, str], measure: str, effect: Array, p: Array | None = None, **metadata: Any
     ) -> Array:
         """Returns the significant values."""
-        stats = {"effect": effect}
-        if p is not None:
-            q = fdr_q(np.where(self._is_link, p, np.nan))
-            stats |= {"p": p, "q": q, "thresh": np.where(q < self.settings.fdr, effect, 0)}
         metadata = metadata or {"Order": self.windows.order, "RowsUsed": self.windows.n_rows}
-        for stat, matrix in stats.items():
-            self.results.add_relmat(entities, measure, stat, self.regions.names, matrix, **metadata)
+        stats = add_matrix(
+            self.results, entities, measure, self.regions.names, effect, p, self.settings.fdr, **metadata
+        )
         self._added[spelled_out(entities)][measure] = stats
         return stats.get("thresh", effect)
 
     def _summarise(self, entities: dict[str, str], measures: list[str], pairwise: dict[str, str]) -> None:
         own, judging = (self._added[spelled_out(each)] for each in (entities, pairwise))
-        add_link_tables(self.results, entities, self.regions.names, own, judging, "q", self.settings.fdr)
-        self.results.summaries.append(
-            NetworkSummary(Entities=entities, Measures=measures, Order=self.windows.order, RowsUsed=self.windows.n_rows)
+        if entities["seg"] != "ica":  # the components' table of that name holds counts
+            add_links(self.results, entities, self.regions.names, own, judging, "q", self.settings.fdr)
+            if own is judging:
+                flows = {k: v for name, stats in own.items() for k, v in node_flows(name, stats["effect"]).items()}
+                add_nodes(self.results, entities, self.regions.names, own.get("latlag", {}).get("effect"), flows)
+        summary = NetworkSummary(
+            Entities=entities, Measures=measures, Order=self.windows.order, RowsUsed=self.windows.n_rows
         )
+        self.results.summaries.append(summary)
 
     def _surrogates(self) -> Array:
         """(n_surrogates, n_times, n_regions)."""
@@ -213,6 +245,26 @@ class NetworkAnalysis:
         notes.warn("--bootstrap-null destroys the autocorrelation, so its p-values can be too small for smooth series.")
         rng = np.random.default_rng(settings.random_seed)
         return series[rng.choice(np.flatnonzero(self.timeline.used), (number, len(series)))]
+
+
+def add_matrix(
+    results: Results[Any],
+    entities: dict[str, str],
+    measure: str,
+    names: Sequence[str],
+    effect: Array,
+    p: Array | None,
+    fdr: float,
+    **metadata: Any,
+) -> dict[str, Array]:
+    """Add the effect and, with a `p`, that, q and the thresholded matrix. Returns them by statistic."""
+    stats = {"effect": effect}
+    if p is not None:
+        q = fdr_q(np.where(np.eye(len(names), dtype=bool) | np.isnan(effect), np.nan, p))
+        stats |= {"p": p, "q": q, "thresh": np.where(q < fdr, effect, 0)}
+    for stat, matrix in stats.items():
+        results.add_relmat(entities, measure, stat, names, matrix, **metadata)
+    return stats
 
 
 def network_order(series: Array, timeline: Timeline, settings: Settings) -> int:
@@ -242,6 +294,11 @@ def add_series(results: Results[Any], entities: dict[str, str], regions: RegionS
     )
 
 
+def add_regions(results: Results[Any], entities: dict[str, str], names: Sequence[str], facts: RegionFacts) -> None:
+    description = "The centre of each region in mm, and the groups that its atlas puts it in"
+    results.add_files(entities, "regions", [EncodedFile({}, ".tsv", facts.encode(names))], Description=description)
+
+
 def describe_links(settings: Settings) -> None:
     null = NULL_IN_WORDS[settings.null].replace("the seed", "the source")
     notes.describe(
@@ -250,5 +307,3 @@ def describe_links(settings: Settings) -> None:
         f"{'time points resampled with replacement' if settings.bootstrap_null else null}, "
         f"at a false discovery rate of {settings.fdr:g} [@benjamini]."
     )
-    if not settings.pairwise_only:
-        notes.describe("Among three or more regions, each link was also conditioned on all the others, with F tests.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -19,6 +20,7 @@ class RunInfo:
     name: str
     events: Callable[[], Sequence[Event]] = tuple  # read when needed, so that a faulty table stops nothing else
     mean_offset: float = 0.0  # how long after a volume's start its average slice is
+    path: Path = Path()
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ from gcm_bids.registry import MEASURES
 BRAIN = {"desc": "brain"}
 MEAN = {"desc": "mean"}
 GROUP_COMPONENTS = {"seg": "ica", "desc": "group"}
+BY_NETWORK = {"desc": "networks"}
+SMALL_VOLUME = {"desc": "tested"}
 COHERENT = {"desc": "coherent"}
 
 
@@ -79,7 +81,9 @@ class Results(Generic[Summary]):
             else "Rows are sources and columns are targets. "
         )
         sign += "Positive: the row leads the column." if MEASURES[measure].is_directed else MEASURES[measure].sign
-        file = EncodedFile({}, ".tsv", encode_matrix(names, matrix))
+        file = EncodedFile(
+            {}, ".tsv", encode_matrix(names, matrix, has_diagonal=entities.items() >= BY_NETWORK.items())
+        )
         meaning = _meaning(measure, stat) | {"SignConvention": sign}
         self.add_files(entities | {"meas": measure, "stat": stat}, "relmat", [file], **meaning | metadata)
 

@@ -110,6 +110,9 @@ class CohortSummary(TypedDict):
     Components: list[SubjectLinks]
     Latencies: NotRequired[list[LatencySummary]]
     GroupSeeds: NotRequired[list[GroupSeed]]
+    Quality: NotRequired[dict[str, dict[str, float | None]]]  # by subject, left out or not, and column of qc.tsv
+    GroupOf: NotRequired[dict[str, str]]
+    Blocks: NotRequired[str]  # how they are used
     Factors: NotRequired[dict[str, dict[str, int]]]  # for each covariate of text, the subjects at each level
 
 
@@ -128,8 +131,12 @@ class Permutations(TypedDict, total=False):
     DegreesOfFreedom: int
     ClusterThreshold: float | None
     NullMaximum: NullMaximum
-    Correction: str  # for maps: the statistic that forms the clusters
+    Statistic: str  # t or F; 0.1.0 had only t
+    Correction: str  # the p that decides what is significant
+    CorrectedAcross: list[str]  # seeds
     ClusterValues: list[list[float]]
+    ClusterNames: list[str]
+    Deviations: list[float]  # of each subject from the mean, as a multiple of the median one
 
 
 class GroupTestSummary(Permutations, DifferenceSummary):
@@ -141,6 +148,7 @@ class GroupTestSummary(Permutations, DifferenceSummary):
     Variable: list[float] | None
     Groups: list[str] | None
     Nuisance: list[str]
+    VariableName: NotRequired[str]
     Reliability: NotRequired[Reliability]
 
 

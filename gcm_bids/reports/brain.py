@@ -11,6 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from gcm_bids.core.arrays import Array
 from gcm_bids.model.grid import Grid
 from gcm_bids.model.results import MEAN
+from gcm_bids.model.summaries import GROUP_TESTS
 from gcm_bids.model.surface import Surface
 from gcm_bids.reports import style
 from gcm_bids.reports.cortex import draw_cortex
@@ -21,6 +22,14 @@ from gcm_bids.store.records import Record
 _MOST_HEIGHT = 1.9
 DIFFERENCE = ("negative", "positive")
 DIRECTION = ("leads the seed", "follows the seed")
+NO_SIGN = ("", "differs")  # of an F test
+
+
+def ends_of(record: Record) -> tuple[str, str]:
+    """What the two signs of a directed measure mean in these results."""
+    if any(len(test["Groups"] or ()) > 2 for test in record.summaries(GROUP_TESTS)):
+        return NO_SIGN
+    return DIFFERENCE if record.comparison else DIRECTION
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,10 @@ class Layer:
     limit: float | None = None
     is_thresholded: bool = False
     hue: str | None = None  # in place of the usual colours
+
+    def __post_init__(self) -> None:
+        if self.ends == NO_SIGN:
+            object.__setattr__(self, "ends", None)
 
     def colours(self) -> ScalarMappable:
         shown = np.abs(self.values[self.values != 0])

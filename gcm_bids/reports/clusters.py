@@ -10,6 +10,7 @@ from gcm_bids.reports.brain import DIRECTION
 from gcm_bids.store.records import Record
 
 _MOST_ROWS = 15
+CORRECTION_NAMES = {"pfwe": "family-wise", "pcluster": "cluster-mass", "ptfce": "TFCE"}
 NOTHING = "Nothing is significant"
 Cluster = dict[str, str]
 

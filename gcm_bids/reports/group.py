@@ -2,29 +2,29 @@
 
 from collections.abc import Iterator
 from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 
 from gcm_bids import notes
 from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.inference.verdicts import LEAST_SKEWNESS
-from gcm_bids.model.results import GROUP_COMPONENTS
+from gcm_bids.model.results import GROUP_COMPONENTS, SMALL_VOLUME
 from gcm_bids.model.summaries import COHORT, GROUP_TESTS, GroupTestSummary
 from gcm_bids.registry import MEASURES
 from gcm_bids.reports.blocks import Block, Folded, Heading, Listing, Paragraph, Picture, capitalised, title_of
-from gcm_bids.reports.brain import DIFFERENCE, DIRECTION, Layer, View
-from gcm_bids.reports.clusters import Cluster, cluster_finding, cluster_listing, peaks, read_clusters
+from gcm_bids.reports.brain import DIFFERENCE, NO_SIGN, Layer, View, ends_of
+from gcm_bids.reports.clusters import CORRECTION_NAMES, Cluster, cluster_finding, cluster_listing, peaks, read_clusters
 from gcm_bids.reports.group_charts import evidence_png, seed_positions_png
 from gcm_bids.reports.group_seeds import group_components, group_seed
 from gcm_bids.reports.guide import DELAY_DIFFERENCE, modulation_caveat
 from gcm_bids.reports.link_counts import component_links
 from gcm_bids.reports.network import group_network_section
+from gcm_bids.reports.quality import quality_section
 from gcm_bids.reports.terms import TERMS, three_terms
 from gcm_bids.reports.verdicts import group_not_repeating, group_reliability, latency_picture, map_verdict
 from gcm_bids.settings.declare import flag
 from gcm_bids.store.records import Record
-
-_CORRECTIONS = {"pfwe": "family-wise", "pcluster": "cluster-mass", "ptfce": "TFCE"}
 
 
 def cohort_section(record: Record) -> Iterator[Block]:
@@ -41,7 +41,7 @@ def cohort_section(record: Record) -> Iterator[Block]:
     for test in record.summaries(GROUP_TESTS)[:1]:
         rows.append(["Tested", test["Tested"]])
         if test["Groups"] and test["Variable"]:
-            sizes = zip(test["Groups"], (test["Variable"].count(1), test["Variable"].count(0)), strict=True)
+            sizes = [(name, test["Variable"].count(value)) for value, name in enumerate(test["Groups"][::-1])][::-1]
             rows.append(["Groups", ", ".join(f"{name} ({size})" for name, size in sizes)])
         nuisance = test["Nuisance"] + (["each map's mean"] if settings["ancova"] else [])
         rows.append(["Nuisance variables", notes.listing(nuisance)])
@@ -51,12 +51,20 @@ def cohort_section(record: Record) -> Iterator[Block]:
             rows.append(
                 ["Vein mask", f"only places with a mean inst of at least {settings['inst_threshold']:g} are tested"]
             )
+        rows += [["Blocks", cohort["Blocks"]]] if cohort.get("Blocks") else []
+        rows += [["Variances", "one for each group"]] if settings.get("unequal_variances") else []
+        if SMALL_VOLUME in record.listed("mask"):
+            size = notes.count(int(record.values("mask", SMALL_VOLUME).sum()), record.geometry.unit)
+            rows.append(["Small volume", f"only the {size} within {Path(settings['mask']).name} are tested"])
         rows.append(["Tail", record.settings["tail"]])
-        rows.append(["Corrected", "within each map or matrix, and not across seeds, conditions or measures"])
+        seeds = sorted({seed for each in record.summaries(GROUP_TESTS) for seed in each.get("CorrectedAcross", [])})
+        over = f"across the seeds {notes.listing(seeds)}, but not across" if seeds else "and not across seeds,"
+        rows.append(["Corrected", f"within each map or matrix, {over} conditions or measures"])
     if record.listed("mask"):
         rows.append(["Covered by all", notes.count(record.geometry.n_columns, record.geometry.unit)])
     rows += [[f"Left out: {reason}", ", ".join(who)] for reason, who in cohort["LeftOut"].items()]
     yield Listing(["Design", ""], rows)
+    yield from quality_section(record)
     if cohort["Components"]:
         yield from component_links(cohort["Components"])
     yield from (
@@ -87,7 +95,7 @@ def tests_section(record: Record) -> Iterator[Block]:
 
 def _family(record: Record, entities: dict[str, str], tests: dict[str, GroupTestSummary]) -> Iterator[Block]:
     """All measures of one seed and condition, on the same slices."""
-    ends = DIFFERENCE if record.comparison else DIRECTION
+    ends = ends_of(record)
     tested = [name for name in MEASURES if "Correction" in tests.get(name, {})]
     main = [name for name in tested if MEASURES[name].title] or tested
     others = [name for name in tested if name not in main]
@@ -100,7 +108,7 @@ def _family(record: Record, entities: dict[str, str], tests: dict[str, GroupTest
         is_lag = record.statmap(entities, "trgc", tests["trgc"]["Correction"]) < ALPHA
         finding, share = map_verdict(record, entities, is_lag, ends)
         yield Heading(f"{title_of(entities)}: verdict", finding)
-        yield Paragraph(f"{finding}. {share}")
+        yield Paragraph(f"{finding}. {'' if ends == NO_SIGN else share}")
     condition = {key: value for key, value in entities.items() if key == "cond"}
     if "reslag" in clusters and "given" not in entities and record.has_statmap(condition, "latency"):
         yield latency_picture(view, condition, " This is the mean over subjects.")
@@ -133,11 +141,12 @@ def _family(record: Record, entities: dict[str, str], tests: dict[str, GroupTest
 
 def _tested_map(view: View, test: GroupTestSummary, clusters: list[Cluster], ends: tuple[str, str]) -> Iterator[Block]:
     record, entities, measure, correction = view.record, test["Entities"], test["Measure"], test["Correction"]
-    t = record.statmap(entities, measure, "t")
-    name = "pseudo-t" if record.settings["variance_smoothing"] else "t"
+    name = test.get("Statistic", "t")
+    t = record.statmap(entities, measure, name)
+    name = f"pseudo-{name}" if record.settings["variance_smoothing"] and not record.geometry.names() else name
     significant = np.where(record.statmap(entities, measure, correction) < ALPHA, t, 0)
     layers = (
-        [Layer(f"{name}, {_CORRECTIONS[correction]} p < {ALPHA:g}", significant, ends, is_thresholded=True)]
+        [Layer(f"{name}, {CORRECTION_NAMES[correction]} p < {ALPHA:g}", significant, ends, is_thresholded=True)]
         if clusters
         else []
     )
@@ -146,7 +155,7 @@ def _tested_map(view: View, test: GroupTestSummary, clusters: list[Cluster], end
         int(np.sum(record.statmap(entities, measure, q) < record.settings["fdr"])) for q in ("q", "qparam")
     )
     sign = ""
-    if record.comparison and MEASURES[measure].is_directed and not MEASURES[measure].ends:
+    if ends == DIFFERENCE and MEASURES[measure].is_directed and not MEASURES[measure].ends:
         sign = f" In {record.comparison}, positive means that the seed leads more, and negative that the place does."
     if measure == "delay":
         sign += " Effects are in seconds, and mean nothing where there is no coherence."
@@ -165,8 +174,8 @@ def _tested_map(view: View, test: GroupTestSummary, clusters: list[Cluster], end
         return
     discoveries = Paragraph(
         "The clusters above are corrected for the family-wise error. For comparison, a false discovery rate of "
-        f"{record.settings['fdr']:g} passes {notes.count(parametric, record.geometry.unit)} by the t-test, and "
-        f"{by_permutation} by permutation, whose p is limited by the number of relabellings."
+        f"{record.settings['fdr']:g} passes {notes.count(parametric, record.geometry.unit)} by the parametric test, "
+        f"and {by_permutation} by permutation, whose p is limited by the number of relabellings."
     )
     evidence = Picture(
         entities | {"meas": measure, "desc": "evidence"},

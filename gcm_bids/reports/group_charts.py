@@ -31,7 +31,7 @@ def evidence_png(test: GroupTestSummary) -> bytes:
     first.stairs(null["Counts"], null["Edges"], fill=True, color="#cccccc")
     first.axvline(null["Critical"], color=style.GREY, linestyle="--", label=f"p = {ALPHA:g}")
     first.axvline(null["Observed"], color="black", label="observed")
-    first.set(xlabel="most extreme t", ylabel="relabellings", yticks=[])
+    first.set(xlabel=f"most extreme {test.get('Statistic', 't')}", ylabel="relabellings", yticks=[])
     first.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderpad=0)
     for number, (axes, values) in enumerate(zip(others, clusters, strict=True), start=1):
         _draw_subjects(axes, values, test)

@@ -63,6 +63,16 @@ REFERENCES = {
         "Gorgolewski K et al. (2011). Nipype: a flexible, lightweight and extensible neuroimaging data processing "
         "framework in Python. Frontiers in Neuroinformatics 5:13.",
     ),
+    "winkler": (
+        "Winkler et al. 2014",
+        "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). Permutation inference for the general linear "
+        "model. NeuroImage 92:381–397.",
+    ),
+    "zalesky": (
+        "Zalesky et al. 2010",
+        "Zalesky A, Fornito A, Bullmore ET (2010). Network-based statistic: identifying differences in brain networks. "
+        "NeuroImage 53:1197–1207.",
+    ),
     "power": (
         "Power et al. 2012",
         "Power JD, Barnes KA, Snyder AZ, Schlaggar BL, Petersen SE (2012). Spurious but systematic correlations in "

@@ -4,7 +4,7 @@ import numpy as np
 
 from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Picture
-from gcm_bids.reports.brain import DIFFERENCE, Layer, View
+from gcm_bids.reports.brain import Layer, View, ends_of
 
 TERMS = {
     "seed2vox": ("from the seed", style.FOLLOWS),
@@ -21,7 +21,7 @@ def three_terms(view: View, entities: dict[str, str]) -> Picture:
         Layer(
             f"{name}, {words}",
             maps[name],
-            DIFFERENCE if record.comparison else None,
+            ends_of(record) if record.comparison else None,
             None if name == "inst" else directed,
             hue=hue,
         )

@@ -17,7 +17,7 @@ from gcm_bids.model.results import BRAIN
 from gcm_bids.model.summaries import GROUP_TESTS, Entities, GroupTestSummary
 from gcm_bids.registry import MEASURES
 from gcm_bids.reports.blocks import Block, Heading, Listing, Picture, title_of
-from gcm_bids.reports.brain import DIFFERENCE, DIRECTION, Layer, View
+from gcm_bids.reports.brain import DIRECTION, Layer, View, ends_of
 from gcm_bids.reports.clusters import cluster_finding, peaks, read_clusters
 from gcm_bids.reports.currency import Stale
 from gcm_bids.reports.matrices import load
@@ -44,19 +44,20 @@ class _Variant:
     def t(self, like: "_Variant") -> Array:
         """In the places of `like`; NaN where this one has none."""
         entities, measure = self.test["Entities"], self.test["Measure"]
+        stat = self.test.get("Statistic", "t")
         if self.test["Suffix"] == "relmat":
-            names = load(like.record, entities, measure, "t")[0]
-            return among(names, *load(self.record, entities, measure, "t")).ravel()
+            names = load(like.record, entities, measure, "effect")[0]
+            return among(names, *load(self.record, entities, measure, stat)).ravel()
         geometry = like.record.geometry
-        t = geometry.read(self.record.paths("statmap", entities | {"meas": measure, "stat": "t"}))
+        t = geometry.read(self.record.paths("statmap", entities | {"meas": measure, "stat": stat}))
         return np.where(geometry.read(self.record.paths("mask", BRAIN)) > 0, t, np.nan)
 
     def finding(self) -> str:
         entities, measure = self.test["Entities"], self.test["Measure"]
         if self.test["Suffix"] == "statmap":
-            ends = DIFFERENCE if self.record.comparison else MEASURES[measure].ends or DIRECTION
+            ends = ends_of(self.record) if self.record.comparison else MEASURES[measure].ends or DIRECTION
             return cluster_finding(read_clusters(self.record, entities, measure), ends)
-        p = load(self.record, entities, measure, "pfwe")[1]
+        p = load(self.record, entities, measure, self.test.get("Correction", "pfwe"))[1]
         return notes.count(int(np.triu(np.minimum(p, p.T) < ALPHA).sum()), "link")
 
 
@@ -100,7 +101,7 @@ def _side_by_side(entities: Entities, variants: list[_Variant], stale: Sequence[
     ]
     yield Listing(["Variant", "Differs in", "Subjects", "Significant", "r of t with the first"], rows)
     if first.test["Suffix"] == "statmap":
-        ends = DIFFERENCE if first.record.comparison else DIRECTION
+        ends = ends_of(first.record)
         limit = float(np.nanmax(np.abs(maps))) or None
         layers = [Layer(f"{v.title}: t", np.nan_to_num(t), ends, limit) for v, t in zip(variants, maps, strict=True)]
         points = peaks(read_clusters(first.record, first.test["Entities"], first.test["Measure"]))

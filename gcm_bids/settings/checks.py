@@ -6,7 +6,7 @@ from gcm_bids.registry import BOLD_METHODS, METHODS
 from gcm_bids.settings.declare import flag
 from gcm_bids.settings.options import DEFAULTS, OPTIONS, STIMULUS, Settings, methods_using
 from gcm_bids.settings.seeds import GlmPeak, Sphere
-from gcm_bids.settings.values import as_label
+from gcm_bids.settings.values import as_label, n_components_in
 
 
 def check_methods(settings: Settings) -> None:
@@ -16,9 +16,13 @@ def check_methods(settings: Settings) -> None:
         if getattr(settings, name) != DEFAULTS[name] and not set(methods) & set(settings.method):
             raise UsageError(f"{flag(name)} is used only by --method {' or '.join(methods)}. Add that, or drop it.")
     names = [spec.name for spec in settings.seed]
-    if unknown := [n for text in settings.given for n in text.split("+") if n not in (*names, STIMULUS)]:
+    series = [text for text in settings.given if not n_components_in(text)]
+    if len(series) < len(settings.given) and "network" not in settings.method:
+        raise UsageError("--given components:K is used only by --method network. Add that, or drop it.")
+    if unknown := [n for text in series for n in text.split("+") if n not in (*names, STIMULUS)]:
         raise UsageError(
-            f"--given {unknown[0]}: give {STIMULUS}, or the name of a --seed ({', '.join(names) or 'none'}). "
+            f"--given {unknown[0]}: give {STIMULUS}, components:K or the name of a --seed "
+            f"({', '.join(names) or 'none'}). "
             f"For a region, add --seed NAME={'region:LABEL' if settings.series_atlas else 'atlas.nii.gz:17'}."
         )
     if not settings.atlas and any(names and set(names) <= set(text.split("+")) for text in settings.given):
@@ -45,7 +49,7 @@ def _warn_of_idle_options(settings: Settings) -> None:
     has_default_seed = not settings.seed and settings.needs_a_seed
     places = [spec.place for spec in settings.seed]
     uses_seeds = any(METHODS[name].per == "seed" for name in settings.method) or (
-        "network" in settings.method and (not settings.atlas or settings.given)
+        "network" in settings.method and (not settings.atlas or not all(map(n_components_in, settings.given)))
     )
     for name, is_used, needed in (
         ("seed", uses_seeds, "a method that maps from seeds"),

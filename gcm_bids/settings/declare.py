@@ -24,6 +24,11 @@ class Option:
     short: str = ""
     bare: str | None = None  # the value of the flag when it stands alone
     changes_effects: bool = False  # although its section does not
+    further_levels: tuple[str, ...] = ()  # besides those of its section
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        return (*self.section.levels, *self.further_levels)
 
     def checked(self, name: str, value: Any) -> Any:
         try:

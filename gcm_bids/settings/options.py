@@ -84,7 +84,8 @@ class Settings:
 
     mask: str | None = option(
         None, PREPARATION, v.path, "FILE",
-        "analyse only these voxels; {subject} is filled in (default: fMRIPrep's brain mask, or a computed one)")
+        "analyse only these voxels; {subject} is filled in (default: fMRIPrep's brain mask, or a computed one). The "
+        "group level tests, and corrects for, only these", further_levels=("group",))
     slice_timing: str = option(
         "auto", PREPARATION, v.choice("auto", "off"), "auto|off",
         "auto corrects runs that have SliceTiming and are not corrected yet")
@@ -133,8 +134,9 @@ class Settings:
     condition_gap: float = option(
         4.0, SUBSETS, _NOT_NEGATIVE, "S", "merge successive trials that are no further apart", changes_effects=True)
     given: tuple[str, ...] = option(
-        (), SUBSETS, v.text, "SEED|stimulus", "also give each measure conditional on this, or on A+B; repeatable",
-        many="repeat")
+        (), SUBSETS, v.given, "SEED|stimulus|components:K",
+        "also give each measure conditional on this, or on A+B; for a network, on K principal components of the other "
+        "regions; repeatable", many="repeat")
 
     null: str = option(
         "shift", SUBJECT_INFERENCE, v.choice(*NULLS), "|".join(NULLS), "how surrogate seeds are made")
@@ -158,13 +160,16 @@ class Settings:
 
     group_column: str | None = option(
         None, GROUP, v.text, "COLUMN",
-        "compare two groups of participants.tsv: the later name minus the earlier, or as --contrast says")
+        "compare the groups of participants.tsv: of two, the later name minus the earlier; more by an F test; or the "
+        "two that --contrast names")
     test_covariate: str | None = option(None, GROUP, v.text, "COLUMN", "test the slope of this numeric column")
-    covariates: tuple[str, ...] = option((), GROUP, v.text, "COLUMN", "nuisance columns", many="list")
+    covariates: tuple[str, ...] = option(
+        (), GROUP, v.text, "COLUMN", "nuisance columns of participants.tsv, or of qc.tsv, such as mean_fd", many="list")
     ancova: bool = option(False, GROUP, v.switch, "", "add each map's mean as a nuisance variable")
     variance_smoothing: float = option(0.0, GROUP, _NOT_NEGATIVE, "FWHM", "in mm, for SnPM's pseudo-t")
     cluster_threshold: float | None = option(
-        None, GROUP, _POSITIVE, "T|P", "test clusters beyond this t; a value under 1 is an uncorrected p")
+        None, GROUP, _POSITIVE, "T|P",
+        "test clusters and subnetworks beyond this t; a value under 1 is an uncorrected p")
     tfce: bool = option(False, GROUP, v.switch, "", "also test with threshold-free cluster enhancement")
     n_perm: int = option(
         10000, GROUP, v.number(int, 2), "N", "relabellings; all of them are used where there are no more")
@@ -200,6 +205,17 @@ class Settings:
         many="repeat")
     track_step: float | None = option(
         None, MODEL, _POSITIVE, "MM", "the step of streamlines (default: a third of a voxel)")
+    blocks: str | None = option(
+        None, GROUP, v.text, "COLUMN",
+        "sites or families: compare subjects only within each, or where nothing tested varies there, count each once")
+    unequal_variances: bool = option(False, GROUP, v.switch, "", "give each group its own variance (Welch)")
+    correct_across: str | None = option(
+        None, GROUP, v.choice("seeds"), "seeds", "control the family-wise error over the maps of all seeds together")
+    max_mean_fd: float | None = option(
+        None, GROUP, _POSITIVE, "MM", "leave out subjects with a larger mean framewise displacement")
+    network_column: str | None = option(
+        None, GROUP, v.text, "COLUMN",
+        "the column of the atlas's table that groups its regions into networks (default: the first that seems to)")
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -225,6 +241,12 @@ class Settings:
             raise UsageError("Test either --group-column or --test-covariate, and put the other in --covariates.")
         if (self.group_column or self.test_covariate) in self.covariates:
             raise UsageError("--covariates: the tested column cannot be a nuisance variable too. Remove it there.")
+        if self.unequal_variances and not self.group_column:
+            raise UsageError("--unequal-variances needs the groups. Add --group-column.")
+        if self.blocks and self.blocks in (self.group_column, self.test_covariate):
+            raise UsageError(
+                "--blocks: the tested column cannot define the blocks too. Give that of sites or families."
+            )
         if self.no_report and self.reports_only:
             raise UsageError("--no-report and --reports-only leave nothing to do. Give only one of them.")
 
@@ -266,6 +288,11 @@ class Settings:
         return self.atlas if v.is_label(self.atlas) else None
 
     @property
+    def group_mask(self) -> Path | None:
+        """A mask for each subject is for the participant level alone."""
+        return Path(self.mask) if self.mask and "{subject}" not in self.mask else None
+
+    @property
     def analysis_entity(self) -> dict[str, str]:
         return {"analysis": self.analysis} if self.analysis else {}
 
@@ -280,8 +307,8 @@ class Settings:
         vars(subset).update({name: getattr(self, name) for name in ("bids_dir", "out_dir", *names)})
         return subset
 
-    def plain(self, *sections: Section) -> dict[str, Any]:
-        """The options of `sections` that have a value, as JSON and TOML can hold them."""
+    def of_level(self, level: str) -> dict[str, Any]:
+        """The options that decide the results of one level and have a value, as JSON and TOML can hold them."""
 
         def as_plain(value: Any) -> Any:
             if isinstance(value, tuple):
@@ -291,13 +318,8 @@ class Settings:
         return {
             name: as_plain(getattr(self, name))
             for name, declared in OPTIONS.items()
-            if declared.section in sections and getattr(self, name) not in (None, ())
+            if level in declared.levels and declared.section is not RUNNING and getattr(self, name) not in (None, ())
         }
-
-    def of_level(self, level: str) -> dict[str, Any]:
-        """The options that decide the results of one level."""
-        sections = {declared.section for declared in OPTIONS.values() if level in declared.section.levels}
-        return self.plain(*(sections - {RUNNING}))
 
 
 class _Subset(Settings):

@@ -102,3 +102,15 @@ def is_label(value: Any) -> bool:
 
 def label_or_path(value: Any) -> str:
     return value if is_label(value) else path(value)
+
+
+def given(value: Any) -> str:
+    if re.search(r"components?\s*[:=]", text(value), re.IGNORECASE) and not n_components_in(text(value)):
+        raise ValueError(f"expected components and their number, alone, as in components:5; got {value!r}")
+    return text(value)
+
+
+def n_components_in(given: str) -> int:
+    """The K of `components:K`; 0 for any other `--given`."""
+    match = re.fullmatch(r"components:([1-9][0-9]*)", given)
+    return int(match[1]) if match else 0

@@ -85,7 +85,7 @@ def conditionings(
     chosen = [(dict[str, str](), set[str](), np.empty((len(recording.data), 0)))]
     for text in settings.given:
         names = text.split("+")
-        if not set(names) <= {*series, STIMULUS}:  # an uncovered region, of which the seeds have warned
+        if not set(names) <= {*series, STIMULUS}:  # components, or an uncovered region, of which the seeds have warned
             continue
         columns = [convolved(recording) if name == STIMULUS else series[name] for name in names]
         chosen.append(({"given": "and".join(names)}, set(names), np.column_stack(columns)))

@@ -4,6 +4,7 @@ Commands add, keep and replace whole units.
 """
 
 import hashlib
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
@@ -16,9 +17,12 @@ from gcm_bids.registry import MAP_METHODS, METHODS
 from gcm_bids.settings.declare import flag
 from gcm_bids.settings.options import GROUP, OPTIONS, PREPARATION
 from gcm_bids.settings.seeds import parse_seed
+from gcm_bids.settings.values import n_components_in
 
 _NAMING = ("seed", "seg", "cond", "given", "mod")
 _IN_THE_NAME = ("condition", "given", "modulator", "design")  # these options choose units, and change none
+_OTHER_REGIONS = re.compile(r"all|components\d+")
+_LATER_SWITCHES = ("vein_mask", "unequal_variances")  # 0.1.0 had none of them, and its results stay up to date
 ANY_UNIT = "*"  # among the sources of a group result of format 1, which named no units
 Sources = dict[str, dict[str, str]]  # by the name of a record, the digests of its units
 
@@ -46,9 +50,16 @@ def unit_entities(entities: Entities) -> Entities:
     return without(own, "given") if own.get("given") == "all" and "seed" not in own else own
 
 
+def is_conditional(entities: Entities) -> bool:
+    """Whether a network is given its other regions, or their components. Its verdicts are then the pairwise ones."""
+    return "seed" not in entities and bool(_OTHER_REGIONS.fullmatch(entities.get("given", "")))
+
+
 def network_given(label: str) -> str:
-    """In a network, `given-all` means all other regions, so a seed of that name needs another."""
-    return "seedAll" if label.lower() == "all" else label
+    """In a network, `given-all` and `given-components5` are taken, so a seed of such a name needs another."""
+    if n_components := n_components_in(label):
+        return f"components{n_components}"
+    return f"seed{label.capitalize()}" if _OTHER_REGIONS.fullmatch(label.lower()) else label
 
 
 def unit_name(method: str, entities: Entities) -> str:
@@ -71,8 +82,9 @@ def describe_unit(
     entities = unit_entities(entities)
     if "sub" not in record:
         names = [*(name for name, declared in OPTIONS.items() if declared.section is GROUP), "fdr", "random_seed"]
-        # 0.1.0 had no vein mask, and its results stay up to date without one.
-        names = [*names, "inst_threshold"] if options.get("vein_mask") else [n for n in names if n != "vein_mask"]
+        names = [name for name in names if options.get(name) or name not in _LATER_SWITCHES]
+        names += ["inst_threshold"] if options.get("vein_mask") else []
+        names += ["mask"] if "{subject}" not in options.get("mask", "") else []
     elif "contrast" in record:
         names = []
     elif METHODS[method].needs == "diffusion":

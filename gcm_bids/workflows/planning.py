@@ -15,6 +15,7 @@ from gcm_bids.inputs.bold import expected_geometry
 from gcm_bids.inputs.dataset import Dataset
 from gcm_bids.inputs.diffusion import Dwi, find_dwi_files, inspect_dwi
 from gcm_bids.inputs.discovery import Candidates, Finder
+from gcm_bids.inputs.region_facts import series_atlas_files
 from gcm_bids.inputs.regional import settle_input
 from gcm_bids.inputs.scan import Scan, file_stamp, inspect_scan
 from gcm_bids.inputs.seed_plan import SeedPlan, plan_seeds, require_trial_types
@@ -151,7 +152,8 @@ def _plan_scan(plan: SubjectPlan, finder: Finder, candidates: Candidates, settin
         )
         check_scan(scan, geometry, seeds, atlas, settings)
     with notes.collecting():
-        stamp = file_stamp(atlas_files(atlas) if atlas else [])
+        files = series_atlas_files(scan.runs[0].files.bold, settings.series_atlas) if settings.series_atlas else []
+        stamp = file_stamp(atlas_files(atlas) if atlas else files)
     plan.scans.append(ScanPlan(scan, seeds, tuple(made), stamp, wanted.of_scan(scan, seeds, stamp, settings)))
 
 

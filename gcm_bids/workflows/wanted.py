@@ -18,7 +18,7 @@ from gcm_bids.model.summaries import Entities
 from gcm_bids.registry import BOLD_METHODS, METHODS
 from gcm_bids.settings import Settings
 from gcm_bids.settings.seeds import Region
-from gcm_bids.settings.values import as_label
+from gcm_bids.settings.values import as_label, n_components_in
 from gcm_bids.store.records import find_records, folder_name_of
 from gcm_bids.store.units import Unit, describe_unit, digest_of, network_given, unit_name
 
@@ -33,7 +33,8 @@ def of_scan(scan: Scan, seeds: Sequence[SeedPlan], atlas_stamp: object, settings
     contents, units = {f"seed-{plan.spec.name}": plan.content for plan in seeds}, {}
     atlas_content = _atlas_content(settings)
     for method in (METHODS[name] for name in settings.method if name in BOLD_METHODS):
-        givens = [[], *(text.split("+") for text in settings.given if "given" in method.all_options)]
+        texts = [text for text in settings.given if method.name == "network" or not n_components_in(text)]
+        givens = [[], *(text.split("+") for text in texts if "given" in method.all_options)]
         for start, condition, given in product(_starts(method, seeds, settings), conditions, givens):
             if start.get("seed") not in given and start.get("mod", "") != start.get("seed"):
                 label = "and".join(given) if "seed" in start else network_given("and".join(given))

@@ -59,7 +59,7 @@ def test_tables_of_independent_series_give_calibrated_p_values(gcm_tools, tmp_pa
     table = ds.save_table(
         tmp_path / "t.tsv", {f"r{k}": column for k, column in enumerate(autocorrelated(rng, (200, 60)).T)}
     )
-    assert "fit at most 44" in gcm_tools("series", table, tmp_path / "a", "--order", 4, expect=65)
+    assert "fit at most 42" in gcm_tools("series", table, tmp_path / "c", "--order", 4, "--no-report")
     gcm_tools("series", table, tmp_path / "a", "--tr", 2, "--pairwise-only", "--no-report")
     for measure in ("seed2vox", "inst", "dgc", "trgc", "coh"):
         p = np.asarray(matrix(tmp_path / "a", measure, "p", "*"))

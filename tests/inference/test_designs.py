@@ -9,7 +9,8 @@ from scipy import ndimage
 from gcm_bids.inference.cluster_scores import ClusterScores, Tfce
 from gcm_bids.inference.clusters import voxel_neighbours
 from gcm_bids.inference.design import Design
-from gcm_bids.inference.permutation import group_test, parametric_test
+from gcm_bids.inference.permutation import group_test
+from gcm_bids.inference.statistics import parametric_test
 from gcm_bids.inference.variance_smoothing import variance_filter
 from tests.oracles import assert_error_rate
 
@@ -26,11 +27,11 @@ def test_effect_t_and_parametric_p_equal_statsmodels(rng, of_the_mean):
     design = Design.build(15, None if of_the_mean else ("x", tested), {"age": age})
     fits = ols(maps, *[tested] * (not of_the_mean), np.ones(15), age - age.mean())
     test = group_test(maps, design, 50, "both", rng)
-    assert_allclose([test.effect, test.t], [[fit.params[0] for fit in fits], [fit.tvalues[0] for fit in fits]])
-    p, margin = parametric_test(maps, design, "both")
+    assert_allclose([design.effect(maps), test.t], [[fit.params[0] for fit in fits], [fit.tvalues[0] for fit in fits]])
+    _, p, margin = parametric_test(maps, design, "both")
     assert_allclose(p, [fit.pvalues[0] for fit in fits])
     assert_allclose(margin, [np.ptp(fit.conf_int()[0]) / 2 for fit in fits])
-    assert_allclose(parametric_test(maps, design, "pos")[0] + parametric_test(maps, design, "neg")[0], 1)
+    assert_allclose(parametric_test(maps, design, "pos")[1] + parametric_test(maps, design, "neg")[1], 1)
 
 
 def test_freedman_lane_equals_a_plain_enumeration(rng):
@@ -96,7 +97,7 @@ def test_cluster_p_equals_a_plain_enumeration(rng):
     ]
     test = group_test(maps, design, 64, "pos", rng, scores=[ClusterScores(voxel_neighbours(mask), 2)])
     assert_allclose(
-        test.p_scores["pcluster"], (np.max(masses, axis=(1, 2, 3))[:, None] >= masses[0].ravel() - 1e-9).mean(axis=0)
+        test.families["pcluster"].p, (np.max(masses, axis=(1, 2, 3))[:, None] >= masses[0].ravel() - 1e-9).mean(axis=0)
     )
 
 
@@ -141,7 +142,7 @@ def familywise_error(rng, name, n_studies, scores):
             smooth=smooth,
             scores=scores(voxel_neighbours(mask)),
         )
-        hits.append([p.min() <= 0.05 for p in (test.p_fwe, *test.p_scores.values())])
+        hits.append([family.p.min() <= 0.05 for family in test.families.values()])
     return hits
 
 

@@ -72,8 +72,8 @@ def test_drawn_relabellings_are_distinct_and_begin_with_the_observed_one(rng):
     kinds = np.array([0, 1, 1, 0, 2, 0, 1])
     for drawn, observed, n in (
         (sign_flips(8, 200, rng), np.ones(8), 200),
-        (reorderings(kinds, 139, rng), kinds, 139),
-        (reorderings(kinds, 140, rng), kinds, 140),
+        (reorderings(kinds, 0 * kinds, 139, rng), kinds, 139),
+        (reorderings(kinds, 0 * kinds, 140, rng), kinds, 140),
     ):
         assert len(np.unique(drawn, axis=0)) == len(drawn) == n
         assert_array_equal(drawn[0], observed)

@@ -8,7 +8,7 @@ from statsmodels.tsa.api import VAR
 from gcm_bids.core.windows import Windows
 from gcm_bids.inference.pvalues import pooled_p
 from gcm_bids.inference.surrogates import surrogates
-from gcm_bids.measures.network import conditional_network, pairwise_terms
+from gcm_bids.measures.network import component_network, conditional_network, pairwise_terms, principal_loadings
 from tests.oracles import assert_error_rate, autocorrelated, cleaned, lagging, least_squares_granger
 
 
@@ -53,3 +53,21 @@ def test_conditional_false_positive_rates(rng):
         )
         rates.append([np.mean(p[~np.eye(8, dtype=bool)] < 0.05) for p in (*network.p_values(), difference)])
     assert_error_rate(rates, above=0.005)
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_given_components_equals_least_squares(rng, order):
+    series = 5 + autocorrelated(rng, (300, 9)) @ rng.standard_normal((9, 9))
+    segments, loadings = [slice(0, 140), slice(150, 300)], np.linalg.svd(series - series.mean(axis=0))[2][:3].T
+    network = component_network(series, principal_loadings(series, 3), Windows.over(300, order, segments))
+    for source, target in permutations(range(9), 2):
+        others = np.delete(series, [source, target], axis=1) @ np.delete(loadings, [source, target], axis=0)
+        there, _, inst = least_squares_granger(series[:, source], series[:, target], order, others, segments)
+        found = network.directed[source, target], network.instantaneous[source, target]
+        assert found == pytest.approx((there, inst), abs=1e-8)
+
+
+def test_as_many_components_as_other_regions_is_full_conditioning(rng):
+    series, windows = autocorrelated(rng, (200, 6)) @ rng.standard_normal((6, 6)), Windows.over(200, 2)
+    few, full = component_network(series, principal_loadings(series, 4), windows), conditional_network(series, windows)
+    np.testing.assert_allclose(few.p_values(), full.p_values(), rtol=1e-5)

@@ -2,6 +2,8 @@
 
 from typing import TypedDict
 
+from gcm_bids import notes
+from gcm_bids.io.names import spelled_out
 from gcm_bids.model.summaries import Entities, Topic
 
 
@@ -13,3 +15,13 @@ class ModulationSummary(TypedDict):
 
 
 MODULATION = Topic[ModulationSummary]("modulation")
+
+_STEADY_VARIANCE = 1.25
+
+
+def warn_of_changing_variance(entities: Entities, ratio: float) -> None:
+    if not 1 / _STEADY_VARIANCE <= ratio <= _STEADY_VARIANCE:
+        notes.warn(
+            f"{spelled_out(entities)}: the seed's variance changes {ratio:.2f}-fold with the modulator. That alone can "
+            "make a fixed link look modulated, so these maps prove no change of coupling."
+        )

@@ -1,6 +1,7 @@
 """The matrices of `--method network`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,14 +9,16 @@ from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import concerning
 from gcm_bids.inputs.atlas import is_stack, network_label, read_components, read_regions
+from gcm_bids.inputs.region_facts import facts_of_atlas, facts_of_series
 from gcm_bids.io.names import for_subject, spelled_out
 from gcm_bids.measures.ica import dual_regression
-from gcm_bids.methods.links import NetworkAnalysis, RegionSeries, add_series, describe_links
+from gcm_bids.methods.links import NetworkAnalysis, RegionSeries, add_regions, add_series, describe_links
 from gcm_bids.methods.network.summary import NETWORK
 from gcm_bids.model.recording import Recording, Seed
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import Entities, NetworkSummary
 from gcm_bids.settings import Settings
+from gcm_bids.settings.values import n_components_in
 from gcm_bids.steps.conditions import conditionings, selections
 from gcm_bids.store.units import network_given
 
@@ -31,17 +34,20 @@ def analyse(recording: Recording, seeds: Sequence[Seed], settings: Settings) -> 
 
 
 def regions_of(recording: Recording, seeds: Sequence[Seed], settings: Settings) -> RegionSeries:
-    columns = {seed.name: seed.columns for seed in seeds}
     if settings.series_atlas:
         columns = {name: np.array([i]) for i, name in enumerate(recording.geometry.names())}
-    elif settings.atlas and is_stack(atlas := for_subject(settings.atlas, recording.entities["sub"])):
+        return replace(
+            mean_series(recording, columns), facts=facts_of_series(recording.runs[0].path, settings.series_atlas)
+        )
+    atlas = for_subject(settings.atlas, recording.entities["sub"]) if settings.atlas else None
+    if atlas and is_stack(atlas):
         components = read_components(atlas, recording.geometry)
         series, maps = dual_regression(recording.data, np.array(list(components.values())))
         notes.describe(f"The series of the components in {atlas.name} were found by dual regression.")
         return RegionSeries(list(components), series, recording.tr, maps)
-    elif settings.atlas:
-        columns = read_regions(atlas, recording.geometry)
-    return mean_series(recording, columns)
+    columns = read_regions(atlas, recording.geometry) if atlas else {seed.name: seed.columns for seed in seeds}
+    with notes.collecting():  # reading the regions has said it all
+        return replace(mean_series(recording, columns), facts=facts_of_atlas(atlas, columns, recording.geometry))
 
 
 def mean_series(recording: Recording, columns: dict[str, Array]) -> RegionSeries:
@@ -61,11 +67,11 @@ def analyse_regions(
     givens: Sequence[tuple[Entities, Array]],
     settings: Settings,
 ) -> Results[NetworkSummary]:
-    results = Results(NETWORK)
+    results, component_counts = Results(NETWORK), list(filter(None, map(n_components_in, settings.given)))
     for condition, timeline in selections(recording, settings):
         entities = {"seg": label} | condition
         with concerning(f"{spelled_out(entities)}: "):
-            NetworkAnalysis(results, entities, regions, timeline, settings).add_all()
+            NetworkAnalysis(results, entities, regions, timeline, settings).add_all(component_counts)
             for given_entities, given in givens:
                 others = regions.apart_from(given)
                 if len(others.names) > 1:
@@ -73,5 +79,6 @@ def analyse_regions(
                 else:
                     notes.warn(f"There is no network {spelled_out(given_entities)}: fewer than two regions remain.")
     add_series(results, {"seg": label}, regions, recording.timeline)
+    add_regions(results, {"seg": label}, regions.names, regions.facts)
     describe_links(settings)
     return results

@@ -13,7 +13,7 @@ from gcm_bids.core.arrays import Array, chunks
 from gcm_bids.core.regression import remove
 from gcm_bids.core.timeline import Timeline, given_basis
 from gcm_bids.errors import DataError, concerning
-from gcm_bids.inference.pvalues import fdr_q, pooled_p
+from gcm_bids.inference.pvalues import pooled_p
 from gcm_bids.inference.verdicts import LAG, cluster_verdict, reversal_verdict
 from gcm_bids.inputs.atlas import network_label
 from gcm_bids.io.names import spelled_out
@@ -22,7 +22,7 @@ from gcm_bids.measures.network import pairwise_direction
 from gcm_bids.measures.spectral import spectra
 from gcm_bids.methods.cases import Case, cases_of
 from gcm_bids.methods.halves import repeatability, sampled
-from gcm_bids.methods.links import RegionSeries, network_order
+from gcm_bids.methods.links import RegionSeries, add_matrix, network_order
 from gcm_bids.methods.model_order import check_model, order_in_words
 from gcm_bids.methods.network.analysis import network_givens, regions_of
 from gcm_bids.methods.nulls import n_surrogates_for, null_in_words, with_surrogates
@@ -187,12 +187,7 @@ def _add_matrices(
         "spectrgc": pairwise_direction(series, model.timeline, model.given, model.order)[1],
     }
     for name, effect in effects.items():
-        stats = {"effect": effect}
-        if name in p:
-            q = fdr_q(np.where(np.isfinite(effect), p[name], np.nan))
-            stats |= {"p": p[name], "q": q, "thresh": np.where(q < settings.fdr, effect, 0)}
-        for stat, matrix in stats.items():
-            results.add_relmat(entities, name, stat, regions.names, matrix, **_metadata(model))
+        add_matrix(results, entities, name, regions.names, effect, p.get(name), settings.fdr, **_metadata(model))
     is_link = np.isfinite(effects["specdgc"])
     repeats = repeatability(lambda half: {n: m[is_link] for n, m in matrices_in(half).items()}, model.timeline)
     results.add_repeatability(entities, repeats)

@@ -1,0 +1,28 @@
+"""Testing each region's flows over subjects."""
+
+from gcm_bids import notes
+from gcm_bids.core.arrays import Array
+from gcm_bids.group.design import build_design, infer
+from gcm_bids.group.effects import Members
+from gcm_bids.group.family import TestFamily
+from gcm_bids.group.matrix_stack import MatrixStack
+from gcm_bids.methods.link_tables import node_flows
+
+
+def tested_flows(family: TestFamily, measure: str, members: Members, stack: MatrixStack) -> dict[str, dict[str, float]]:
+    """By column of nodes.tsv, and by region. Each flow is a family of its own."""
+    columns: dict[str, Array] = {}
+    for name, values in node_flows(measure, stack.matrices).items():
+        stats = family.test(measure, members, values, None).stats
+        columns[name] = stats["effect"]
+        if "p" not in stats and not family.cohort.comparison:
+            design = build_design(family.cohort.variables, list(members))
+            stats = infer(centred_ranks(values), design, family.settings, None).stats
+            notes.describe("A region's outflow and inflow were tested by their rank among each subject's regions.")
+        columns |= {f"{name}_{stat}": stats[stat] for stat in ("t", "F", "p", "pfwe") if stat in stats}
+    return {name: dict(zip(stack.names, values.tolist(), strict=True)) for name, values in columns.items()}
+
+
+def centred_ranks(flows: Array) -> Array:
+    """A flow is never 0, and skewed. Where the regions are alike, its rank is symmetric about the middle one."""
+    return flows.argsort(axis=1).argsort(axis=1) - (flows.shape[1] - 1) / 2
