@@ -1,5 +1,6 @@
 """Array types and the argument checks shared by the public functions."""
 
+import re
 from collections.abc import Iterable, Iterator
 from numbers import Real
 from typing import Any
@@ -11,9 +12,37 @@ from gcm_bids.errors import DataError, UsageError
 
 Array = NDArray[Any]
 
+_USE_MAP_IMAGE = "To analyse an image or its file, use gcm_bids.map_image(image, seed)."
+_FILE_ENDING = re.compile(r"\.[A-Za-z]\w*$")
+
+
+def refuse_images(values: Any, name: str, wanted: str = "an array", remedy: str = _USE_MAP_IMAGE) -> None:
+    """Refuse an image, a path, or a list of either. They are known by their methods, so nothing is imported."""
+    if kind := _image_or_path(values):
+        raise DataError(f"{name} must be {wanted}; got {'an image' if kind == 'image' else 'a path'}. {remedy}")
+    # An array or a table's column can hold images or paths too.
+    holds_objects = getattr(getattr(values, "dtype", None), "kind", None) in ("O", "U")
+    for each in np.ravel(values) if holds_objects else values if isinstance(values, list | tuple) else ():
+        is_label = isinstance(each, str) and not _FILE_ENDING.search(each)
+        if not is_label and (kind := _image_or_path(each)):
+            raise DataError(f"{name} must be {wanted}; got a list of {kind}s. {remedy}")
+
+
+def _image_or_path(value: Any) -> str | None:
+    if isinstance(value, str) or hasattr(type(value), "__fspath__"):
+        return "path"
+    return "image" if hasattr(type(value), "to_file_map") else None  # volumes, GIFTI and CIFTI alike
+
+
+def as_mask(mask: ArrayLike) -> Array:
+    """Return `mask` as booleans."""
+    refuse_images(mask, "mask", "a 3D array", "Make it with image.get_fdata() > 0, where image = nibabel.load(path).")
+    return np.asarray(mask, dtype=bool)
+
 
 def as_columns(values: ArrayLike, name: str, n_times: int | None = None) -> Array:
     """Return `values` as (n_times, n_columns), without copying an array."""
+    refuse_images(values, name)
     array = np.asarray(values)
     if array.dtype.kind not in "fiub":
         raise DataError(f"{name} must hold real numbers; got dtype {array.dtype}.")

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gcm_bids.core.arrays import Array, as_generator, chunks
+from gcm_bids.core.arrays import Array, as_generator, as_mask, chunks, refuse_images
 from gcm_bids.core.threads import threaded_map
 from gcm_bids.errors import DataError, UsageError
 from gcm_bids.inference.design import Design
@@ -78,17 +78,64 @@ def permutation_test(
     tail: str = "both",
     random_state: int | np.random.Generator | None = None,
 ) -> PermutationResult:
-    """Test the subjects' mean by sign flips, or two groups by relabelling (Nichols and Holmes 2002).
+    """Test the subjects' mean by sign flips, or two groups by relabelling.
+
+    If the true mean is 0 and the errors are symmetric, each subject's map could as well have had the opposite sign. If
+    two groups do not differ, their labels could as well be shuffled. Either change is a relabelling, and a p-value is
+    the share of relabellings whose t is at least as extreme as the real one. Comparing each voxel with the most extreme
+    t of the whole map controls the family-wise error: the chance of even one false positive among all voxels.
 
     Parameters
     ----------
-    maps : (n_subjects, n_voxels), the voxels in the order of `image[mask]`.
-    groups : (n_subjects,) of bool; the test is True minus False.
-    mask, voxel_size : the 3D mask and its voxel size in mm; variance smoothing needs them.
-    variance_fwhm : in mm; above 0, `t` is SnPM's pseudo-t.
-    n_perm : every relabelling is used if there are no more than this; else distinct random ones.
-    tail : "both" (the maximum of |t|), "pos" or "neg".
+    maps : (n_subjects, n_voxels) array
+        One finite map for each subject, the voxels in the order of `image[mask]`.
+    groups : (n_subjects,) array of bool, optional
+        Such as `labels == "patient"`; the test is True minus False. By default, the mean is tested against 0.
+    mask : 3D array of bool, optional
+        Where the voxels lie. Variance smoothing needs it.
+    voxel_size : float or three floats, optional
+        The mask's voxel size in mm. Variance smoothing needs it.
+    variance_fwhm : float
+        The full width at half maximum, in mm, of a Gaussian that smooths the variance between subjects, which steadies
+        it in small samples. Above 0, `t` is SnPM's pseudo-t: a t with that smoothed variance, to which tables of t do
+        not apply.
+    n_perm : int
+        Every relabelling is used if there are no more than this; else this many distinct random ones.
+    tail : {"both", "pos", "neg"}
+        Whether to look for effects of either sign (by the maximum of |t|), or only for positive or negative ones.
+    random_state : int or numpy.random.Generator, optional
+        Makes the random relabellings repeatable.
+
+    Returns
+    -------
+    PermutationResult
+        Three arrays, each (n_voxels,).
+        `t`: positive where the mean is above 0, or where the True group has the higher mean.
+        `p`: the uncorrected p-value. `p_fwe`: the p-value corrected for family-wise error.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gcm_bids import permutation_test
+    >>> maps = np.random.default_rng(0).normal(size=(12, 50))
+    >>> maps[:, 7] += 3  # only voxel 7 has an effect
+    >>> result = permutation_test(maps, random_state=0)
+    >>> np.flatnonzero(result.p_fwe < 0.01).tolist(), bool(result.t[7] > 0)
+    ([7], True)
+
+    References
+    ----------
+    Nichols TE, Holmes AP (2002). Nonparametric permutation tests for functional neuroimaging: a primer with examples.
+    Human Brain Mapping 15:1–25.
     """
+    refuse_images(
+        maps,
+        "maps",
+        "an array of shape (n_subjects, n_voxels)",
+        "Make it with np.stack([image.get_fdata()[mask] for image in images]), where each image = nibabel.load(path).",
+    )
+    refuse_images(groups, "groups", "an array of True or False for each subject")
+    refuse_images(voxel_size, "voxel_size", "one or three numbers in mm")
     maps = np.asarray(maps)
     if maps.ndim != 2 or not maps.size:
         raise DataError(f"maps must have shape (n_subjects, n_voxels); got {maps.shape}. Stack each image[mask].")
@@ -102,7 +149,7 @@ def permutation_test(
             )
         tested = ("groups", labels)
     if mask is not None:
-        mask = np.asarray(mask, dtype=bool)
+        mask = as_mask(mask)
         if mask.ndim != 3 or mask.sum() != maps.shape[1]:
             raise DataError(f"mask must be 3D with {maps.shape[1]} voxels set; got {mask.shape} with {mask.sum()}.")
     smooth = None

@@ -40,11 +40,54 @@ def coherency_map(
     given: ArrayLike | None = None,
     segments: Sequence[slice] | None = None,
 ) -> CoherencyResult:
-    """Coherence and phase delay between a seed, (n_times,), and each column of `data`, (n_times, n_voxels).
+    """Coherence and phase delay between a seed and each column of `data`.
 
-    `band` is in Hz, and never includes 0. With `given`, (n_times,) or (n_times, k), both are partial.
-    Several `segments` are each centred and tapered, then joined. A column that is constant, not finite,
-    or a copy of `given` gets NaN.
+    Coherence is like a squared correlation at one frequency, but does not fall when one series is shifted a little in
+    time. That shift shows in the phase, the part of a cycle by which one wave trails the other. The phase delay is the
+    one shift in seconds that best explains the phases in a band. Both come from Welch's method, which averages the
+    spectra of overlapping stretches of 64 volumes, or of 32 or 16 in short series.
+
+    Parameters
+    ----------
+    seed : (n_times,) array
+        The series of the seed, the region against which every column is compared.
+    data : (n_times, n_voxels) array
+        One column for each voxel or region, of any real type. For a 4D array and a 3D mask, this is `image[mask].T`.
+    tr : float
+        Seconds between volumes.
+    band : (low, high)
+        The frequencies to use, in Hz. The frequency 0 itself is never included.
+    given : (n_times,) or (n_times, k) array, optional
+        Series to control for. With them, coherence and delay are both partial: they describe what these series leave
+        unexplained.
+    segments : list of slice, optional
+        Stretches of contiguous time, such as runs or blocks. Several are each centred and tapered (faded at both ends),
+        then joined. By default, all time points are one stretch.
+
+    Returns
+    -------
+    CoherencyResult
+        Three arrays, each (n_voxels,).
+        `coherence`: the mean over the band, from 0 to 1. Chance alone keeps it above 0.
+        `delay`: in seconds, positive where the seed leads and negative where it follows. It means little where
+        coherence is low. Anticorrelation counts as no delay.
+        `delay_se`: the delay's standard error, in seconds.
+        A column that is constant, not finite, or a copy of `given` gets NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gcm_bids import coherency_map
+    >>> seed, noise = np.random.default_rng(0).normal(size=(2, 2000))
+    >>> follower = np.roll(seed, 1) + 0.2 * noise  # one volume, or 2 s, after the seed
+    >>> result = coherency_map(seed, np.column_stack([follower, np.roll(noise, 500)]), tr=2)
+    >>> print(f"{result.delay[0]:.1f}", result.coherence[0] > 0.9, result.coherence[1] < 0.1)
+    2.0 True True
+
+    References
+    ----------
+    Kayser AS, Sun FT, D'Esposito M (2009). A comparison of Granger causality and coherency in fMRI-based analysis of
+    the motor system. Human Brain Mapping 30:3475–3494.
     """
     series = as_series(seed, "seed")[:, None]
     columns = as_columns(data, "data", len(series))

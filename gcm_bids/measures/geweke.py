@@ -33,14 +33,53 @@ def granger(
     given: ArrayLike | None = None,
     segments: Sequence[slice] | None = None,
 ) -> GrangerResult[float]:
-    """Granger causality between two series or blocks of series (Geweke 1982, 1984).
+    """Granger causality between two series, or two blocks of series.
+
+    x "Granger-causes" y if the past of x improves the prediction of y beyond what y's own past achieves. The
+    improvement is ln(residual variance without x / residual variance with x), where the residual is what a linear
+    prediction misses. It has no unit; 0 means no improvement, and 0.1 about a tenth less residual variance. A block is
+    several series taken together, such as the voxels of a region.
+
+    In fMRI, unequal noise or a slower blood response can also make one series seem to lead. `direction_test` guards
+    against the first, and `regional_lags` against the second.
 
     Parameters
     ----------
-    x, y : (n_times,) or (n_times, k)
-    order : the number of lags.
-    given : (n_times,) or (n_times, k); its lags enter every model.
-    segments : slices of contiguous time. Each has its own intercept, and no lag crosses between two.
+    x, y : (n_times,) or (n_times, k) array
+        The two series or blocks, with time on the first axis. They may have different numbers of columns.
+    order : int
+        The number of lags: how many earlier volumes are used to predict each one.
+    given : (n_times,) or (n_times, k) array, optional
+        Series to control for, such as a region that may drive both. Their lags enter every model.
+    segments : list of slice, optional
+        Stretches of contiguous time, such as runs: `[slice(0, 200), slice(200, 400)]`. Each has its own intercept (its
+        own mean), and no lag crosses between two. By default, all time points are one stretch.
+
+    Returns
+    -------
+    GrangerResult
+        Four floats, all in log ratios of residual variance.
+        `x_to_y`: how much the past of x improves the prediction of y. `y_to_x`: the reverse.
+        `instantaneous`: what x and y share within one volume, once both pasts are accounted for. It has no direction.
+        `difference`: `x_to_y - y_to_x`, positive where x leads y and negative where y leads x.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gcm_bids import granger
+    >>> x, y = np.random.default_rng(0).normal(size=(2, 5000))
+    >>> y[1:] += x[:-1]  # half of y's variance now comes from the past of x, so x_to_y should be ln 2
+    >>> result = granger(x, y)
+    >>> round(result.x_to_y, 1), round(result.y_to_x, 1), result.difference > 0
+    (0.7, 0.0, True)
+
+    References
+    ----------
+    Geweke J (1982). Measurement of linear dependence and feedback between multiple time series. Journal of the American
+    Statistical Association 77:304–313.
+
+    Geweke JF (1984). Measures of conditional linear dependence and feedback between time series. Journal of the
+    American Statistical Association 79:907–915.
     """
     n_times = len(as_columns(x, "x"))
     windows = Windows.over(n_times, order, segments)

@@ -47,15 +47,58 @@ def regional_lags(
 ) -> RegionalLags:
     """Fit a latency to each region from all its partners, and give the lag that is left for each pair.
 
+    A lag is the time by which one series runs ahead of another. A latency is a delay that shifts one region against all
+    its partners alike, as a slow blood response does. A neural lag belongs to one pair, so the lag that latencies
+    leave, the residual, is better evidence of influence than the whole lag. A region whose neurons lead all its
+    partners cannot be told from one with an early blood response.
+
+    Two regions count as coupled if they correlate beyond chance. With fewer than 8 coupled regions the fit means
+    little, and a warning says so.
+
     Parameters
     ----------
-    series : (n_times, n_regions), denoised; at least 4 regions, and better some tens.
-    tr : seconds between volumes.
-    band : in Hz.
-    segments : slices of contiguous time. Each is centred alone, and no lag crosses between two.
+    series : (n_times, n_regions) array
+        Denoised regional series: at least 4 regions, and better some tens.
+    tr : float
+        Seconds between volumes.
+    band : (low, high)
+        The frequencies to use, in Hz.
+    segments : list of slice, optional
+        Stretches of contiguous time, such as runs. Each is centred alone, and no lag crosses between two. By default,
+        all time points are one stretch.
 
-    `residual` changes sign when time is reversed, so sign flips over subjects test it. A region that is constant or
-    not finite gets NaN.
+    Returns
+    -------
+    RegionalLags
+        `latency`, (n_regions,): seconds by which each region is later than the median region.
+        `lag`, (n_regions, n_regions): the shift, within ±5 s, at which each pair correlates most. Positive means that
+        the row leads the column. It means nothing where the pair is not coupled.
+        `residual`, of the same shape, unit and sign: the lag that latencies leave. It is drawn towards 0 where the pair
+        is weakly coupled, so it understates the lag. It changes sign when time is reversed, so sign flips over subjects
+        (`permutation_test`) test it.
+        `n_coupled`: the number of distinct regions that are coupled to another.
+        A region that is constant or not finite gets NaN.
+
+    Examples
+    --------
+    Twelve regions carry one signal, and the first responds 2 s late. That is a latency, so little lag is left.
+
+    >>> import numpy as np
+    >>> from gcm_bids import regional_lags
+    >>> rng = np.random.default_rng(0)
+    >>> series = rng.normal(size=(2000, 1)) + 0.5 * rng.normal(size=(2000, 12))
+    >>> series[:, 0] = np.roll(series[:, 0], 2)
+    >>> result = regional_lags(series, tr=1)
+    >>> print(round(result.latency[0]), round(result.lag[1, 0]), abs(result.residual[1, 0]) < 0.5)
+    2 2 True
+
+    References
+    ----------
+    The method has no paper of its own: see docs/methods.md, under "Latency and residual lag". The nearest one discusses
+    how regional differences in the blood response can pass for influence:
+
+    Roebroeck A, Formisano E, Goebel R (2005). Mapping directed influence over the brain using Granger causality and
+    fMRI. NeuroImage 25:230–242.
     """
     columns = as_columns(series, "series").astype(np.float64)
     lags = lags_among(BandTransform(checked_segments(segments, len(columns)), tr, band), columns)

@@ -24,14 +24,55 @@ class ModulationResult:
 def modulation_map(
     seed: ArrayLike, data: ArrayLike, modulator: ArrayLike, *, order: int = 1, segments: Sequence[slice] | None = None
 ) -> ModulationResult:
-    """How the links between a seed (x) and each column of `data` (y) change with a modulator (Goebel et al. 2003).
+    """How the links between a seed (x) and each column of `data` (y) change with a modulator.
+
+    A link is the regression coefficient with which the past of one series predicts the other. A modulator is a third
+    series, such as a task's time course, that may strengthen or weaken it. The seed and the column are each predicted
+    from the past of both. Both models gain the centred modulator, and its products with the lags of both series; the
+    coefficient of such a product is the change of a link.
 
     Parameters
     ----------
-    seed, data, order, segments : as in `granger_map`, and so is NaN.
-    modulator : (n_times,), already convolved with a haemodynamic response.
+    seed : (n_times,) array
+        The series of the seed, the region against which every column is compared.
+    data : (n_times, n_voxels) array
+        One column for each voxel or region, of any real type. For a 4D array and a 3D mask, this is `image[mask].T`.
+    modulator : (n_times,) array
+        Already convolved with a haemodynamic response; that is not done here.
+    order : int
+        The number of lags: how many earlier volumes are used to predict each one.
+    segments : list of slice, optional
+        Stretches of contiguous time, such as runs: `[slice(0, 200), slice(200, 400)]`. Each has its own intercept (its
+        own mean), and no lag crosses between two. By default, all time points are one stretch.
 
-    Both models gain the centred modulator, and its products with the lags of both series.
+    Returns
+    -------
+    ModulationResult
+        `x_to_y`, for the link from the seed to each column, and `y_to_x`, for the reverse. Each is (n_voxels,): the
+        change of the coefficient for one unit of the modulator, summed over lags. Positive means that the coefficient
+        rises with the modulator; it does not say which series leads. The series are not scaled, so a coefficient is in
+        units of the receiver per unit of the sender.
+        A column that is constant, not finite, or a copy of the seed gets NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gcm_bids import modulation_map
+    >>> seed, follower = np.random.default_rng(0).normal(size=(2, 10000))
+    >>> task = np.arange(10000) // 20 % 2  # off and on, in blocks of 20 volumes
+    >>> follower[1:] += (0.2 + 0.5 * task[1:]) * seed[:-1]  # the task adds 0.5 to the link
+    >>> result = modulation_map(seed, follower, task)
+    >>> print(f"{result.x_to_y[0]:.1f}", abs(result.y_to_x[0]) < 0.1)
+    0.5 True
+
+    References
+    ----------
+    The method has no paper of its own: see docs/methods.md, under "Modulation". The nearest one gives the
+    autoregressive models of fMRI that it extends:
+
+    Goebel R, Roebroeck A, Kim D-S, Formisano E (2003). Investigating directed cortical interactions in time-resolved
+    fMRI data using vector autoregressive modeling and Granger causality mapping. Magnetic Resonance Imaging
+    21:1251–1261.
     """
     series = as_series(seed, "seed")
     columns = as_columns(data, "data", len(series))

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gcm_bids.core.arrays import Array, as_columns
+from gcm_bids.core.arrays import Array, as_columns, as_mask
 from gcm_bids.core.windows import Windows
 from gcm_bids.errors import DataError
 from gcm_bids.inference.pvalues import pooled_p
@@ -34,21 +34,62 @@ def pattern_map(
     window: int = 3,
     segments: Sequence[slice] | None = None,
 ) -> PatternResult:
-    """Granger causality between a block of series and the cube around each voxel (Kim et al. 2013).
+    """Granger causality between a block of series and the cube around each voxel.
+
+    Granger causality is how much the past of one signal improves the prediction of another (see `granger`). Here both
+    signals are patterns: sets of voxels that are taken together and not averaged, so a link can show even where the
+    voxels' contributions cancel in their mean. One pattern is the seed (x). The other (y) is a window: a small cube
+    that is centred on each voxel in turn.
+
+    The result is not corrected for bias. Chance alone raises both directions, by more for larger patterns, so compare
+    it with the result for a seed that is shifted in time, as the command does.
 
     Parameters
     ----------
-    seed : (n_times, k)
-    data : (n_times, n_voxels), as `image[mask].T`.
-    mask : 3D; each cube is cut to it.
-    window : the side of the cube, 3 or 5.
-    order, segments : as in `granger`.
+    seed : (n_times, k) array
+        The series of the seed's k voxels.
+    data : (n_times, n_voxels) array
+        The series of the mask's voxels: for a 4D array, `image[mask].T`.
+    mask : 3D array of bool
+        Where the columns of `data` lie, so n_voxels of it are True. Each cube is cut to it.
+    order : int
+        The number of lags: how many earlier volumes are used to predict each one.
+    window : {3, 5}
+        The side of the cube, in voxels.
+    segments : list of slice, optional
+        Stretches of contiguous time, such as runs: `[slice(0, 200), slice(200, 400)]`. Each has its own intercept (its
+        own mean), and no lag crosses between two. By default, all time points are one stretch.
 
-    A voxel that is constant, not finite, or a combination of others is dropped from its windows. A
-    window that is then empty, or that shares a series with the seed, gets 0.
+    Returns
+    -------
+    PatternResult
+        Three arrays, each (n_voxels,), in log ratios of residual variance, which have no unit.
+        `x_to_y`: from the seed to the window around each voxel. `y_to_x`: the reverse.
+        `difference`: `x_to_y - y_to_x`, positive where the seed leads and negative where it follows.
+        A voxel that is constant, not finite, or a combination of others is dropped from its windows. A window that is
+        then empty, or that shares a series with the seed, gets 0.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gcm_bids import pattern_map
+    >>> rng = np.random.default_rng(0)
+    >>> seed, image = rng.normal(size=(1000, 2)), rng.normal(size=(6, 2, 2, 1000))
+    >>> image[0, 0, 0, 1:] += seed[:-1, 0]  # two neighbours follow the seed with opposite signs,
+    >>> image[0, 0, 1, 1:] -= seed[:-1, 0]  # so their mean does not
+    >>> mask = np.ones((6, 2, 2), dtype=bool)
+    >>> volume = np.zeros(mask.shape)
+    >>> volume[mask] = pattern_map(seed, image[mask].T, mask).difference
+    >>> print(volume[0, 0, 0] > 0.5, abs(volume[5, 0, 0]) < 0.1)
+    True True
+
+    References
+    ----------
+    Kim E, Kim D-S, Ahmad F, Park H (2013). Pattern-based Granger causality mapping in fMRI. Brain Connectivity
+    3:569–577.
     """
     block = as_columns(seed, "seed")
-    columns, mask = as_columns(data, "data", len(block)), np.asarray(mask, dtype=bool)
+    columns, mask = as_columns(data, "data", len(block)), as_mask(mask)
     if mask.ndim != 3 or mask.sum() != columns.shape[1] or not columns.size:
         raise DataError(f"mask must be 3D with {columns.shape[1]} voxels set; got {mask.shape} with {mask.sum()}.")
     windows, cubes = Windows.over(len(block), order, segments), Cubes(mask, window)

@@ -23,16 +23,56 @@ def granger_map(
     given: ArrayLike | None = None,
     segments: Sequence[slice] | None = None,
 ) -> GrangerResult[Array]:
-    """Granger causality between a seed (x) and each column of `data` (y) (Roebroeck et al. 2005).
+    """Granger causality between a seed (x) and each column of `data` (y).
+
+    For each column this asks how much the seed's past improves its prediction beyond what its own past achieves, and
+    the reverse. The values are those of `granger`: ln(residual variance without the other series / residual variance
+    with it), which has no unit and is 0 for no improvement. Nothing is denoised or tested here; `direction_test` gives
+    a p-value.
 
     Parameters
     ----------
-    seed : (n_times,)
-    data : (n_times, n_voxels), of any real type; sums are taken in float64.
-    order, given, segments : as in `granger`.
+    seed : (n_times,) array
+        The series of the seed, the region against which every column is compared.
+    data : (n_times, n_voxels) array
+        One column for each voxel or region, of any real type. For a 4D array and a 3D mask, this is `image[mask].T`.
+        Sums are taken in float64.
+    order : int
+        The number of lags: how many earlier volumes are used to predict each one.
+    given : (n_times,) or (n_times, k) array, optional
+        Series to control for, such as a region that may drive both. Their lags enter every model.
+    segments : list of slice, optional
+        Stretches of contiguous time, such as runs: `[slice(0, 200), slice(200, 400)]`. Each has its own intercept (its
+        own mean), and no lag crosses between two. By default, all time points are one stretch.
 
-    Each field of the result is (n_voxels,). A column that is constant, not finite, or a copy of the
-    seed or of `given` has no defined value and gets NaN.
+    Returns
+    -------
+    GrangerResult
+        Four arrays, each (n_voxels,).
+        `x_to_y`: how much the seed's past improves the prediction of the column. `y_to_x`: the reverse.
+        `instantaneous`: what both share within one volume, once their pasts are accounted for. It has no direction.
+        `difference`: `x_to_y - y_to_x`, positive where the seed leads and negative where it follows.
+        A column that is constant, not finite, or a copy of the seed or of `given` has no defined value and gets NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gcm_bids import granger_map
+    >>> rng = np.random.default_rng(0)
+    >>> seed, data = rng.normal(size=1000), rng.normal(size=(1000, 3))
+    >>> data[1:, 0] += seed[:-1]  # column 0 follows the seed by one volume
+    >>> data[:-1, 1] += seed[1:]  # column 1 leads it
+    >>> difference = granger_map(seed, data).difference
+    >>> print(difference[0] > 0.5, difference[1] < -0.5, abs(difference[2]) < 0.05)
+    True True True
+
+    References
+    ----------
+    Roebroeck A, Formisano E, Goebel R (2005). Mapping directed influence over the brain using Granger causality and
+    fMRI. NeuroImage 25:230–242.
+
+    Geweke J (1982). Measurement of linear dependence and feedback between multiple time series. Journal of the American
+    Statistical Association 77:304–313.
     """
     return single_seed_maps(seed, data, order, given, segments, reversal=False).granger
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gcm_bids.core.arrays import Array, as_band, as_columns, as_series
+from gcm_bids.core.arrays import Array, as_band, as_columns, as_series, refuse_images
 from gcm_bids.core.regression import SINGULAR, solve_each
 from gcm_bids.core.windows import Windows
 from gcm_bids.errors import DataError, UsageError
@@ -30,15 +30,55 @@ def spectral_granger(
     order: int = 1,
     segments: Sequence[slice] | None = None,
 ) -> SpectralResult:
-    """Granger causality between a seed (x) and each column of `data` (y), at each frequency (Geweke 1982).
+    """Granger causality between a seed (x) and each column of `data` (y), at each frequency.
+
+    Granger causality is how much the past of one series improves the prediction of another (see `granger`). This splits
+    it by frequency, to show whether slow or fast fluctuations carry it. Each value is ln(the receiver's power at that
+    frequency / the part of that power which does not come from the sender's past).
 
     Parameters
     ----------
-    seed, data, order, segments : as in `granger_map`, and so is NaN. Order 1 gives only a rising or falling curve.
-    tr : seconds between volumes.
-    frequencies : in Hz, from 0 to 1 / (2 tr). The mean over all of that range is the term of `granger_map`.
+    seed : (n_times,) array
+        The series of the seed, the region against which every column is compared.
+    data : (n_times, n_voxels) array
+        One column for each voxel or region, of any real type. For a 4D array and a 3D mask, this is `image[mask].T`.
+    tr : float
+        Seconds between volumes.
+    frequencies : (n_frequencies,) array
+        In Hz, from 0 to 1 / (2 tr), the highest that the sampling can show. The mean over all of that range is the term
+        of `granger_map`.
+    order : int
+        The number of lags: how many earlier volumes are used to predict each one. Order 1 gives only a rising or
+        falling curve, so a peak needs more.
+    segments : list of slice, optional
+        Stretches of contiguous time, such as runs: `[slice(0, 200), slice(200, 400)]`. Each has its own intercept (its
+        own mean), and no lag crosses between two. By default, all time points are one stretch.
+
+    Returns
+    -------
+    SpectralResult
+        `x_to_y`, from the seed to each column, and `y_to_x`, the reverse. Each is (n_frequencies, n_voxels), has no
+        unit and is never negative. Where `x_to_y` is the larger, the seed leads at that frequency.
+        A column that is constant, not finite, or a copy of the seed gets NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gcm_bids import spectral_granger
+    >>> seed, follower = np.random.default_rng(0).normal(size=(2, 2000))
+    >>> follower[2:] += seed[1:-1] + seed[:-2]  # a sum of two volumes passes slow waves, and cancels the fastest
+    >>> result = spectral_granger(seed, follower, tr=1, frequencies=[0.05, 0.5], order=4)
+    >>> slow, fast = result.x_to_y[:, 0]
+    >>> print(slow > 1, fast < 0.1, result.y_to_x.max() < 0.1)
+    True True True
+
+    References
+    ----------
+    Geweke J (1982). Measurement of linear dependence and feedback between multiple time series. Journal of the American
+    Statistical Association 77:304–313.
     """
     series = as_series(seed, "seed")
+    refuse_images(frequencies, "frequencies", "an array in Hz")
     columns, hertz = as_columns(data, "data", len(series)), as_series(np.atleast_1d(frequencies), "frequencies")
     as_band((0, 1), tr)
     if not ((hertz >= 0) & (hertz <= 0.5 / tr + 1e-9)).all():

@@ -69,11 +69,59 @@ def simulate_bold(
     random_state: int | np.random.Generator | None = None,
     background: Background | None = None,
 ) -> Array:
-    """Independent runs of the network, (n_runs, n_volumes, n_regions).
+    """Simulate independent fMRI runs of a network whose links are known.
 
-    Each noise is a standard deviation, one for all regions or one each, beside a signal of unit
-    variance. With `hrf=None` the neural activity itself is sampled. For response latencies that vary by region,
-    give each its own `Hrf`.
+    Neural activity is generated in fine steps of time and blurred by the haemodynamic response, the slow change of
+    blood oxygenation (BOLD) that follows activity. It is sampled once per volume, and two kinds of noise are added in
+    turn. Each noise is a standard deviation, one for all regions or one each, beside a signal of unit variance.
+
+    Parameters
+    ----------
+    network : Network
+        The regions, and the links between them. `Link(0, 1, strength, delay)` makes region 0 drive region 1, with a
+        delay in seconds.
+    tr : float
+        Seconds between volumes.
+    n_volumes : int
+        Volumes in each run; at least 2.
+    n_runs : int
+        The number of runs.
+    hrf : Hrf, list of Hrf, or None
+        The haemodynamic response. For response latencies that vary by region, give each its own `Hrf`. With None, the
+        neural activity itself is sampled.
+    bold_noise : float or (n_regions,) floats
+        White noise in the BOLD signal, which is added first.
+    scanner_noise : float or (n_regions,) floats
+        White noise of the measurement, which is added once the signal is scaled to unit variance again.
+    random_state : int or numpy.random.Generator, optional
+        Makes the runs repeatable.
+    background : Background, optional
+        Activity that regions share without any link: common networks, and a systemic signal that reaches each region at
+        its own time.
+
+    Returns
+    -------
+    (n_runs, n_volumes, n_regions) array
+        In arbitrary units, with a mean near 0 and a variance of about `1 + scanner_noise**2`.
+
+    Examples
+    --------
+    >>> from gcm_bids import granger
+    >>> from gcm_bids.simulate import Link, Network, simulate_bold
+    >>> network = Network(2, [Link(source=0, target=1, strength=0.3, delay=0.1)])
+    >>> runs = simulate_bold(network, tr=1, n_volumes=500, n_runs=2, random_state=0)
+    >>> runs.shape
+    (2, 500, 2)
+    >>> [granger(run[:, 0], run[:, 1]).difference > 0 for run in runs]  # region 0 leads
+    [True, True]
+
+    References
+    ----------
+    Roebroeck A, Formisano E, Goebel R (2005). Mapping directed influence over the brain using Granger causality and
+    fMRI. NeuroImage 25:230–242.
+
+    Boynton GM, Engel SA, Glover GH, Heeger DJ (1996). Linear systems analysis of functional magnetic resonance imaging
+    in human V1. Journal of Neuroscience 16:4207–4221.
     """
     if not (tr >= network.step and n_volumes >= 2 and n_runs >= 1):
         raise UsageError(

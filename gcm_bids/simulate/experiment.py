@@ -79,7 +79,44 @@ class Experiment:
 
 
 def power(experiment: Experiment, order: int = 1) -> Power:
-    """The power of one uncorrected test in one subject."""
+    """The power of one uncorrected test in one subject.
+
+    Power is the chance of finding a link that is really there. It is estimated by simulating many runs of two regions,
+    of which the first drives the second, and counting those with p < 0.05. A whole-brain map, which is corrected for
+    its many tests, has less.
+
+    Parameters
+    ----------
+    experiment : Experiment
+        The acquisition (`tr` in seconds, `n_volumes`, and `noise`, the scanner's standard deviation beside a signal of
+        1), the link (`strength`, and `delay` in seconds), the haemodynamic response (`hrf`), and the simulation's
+        `n_runs` and `random_seed`.
+    order : int
+        The number of lags: how many earlier volumes are used to predict each one.
+
+    Returns
+    -------
+    Power
+        `dgc`, for the Granger difference of `granger`, tested against pairs of series from different runs; and `trgc`,
+        for the time-reversed one of `direction_test`.
+        Each has two shares of the runs, from 0 to 1: `found`, significant with the right sign, and `reversed`,
+        significant with the wrong one.
+
+    Examples
+    --------
+    >>> from gcm_bids.simulate import Experiment, power
+    >>> rates = power(Experiment(tr=1, n_volumes=300, strength=0.5, delay=0.3, n_runs=20, random_seed=0)).trgc
+    >>> rates.found > 0.8, rates.reversed < 0.1
+    (True, True)
+
+    References
+    ----------
+    Roebroeck A, Formisano E, Goebel R (2005). Mapping directed influence over the brain using Granger causality and
+    fMRI. NeuroImage 25:230–242.
+
+    Haufe S, Nikulin VV, Müller K-R, Nolte G (2013). A critical assessment of connectivity measures for EEG data: a
+    simulation study. NeuroImage 64:120–133.
+    """
     runs = experiment.simulate()
     trgc = Rates.of(*direction_tests(runs, order))  # first, because it checks the order against the rows
     return Power(dgc_rates(runs, order), trgc)

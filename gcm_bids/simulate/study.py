@@ -115,7 +115,44 @@ class _Brain:
 
 
 def write_study(root: Path | str, study: Study) -> None:
-    """Write the dataset, with its truth in `code/truth.json`."""
+    """Write a simulated raw BIDS dataset, with its truth in `code/truth.json`.
+
+    Three spheres of 11 mm radius form a chain: a source at MNI (-14, -86, 2) drives a seed at (40, -54, -14), which
+    drives a target at (38, -20, 50). So a map of that seed should be negative in the source and positive in the target.
+    Each subject has one run of the task "chain", whose events excite the seed.
+
+    Parameters
+    ----------
+    root : path
+        A new or empty folder, or one with an earlier simulated study of no more subjects, which is overwritten.
+    study : Study
+        The size (`n_subjects`, `n_volumes`, `tr` in seconds, `voxel_size` in mm), the links (`strength`, and `delay` in
+        seconds), the `noise` beside a signal of 1, and the `random_seed`. Its other fields add what can mislead an
+        analysis, such as head motion or late blood responses; all are options of `gcm_tools simulate`.
+
+    Returns
+    -------
+    None
+        The dataset is in `root`.
+
+    Examples
+    --------
+    >>> import json, tempfile
+    >>> from pathlib import Path
+    >>> from gcm_bids.simulate import Study, write_study
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_study(folder, Study(n_subjects=1, n_volumes=40, voxel_size=12, random_seed=0))
+    ...     truth = json.loads(Path(folder, "code", "truth.json").read_text())
+    >>> truth["Links"]
+    [['source', 'seed'], ['seed', 'target']]
+
+    References
+    ----------
+    The signals follow the simulations of:
+
+    Roebroeck A, Formisano E, Goebel R (2005). Mapping directed influence over the brain using Granger causality and
+    fMRI. NeuroImage 25:230–242.
+    """
     root = Path(root)
     if root.exists() and any(root.iterdir()) and read_description(root).get("Name") != _NAME:
         raise UsageError(f"{root} is not empty. Give a new folder for the simulated study.")

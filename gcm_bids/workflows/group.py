@@ -25,7 +25,44 @@ _MB_PER_SUBJECT = 3  # at 2 mm
 
 
 def init_group_wf(settings: Settings) -> Workflow:
-    """The graph that tests the finished participant outputs in `settings.out_dir`."""
+    """Build the graph that tests the finished participant outputs in `settings.out_dir`.
+
+    A graph, or Nipype workflow, is a set of steps and the order in which they depend on one another: here finding the
+    voxels that the subjects share, testing the maps over subjects as `permutation_test` does, and writing. It is
+    planned from the subjects' results, so the graph of `init_participant_wf` must have run first.
+
+    Parameters
+    ----------
+    settings : Settings
+        The BIDS dataset, the output folder of the participant level, and the command's long options, with underscores.
+
+    Returns
+    -------
+    nipype.Workflow
+        Its `run()` writes the group's results to the folder `group` in `settings.out_dir`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from gcm_bids.simulate import Study, write_study
+    >>> from gcm_bids.workflows import Settings, init_group_wf, init_participant_wf
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     study, out = f"{folder}/study", f"{folder}/out"
+    ...     write_study(study, Study(n_subjects=2, n_volumes=60, voxel_size=12, random_seed=0))
+    ...     settings = Settings(study, out, seed="FFA=40,-54,-14", seed_radius=12, no_report=True)
+    ...     finished = init_participant_wf(settings).run()
+    ...     graph = init_group_wf(settings)  # graph.run() would now test the maps
+    >>> graph.name
+    'group'
+
+    References
+    ----------
+    Nichols TE, Holmes AP (2002). Nonparametric permutation tests for functional neuroimaging: a primer with examples.
+    Human Brain Mapping 15:1–25.
+
+    Gorgolewski K et al. (2011). Nipype: a flexible, lightweight and extensible neuroimaging data processing framework
+    in Python. Frontiers in Neuroinformatics 5:13.
+    """
     check_output_folder(settings)
     plan, problems = plan_group(settings), Problems()
     for _, error in plan.failures:

@@ -31,7 +31,42 @@ from gcm_bids.workflows.preparation import add_preparation
 
 
 def init_participant_wf(settings: Settings) -> Workflow:
-    """The graph for all selected subjects. Problems in headers and tables are raised here, together."""
+    """Build the graph that analyses all selected subjects, each on their own.
+
+    A graph, or Nipype workflow, is a set of steps and the order in which they depend on one another: here reading,
+    denoising, finding the seeds, each method, and writing. Building it analyses nothing, but writes the files that
+    describe the output folder. Problems in headers and tables are raised here, together.
+
+    Parameters
+    ----------
+    settings : Settings
+        The BIDS dataset, the output folder, and the command's long options, with underscores.
+
+    Returns
+    -------
+    nipype.Workflow
+        Its `run()` writes each subject's results to `settings.out_dir`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from gcm_bids.simulate import Study, write_study
+    >>> from gcm_bids.workflows import Settings, init_participant_wf
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_study(f"{folder}/study", Study(n_subjects=2, n_volumes=60, voxel_size=12, random_seed=0))
+    ...     settings = Settings(f"{folder}/study", f"{folder}/out", seed="FFA=40,-54,-14", seed_radius=12)
+    ...     graph = init_participant_wf(settings)  # graph.run() would now make the maps
+    >>> sum(name.endswith(".denoise") for name in graph.list_node_names())  # one such step for each subject
+    2
+
+    References
+    ----------
+    Gorgolewski K et al. (2011). Nipype: a flexible, lightweight and extensible neuroimaging data processing framework
+    in Python. Frontiers in Neuroinformatics 5:13.
+
+    Roebroeck A, Formisano E, Goebel R (2005). Mapping directed influence over the brain using Granger causality and
+    fMRI. NeuroImage 25:230–242.
+    """
     dataset, subjects, settings = open_input(settings)
     plans = plan_subjects(dataset, subjects, settings)
     problems = Problems()
