@@ -10,6 +10,8 @@ __version__ = "0.1.0"
 os.environ["NIPYPE_NO_ET"] = os.environ["NO_ET"] = "1"
 
 if TYPE_CHECKING:
+    from gcm_bids.api.images import map_image as map_image
+    from gcm_bids.api.results import load_results as load_results
     from gcm_bids.inference.permutation import permutation_test as permutation_test
     from gcm_bids.measures.coherency import coherency_map as coherency_map
     from gcm_bids.measures.direction import direction_test as direction_test
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that --help does not wait for NumPy.
 _HOMES = {
+    "map_image": "api.images",
+    "load_results": "api.results",
     "coherency_map": "measures.coherency",
     "direction_test": "measures.direction",
     "skew_direction": "measures.direction",
@@ -38,7 +42,7 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("interfaces", "simulate", "workflows"):
+    if name in ("interfaces", "plotting", "simulate", "workflows"):
         return import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -35,7 +35,7 @@ ARRAY_ARGUMENTS = {
     "modulation_map": ["seed", "data", "modulator"],
     "pattern_map": ["seed", "data", "mask"],
     "coherency_map": ["seed", "data", "given"],
-    "permutation_test": ["maps", "groups", "mask", "voxel_size"],
+    "permutation_test": ["maps", "groups", "mask"],
 }
 IMAGE = nib.Nifti1Image(np.ones((2, 2, 2), np.float32), np.eye(4))
 NOT_ARRAYS = [

@@ -9,9 +9,9 @@ import gcm_bids
 
 PACKAGE = Path(gcm_bids.__file__).parent
 LAYERS = [
-    "cli", "workflows", "interfaces", "group", "methods", "steps", "validation", "reports", "simulate", "store",
-    "inputs", "model", "io", "prepare", "measures", "inference", "core", "settings", "registry", "declarations",
-    "notes", "errors",
+    "cli", "workflows", "interfaces", "plotting", "api", "group", "methods", "steps", "validation", "reports",
+    "simulate", "store", "inputs", "model", "io", "prepare", "measures", "inference", "core", "settings", "registry",
+    "declarations", "notes", "errors",
 ]  # fmt: skip
 ARRAY_LAYERS = {"prepare", "measures", "inference", "core"}
 

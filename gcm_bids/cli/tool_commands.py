@@ -101,3 +101,20 @@ def gather(**options: Any) -> int:
     from gcm_bids.cli.gather import gather
 
     return gather(**options)
+
+
+def atlases(name: str | None) -> int:
+    from gcm_bids.inputs.builtin_atlases import region_names
+    from gcm_bids.reports.references import REFERENCES
+    from gcm_bids.settings.atlases import ATLASES, built_in_atlas
+
+    if name is None:
+        for atlas in ATLASES.values():
+            print(f"{atlas.name}: {len(region_names(atlas))} regions in {atlas.space} space; {atlas.content}")
+            print(f"  Terms: {atlas.terms}\n  Cite:  {REFERENCES[atlas.reference].in_full}\n")
+        print("Use them as --labels NAME, --method network --atlas NAME, or --seed 'M1=Desikan:left precentral gyrus'.")
+    elif found := built_in_atlas(name):
+        print(*region_names(found), sep="\n")
+    else:
+        raise UsageError(f"There is no built-in atlas {name!r}. There are: {', '.join(ATLASES)}.")
+    return 0

@@ -46,6 +46,8 @@ def build_parser() -> Parser:
     validate.add_argument("--only", nargs="+", choices=STUDIES, default=STUDIES, help="these studies alone")
     validate.add_argument("--quick", action="store_true", default=False, help="fewer runs, so noisier figures")
     _add_gather_options(add_command("gather", "make a dataset of regional series from loose tables, one for each run"))
+    atlases = add_command("atlases", "list the built-in atlases with their terms of use, or the regions of one")
+    atlases.add_argument("name", nargs="?", default=None, metavar="NAME", help="the atlas whose regions to list")
     series = add_command("series", "analyse the network in a table with one column per region")
     series.add_argument(
         "table", type=Path, metavar="TABLE", help="TSV or CSV with names in its first line, or a ptseries.nii"

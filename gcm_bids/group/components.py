@@ -37,6 +37,6 @@ def add_group_components(
     description = "The group's components as z, the strongest first. Give this file as --atlas of --method network."
     results.add_map(GROUP_COMPONENTS, "components", components.maps.T, Description=description)
     notes.describe(
-        f"The subjects' leading principal components were joined, and spatial FastICA found "
+        f"The subjects' leading principal components were joined, and spatial FastICA [@fastica] found "
         f"{len(components.maps)} components in them."
     )

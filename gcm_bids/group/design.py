@@ -80,6 +80,7 @@ def infer(values: Array, design: Design, settings: Settings, places: Geometry | 
         "DegreesOfFreedom": design.dof,
         "ClusterThreshold": threshold and threshold**power,
         "Statistic": name,
+        "HasUnequalVariances": design.variance_groups is not None and bool(design.variance_groups.any()),
         "Correction": "pcluster" if threshold else "ptfce" if scores else "pfwe",
     }
     return _corrected(Tested(stats | {"pparam": parametric, "qparam": fdr_q(parametric)}, summary), test)

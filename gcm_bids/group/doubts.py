@@ -9,11 +9,14 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError
+from gcm_bids.group.contrast import Contrast
 from gcm_bids.group.participants import SubjectVariables, nuisance_columns, tested_columns
+from gcm_bids.group.quality import quality_of
 from gcm_bids.inference.design import Design
 from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.inference.statistics import parametric_test
-from gcm_bids.reports.quality import outlying
+from gcm_bids.reports.outliers import outlying
+from gcm_bids.store.records import Record
 
 _FOLLOWS_MOTION = 0.01  # lower than usual, since a report has many results
 _MOST_COLUMNS = 20_000
@@ -57,6 +60,20 @@ def warn_if_motion_goes_with_the_design(variables: SubjectVariables, subjects: S
                 f"The groups differ in head motion ({means}; " if means else f"{tested[0]} goes with head motion ("
             )
             notes.warn(f"{finding}p = {p:.2g}), which alone can give a result. {_REMEDY}")
+
+
+def warn_if_sides_move_differently(contrast: Contrast, records: Sequence[Record]) -> None:
+    first, second = (
+        quality_of(record for record in records if record.entities.get(contrast.key) == side)
+        for side in (contrast.first, contrast.second)
+    )
+    pairs = ((own["mean_fd"], second.get(subject, {}).get("mean_fd")) for subject, own in first.items())
+    changes = np.array([[a - b] for a, b in pairs if a is not None and b is not None])
+    if len(changes) > 2 and (p := parametric_test(changes, Design.build(len(changes), None, {}), "both")[1][0]) < ALPHA:
+        notes.warn(
+            f"Head motion differs between the two sides ({contrast}: {changes.mean():+.2f} mm; p = {p:.2g}), which "
+            "alone can give a result. Censor it with --fd-threshold, and see whether the result stays."
+        )
 
 
 def warn_if_following_motion(title: str, variables: SubjectVariables, subjects: Sequence[str], values: Array) -> None:

@@ -1,6 +1,7 @@
 """What the tests of maps and of matrices share: the design, the summaries and the subjects' values."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,10 +42,12 @@ class TestFamily:
         """A measure that cannot be tested in this design gets only its effect."""
         known, variables = MEASURES[measure], self.cohort.variables
         if not (known.is_directed or self.cohort.comparison):
-            return Tested({"effect": values.mean(axis=0, dtype=np.float64)}, {})  # never negative, so never 0
+            # It is never negative, so never 0.
+            pooled = build_design(replace(variables, nuisance={}), list(members)) if variables.blocks else None
+            return Tested({"effect": pooled.effect(values) if pooled else values.mean(axis=0, dtype=np.float64)}, {})
         design = build_design(variables, list(members), map_means)
-        if variables.unequal_variances and not known.is_directed:
-            notes.inform("Measures without a sign are skewed, so --unequal-variances gives their differences no p.")
+        if design.variance_groups is not None and not known.is_directed:
+            notes.inform("Measures without a sign are skewed, so with unequal variances their differences get no p.")
         elif known.is_testable:
             if self.cohort.comparison:
                 warn_of_unequal_fits(measure, list(members.values()), design)

@@ -22,12 +22,14 @@ def add_link_findings(
     significant = np.where(tested.is_significant, statistic, 0)
     # Each link of a directed measure is read from the end that leads, or leads more.
     turns = np.where(is_directed & (statistic < 0), -1, 1)
+    if is_directed and family.is_f_test:
+        turns[significant != 0] = _alike_over_groups(cells.values[:, significant != 0], summary)
     if tested.summary["Correction"] == "pcluster":
         subnetworks = _add_subnetworks(family, key, names, cells, tested, significant)
         found = {
             f"subnetwork_{number}": (
                 (cells.values[:, own] * turns[own]).mean(axis=1),
-                np.sign(statistic * turns)[own[0]],
+                1 if is_directed else np.sign(statistic[own[0]]),
             )
             for number, own in enumerate(subnetworks, start=1)
         }
@@ -37,11 +39,21 @@ def add_link_findings(
         found = {
             joint.join(names[end] for end in ends[:: turns[link]]): (
                 cells.values[:, link] * turns[link],
-                np.sign(statistic[link] * turns[link]),
+                1 if is_directed else np.sign(statistic[link]),
             )
             for link, ends in zip(strongest, cells.ends[strongest], strict=True)
         }
     family.add_subject_values(key, summary, found)
+
+
+def _alike_over_groups(values: Array, summary: GroupTestSummary) -> Array:
+    """F has no sign, so the links are turned until their groups' means rise and fall together."""
+    groups = np.array(summary["Variable"])
+    means = np.array([values[groups == group].mean(axis=0) for group in np.unique(groups)])
+    if not means.size:
+        return np.ones(0)
+    turns = np.where(np.linalg.svd(means - means.mean(axis=0), full_matrices=False)[2][0] < 0, -1, 1)
+    return turns if (values * turns).sum() >= 0 else -turns
 
 
 def _add_subnetworks(

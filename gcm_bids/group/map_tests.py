@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.threads import threaded_map
 from gcm_bids.group.clusters import TestedMaps, mean_skewness
@@ -51,7 +52,10 @@ class MapTests:
     def _test(self, key: EffectKey, members: Members, maps: Array) -> Tested:
         searched = self._search_region(key, members)
         inside, places = maps if searched.all() else maps[:, searched], self._geometry.restricted(searched)
-        means = inside.mean(axis=1, dtype=np.float64) if self._family.settings.ancova else None
+        # Of the whole map: within a small volume, the mean would be the effect itself.
+        means = maps.mean(axis=1, dtype=np.float64) if self._family.settings.ancova else None
+        if means is not None and not self._family.cohort.variables.tested:
+            notes.warn("Without groups or a slope, --ancova makes p too small wherever a place follows its map's mean.")
         tested = self._family.test(key.measure, members, inside, None if places.names() else places, means)
         # Where nothing is inferred, nothing is hidden.
         return tested if tested.test or searched.all() else self._family.test(key.measure, members, maps, None, means)

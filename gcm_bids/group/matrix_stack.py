@@ -11,8 +11,6 @@ from gcm_bids.core.spelling import respelled
 from gcm_bids.errors import DataError
 from gcm_bids.group.effects import Members, Term, common_regions, spelled_alike, sum_matrices
 from gcm_bids.io.matrices import among
-from gcm_bids.model.regions import NETWORK_COLUMN, RegionFacts
-from gcm_bids.store.records import read_records
 
 _SIGNED = ("effect", "t", "thresh")
 
@@ -95,22 +93,3 @@ def _is_mirrored(matrix: Array, sign: int) -> bool:
     return not (np.abs(matrix - sign * matrix.T) > 1e-5 * np.nanmax(np.abs(matrix))).any() and np.array_equal(
         np.isnan(matrix), np.isnan(matrix.T)
     )
-
-
-def region_facts(members: Members, names: Sequence[str], column: str | None) -> RegionFacts:
-    """From the first subject who has them, with `column` as the networks."""
-    terms = (term for own in members.values() for term in own)
-    paths = (
-        batch.paths("regions", {"seg": term.entities["seg"]})[0]
-        for term in terms
-        for batch in (term.record, *read_records(term.record.out_dir, term.record.path))
-        if {"seg": term.entities["seg"]} in batch.listed("regions")
-    )
-    facts = RegionFacts.load(path) if (path := next(paths, None)) else RegionFacts()
-    known = [header for header, own in facts.groupings.items() if own]
-    if column and (column := respelled([column], known)[0]) not in known:
-        raise DataError(
-            f"--network-column: the atlas's table had no column {column!r} that groups its regions, when the "
-            f"participant level ran. It had: {notes.listing(known)}."
-        )
-    return RegionFacts(facts.centres, {NETWORK_COLUMN: dict(zip(names, facts.networks(names, column), strict=True))})

@@ -13,14 +13,13 @@ from gcm_bids.group.design import Links, Tested
 from gcm_bids.group.effects import EffectKey, Members
 from gcm_bids.group.family import TestFamily
 from gcm_bids.group.link_findings import add_link_findings
-from gcm_bids.group.matrix_stack import Cells, MatrixStack, region_facts
+from gcm_bids.group.matrix_stack import Cells, MatrixStack
 from gcm_bids.group.node_tests import tested_flows
 from gcm_bids.group.wording import describe_matrices
 from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.io.matrices import among
 from gcm_bids.io.names import without
 from gcm_bids.methods.link_tables import add_links, add_nodes
-from gcm_bids.methods.links import add_regions
 from gcm_bids.model.regions import RegionFacts
 from gcm_bids.model.results import BY_NETWORK
 from gcm_bids.model.statistics import CORRECTIONS
@@ -46,9 +45,8 @@ class _Network:
 
 
 class MatrixTests:
-    def __init__(self, family: TestFamily) -> None:
-        self._family = family
-        self._facts: RegionFacts | None = None
+    def __init__(self, family: TestFamily, facts: RegionFacts) -> None:
+        self._family, self._facts = family, facts
         self._networks: dict[frozenset[tuple[str, str]], _Network] = {}
 
     def add(self, key: EffectKey, members: Members) -> None:
@@ -58,15 +56,12 @@ class MatrixTests:
         stack = MatrixStack.read(members)
         if not is_conditional(key.entities):
             self._network(key.entities).flows |= tested_flows(self._family, key.measure, members, stack)
-        for entities, own in self._levels(key, members, stack):
+        for entities, own in self._levels(key, stack):
             self._publish(key._replace(items=tuple(entities.items())), members, own)
         if key.measure == "dgc" and key.entities.get("given") != "all" and is_conditional(key.entities):
             self._add_verdicts(key, members)
 
-    def _levels(self, key: EffectKey, members: Members, stack: MatrixStack) -> list[tuple[Entities, MatrixStack]]:
-        if self._facts is None:
-            self._facts = region_facts(members, stack.names, self._family.settings.network_column)
-            add_regions(self._family.results, {"seg": key.entities["seg"]}, stack.names, self._facts)
+    def _levels(self, key: EffectKey, stack: MatrixStack) -> list[tuple[Entities, MatrixStack]]:
         if not any(networks := self._facts.networks(stack.names)):
             return [(key.entities, stack)]
         notes.describe("Links were also averaged between and within the atlas's networks, and tested as one matrix.")
@@ -102,6 +97,9 @@ class MatrixTests:
         if mirror != key.measure:
             family.results.summaries.append(summary | {"Measure": mirror})
         self._keep(key.entities, key.measure, stack.names, tested, cells)
+        if mirror != key.measure:
+            matrices = self._network(key.entities).matrices
+            matrices[mirror] = stack.names, {stat: each.T for stat, each in matrices[key.measure][1].items()}
         if tested.test:
             add_link_findings(family, key, summary, stack.names, cells, tested)
 
@@ -110,7 +108,7 @@ class MatrixTests:
         for measure in ("trgc", "reslag"):
             if pairwise := _pairwise(members, measure):
                 with notes.collecting(), suppress(DataError):  # their own test tells of these
-                    for entities, stack in self._levels(key, members, MatrixStack.read(pairwise)):
+                    for entities, stack in self._levels(key, MatrixStack.read(pairwise)):
                         plain = without(entities, "given")
                         self._keep(plain, measure, stack.names, *self._test(plain, measure, pairwise, stack))
 

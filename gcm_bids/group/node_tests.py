@@ -17,9 +17,10 @@ def tested_flows(family: TestFamily, measure: str, members: Members, stack: Matr
         columns[name] = stats["effect"]
         if "p" not in stats and not family.cohort.comparison:
             design = build_design(family.cohort.variables, list(members))
-            stats = infer(centred_ranks(values), design, family.settings, None).stats
+            ranked = infer(centred_ranks(values), design, family.settings, None).stats
+            stats = {"rank": ranked["effect"], "p": ranked["p"], "pfwe": ranked["pfwe"]}
             notes.describe("A region's outflow and inflow were tested by their rank among each subject's regions.")
-        columns |= {f"{name}_{stat}": stats[stat] for stat in ("t", "F", "p", "pfwe") if stat in stats}
+        columns |= {f"{name}_{stat}": stats[stat] for stat in ("t", "F", "rank", "p", "pfwe") if stat in stats}
     return {name: dict(zip(stack.names, values.tolist(), strict=True)) for name, values in columns.items()}
 
 

@@ -23,6 +23,7 @@ from gcm_bids.io.nifti import require_image
 from gcm_bids.methods.ica.summary import ICA
 from gcm_bids.model.summaries import Entities
 from gcm_bids.settings import Settings
+from gcm_bids.settings.declare import flag
 from gcm_bids.settings.resources import require_memory
 from gcm_bids.store.records import Record, find_records, read_records, sources_of
 from gcm_bids.store.transaction import complete_interrupted
@@ -102,6 +103,7 @@ def plan_group(settings: Settings) -> GroupPlan:
         notes.warn(f"{problem} It is not tested.")
     if not cohorts:
         raise MissingError(f"No subject in {out_dir} is left to test. Finish the participant level first.")
+    _warn_of_idle_options(cohorts, settings)
     for cohort in cohorts:
         _require_room(cohort, settings)
     if all(len(cohort.subjects) == 1 and cohort.families for cohort in cohorts):
@@ -109,6 +111,20 @@ def plan_group(settings: Settings) -> GroupPlan:
             f"A group needs at least 2 subjects, and only sub-{cohorts[0].subjects[0]} has results. Add more."
         )
     return plan
+
+
+def _warn_of_idle_options(cohorts: Sequence[Cohort], settings: Settings) -> None:
+    has_images = any(cohort.has_maps and "seg" not in cohort.entities for cohort in cohorts)
+    has_matrices = any("seg" in family for cohort in cohorts for family in cohort.families)
+    for lacking, is_there, names in (
+        ("no maps", any(cohort.has_maps for cohort in cohorts), ("ancova", "vein_mask")),
+        ("no images", has_images, ("variance_smoothing", "group_mask", "labels")),
+        ("no images or matrices", has_images or has_matrices, ("cluster_threshold", "tfce")),
+        ("no maps of several seeds", any(len(cohort.seeds) > 1 for cohort in cohorts), ("correct_across",)),
+        ("no matrices", has_matrices, ("network_column",)),
+    ):
+        if not is_there and (idle := [flag(name.removeprefix("group_")) for name in names if getattr(settings, name)]):
+            notes.warn(f"These results hold {lacking}, so {notes.listing(idle)} has no effect.")
 
 
 def _require_room(cohort: Cohort, settings: Settings) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from gcm_bids.io.names import file_stem
 from gcm_bids.io.tables import write_table_if_changed
 from gcm_bids.model.summaries import COHORT, RUNS, RunSummary
-from gcm_bids.reports.quality import deviations_of
+from gcm_bids.reports.outliers import deviations_of
 from gcm_bids.store.records import Record
 
 Quality = dict[str, float | None]

@@ -8,29 +8,33 @@ import numpy as np
 
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
+from gcm_bids.core.spelling import respelled
 from gcm_bids.core.threads import threaded_map
 from gcm_bids.errors import DataError, concerning
 from gcm_bids.group.cohort import Cohort
 from gcm_bids.group.common_mask import add_common_mask
 from gcm_bids.group.components import add_group_components, with_subspaces
-from gcm_bids.group.doubts import warn_if_motion_goes_with_the_design
+from gcm_bids.group.doubts import warn_if_motion_goes_with_the_design, warn_if_sides_move_differently
 from gcm_bids.group.effects import Term, sum_maps
 from gcm_bids.group.participants import SubjectVariables
 from gcm_bids.group.reliability import reliability_of
 from gcm_bids.group.seeds import add_group_seed
 from gcm_bids.group.wording import blocks_in_words
+from gcm_bids.inputs.anatomy import find_anatomy
 from gcm_bids.inputs.spaces import check_space
 from gcm_bids.io.names import both_hemispheres
+from gcm_bids.io.tables import as_typed, read_table
 from gcm_bids.methods.ica.summary import ICA
+from gcm_bids.methods.links import add_regions
 from gcm_bids.model.geometry import Geometry
+from gcm_bids.model.regions import NETWORK_COLUMN, RegionFacts
 from gcm_bids.model.results import SMALL_VOLUME, Results
 from gcm_bids.model.summaries import COHORT, CohortSummary, LatencySummary, LinkCount, SeedSpread, SubjectLinks
 from gcm_bids.reports.link_counts import mean_counts
 from gcm_bids.settings import Settings
-from gcm_bids.settings.declare import flag
-from gcm_bids.store.records import Record
+from gcm_bids.steps.naming import NAMING
+from gcm_bids.store.records import Record, read_records
 
-TEST_OPTIONS = ("ancova", "variance_smoothing", "cluster_threshold", "tfce", "vein_mask", "network_column")
 _ONE_REGION = 20.0  # mm from the subjects' median seed
 
 
@@ -39,7 +43,8 @@ class GroupSpace:
     geometry: Geometry | None
     seeds: dict[str, Array]  # the columns that are in any subject's seed
     results: Results[CohortSummary]
-    volume: Array | None = None  # the columns within --mask, where that leaves any out
+    volume: Array | None  # the columns within --mask, where that leaves any out
+    regions: dict[str, RegionFacts]  # by atlas
 
 
 def find_group_space(cohort: Cohort, settings: Settings) -> GroupSpace:
@@ -51,7 +56,7 @@ def find_group_space(cohort: Cohort, settings: Settings) -> GroupSpace:
         left_out[reason].append(f"sub-{subject}")
     for reason, who in left_out.items():
         notes.warn(f"{'Each of ' if len(who) > 1 else ''}{notes.listing(who)} is left out: {reason}.")
-    notes.add(note for record in records for note in record.notes if note.kind == "methods")
+    notes.add(note for record in records for note in record.notes if note.kind == "methods" and note.about != NAMING)
     alerted = defaultdict(list)
     for subject, own in by_subject.items():
         for text in dict.fromkeys(note.text for record in own for note in record.notes if note.kind == "alert"):
@@ -71,8 +76,13 @@ def find_group_space(cohort: Cohort, settings: Settings) -> GroupSpace:
         geometry = add_common_mask(results, list(by_subject.values()))
         seeds = [spread for name in cohort.seeds if (spread := _seed_spread(name, records))]
         in_seeds = {name: _add_seed(results, name, records, geometry) for name in cohort.seeds}
+        if settings.labels:  # before the tests, which take long
+            find_anatomy(settings.labels, geometry, records[0].content["Space"], None)
         volume = _add_small_volume(results, geometry, records[0].content["Space"], settings)
-    _warn_of_idle_options(cohort, geometry, settings)
+    atlases = dict.fromkeys(family["seg"] for family in cohort.families if "seg" in family)
+    regions = {label: _add_regions(results, label, records, settings.network_column) for label in atlases}
+    if cohort.contrast and cohort.contrast.key != "cond":
+        warn_if_sides_move_differently(cohort.contrast, records)
     warn_if_motion_goes_with_the_design(cohort.variables, cohort.subjects)
     is_plain = not cohort.comparison
     group_seeds = [
@@ -89,6 +99,7 @@ def find_group_space(cohort: Cohort, settings: Settings) -> GroupSpace:
             "LeftOut": dict(left_out),
             "Quality": cohort.variables.quality,
             "GroupOf": {subject: cohort.variables.group_of(subject) for subject in by_subject},
+            "RepetitionTimes": sorted({tr for record in records if (tr := record.content.get("RepetitionTime"))}),
             "Blocks": blocks_in_words(cohort),
             "Factors": {
                 name: dict(sorted(Counter(str(values[subject]) for subject in by_subject).items()))
@@ -107,7 +118,7 @@ def find_group_space(cohort: Cohort, settings: Settings) -> GroupSpace:
         rows = [[f"sub-{each['Subject']}", *link.values()] for each in components for link in each["Links"]]
         header = ["participant_id", *components[0]["Links"][0]]
         results.add_table({"seg": "ica"}, "links", header, rows, Description="Significant links between components")
-    return GroupSpace(geometry, in_seeds, results, volume)
+    return GroupSpace(geometry, in_seeds, results, volume, regions)
 
 
 def _add_latencies(
@@ -151,17 +162,23 @@ def _own_links(record: Record) -> list[LinkCount]:
     return [link for summary in record.summaries(ICA)[:1] for link in summary["Links"] if link["during"] in during]
 
 
-def _warn_of_idle_options(cohort: Cohort, geometry: Geometry | None, settings: Settings) -> None:
-    has_images, has_matrices = bool(geometry and not geometry.names()), any("seg" in each for each in cohort.families)
-    for lacking, is_there, names in (
-        ("no maps", cohort.has_maps, ("ancova", "vein_mask")),
-        ("no images", has_images, ("variance_smoothing", "group_mask")),
-        ("no images or matrices", has_images or has_matrices, ("cluster_threshold", "tfce")),
-        ("no maps of several seeds", len(cohort.seeds) > 1, ("correct_across",)),
-        ("no matrices", has_matrices, ("network_column",)),
-    ):
-        if not is_there and (idle := [flag(name.removeprefix("group_")) for name in names if getattr(settings, name)]):
-            notes.warn(f"These results hold {lacking}, so {notes.listing(idle)} has no effect.")
+def _add_regions(results: Results[Any], label: str, records: list[Record], column: str | None) -> RegionFacts:
+    """From the first subject who has them, with `column` as the networks. Results of 0.1.0 have none."""
+    batches = (batch for record in records for batch in read_records(record.out_dir, record.path))
+    path = next(
+        (each.paths("regions", {"seg": label})[0] for each in batches if {"seg": label} in each.listed("regions")), None
+    )
+    facts = RegionFacts.load(path) if path else RegionFacts()
+    known = [header for header, own in facts.groupings.items() if own]
+    if column and (column := respelled([column], known)[0]) not in known:
+        raise DataError(
+            f"--network-column: the table of the atlas {label} had no column {column!r} that groups its regions, when "
+            f"the participant level ran. It had: {notes.listing(known)}."
+        )
+    if path:
+        facts = RegionFacts(facts.centres, {NETWORK_COLUMN: facts.groupings[column or NETWORK_COLUMN]})
+        add_regions(results, {"seg": label}, list(map(as_typed, read_table(path).texts("name"))), facts)
+    return facts
 
 
 def _add_small_volume(results: Results[Any], geometry: Geometry, space: str, settings: Settings) -> Array | None:

@@ -12,6 +12,7 @@ from gcm_bids.group.matrix_tests import MatrixTests
 from gcm_bids.group.space import GroupSpace
 from gcm_bids.group.wording import describe_design
 from gcm_bids.io.names import spelled_out
+from gcm_bids.model.regions import RegionFacts
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import Entities, GroupTestSummary
 from gcm_bids.registry import MEASURES
@@ -22,7 +23,8 @@ from gcm_bids.store.units import unit_entities
 def run_tests(cohort: Cohort, entities: Entities, space: GroupSpace, settings: Settings) -> Results[GroupTestSummary]:
     """Test each measure over subjects by permutation, and tabulate its clusters or links."""
     family = TestFamily(cohort, settings)
-    maps, matrices = MapTests(family, space) if "seed" in entities else None, MatrixTests(family)
+    maps = MapTests(family, space) if "seed" in entities else None
+    matrices = MatrixTests(family, space.regions.get(entities.get("seg", ""), RegionFacts()))
     describe_design(cohort, settings)
     for alike in _by_measure(cohort, entities, settings):
         is_partial = [_warn_of_absent(cohort, key, members) for key, members in alike.items()]

@@ -1,7 +1,5 @@
 """The methods text of the group's tests."""
 
-from collections import Counter
-
 from gcm_bids import notes
 from gcm_bids.group.cohort import Cohort
 from gcm_bids.group.design import build_design
@@ -12,14 +10,16 @@ from gcm_bids.settings import Settings
 def describe_design(cohort: Cohort, settings: Settings) -> None:
     variables, is_f = cohort.variables, len(cohort.variables.groups) > 2
     sides = {"both": " on both sides", "pos": " for positive effects", "neg": " for negative effects"}[settings.tail]
-    statistic = f"{'Welch’s ' if variables.unequal_variances else ''}{'F' if is_f else 't'}"
-    how = "relabellings" if variables.tested and not variables.unequal_variances else "sign flips"
+    design = build_design(variables, cohort.subjects)
+    is_welch = design.variance_groups is not None and design.variance_groups.any()
+    statistic = f"{'Welch’s ' if is_welch else ''}{'F' if is_f else 't'}"
+    how = "sign flips" if design.kinds is None else "relabellings"
     notes.describe(
         f"Over subjects, {variables.description} was tested{'' if is_f else sides} with {statistic} and up to "
         f"{settings.n_perm:,} {how}, and the family-wise error of each map or matrix was controlled with the maximum "
         "statistic [@nichols]."
     )
-    if variables.unequal_variances:
+    if is_welch:
         notes.describe("Each group had its own variance [@winkler].")
     if variables.nuisance:
         notes.describe(f"The nuisance variables were {', '.join(variables.nuisance)} [@freedman].")
@@ -31,7 +31,7 @@ def blocks_in_words(cohort: Cohort) -> str:
     if not cohort.variables.blocks or not cohort.families:
         return ""
     (name, by_subject), design = cohort.variables.blocks, build_design(cohort.variables, cohort.subjects)
-    n_blocks = len(Counter(by_subject[subject] for subject in cohort.subjects))
+    n_blocks = len({by_subject[subject] for subject in cohort.subjects})
     if design.pooling is not None:
         return f"Each of the {n_blocks} blocks of {name} counted once, by its mean"
     return f"Subjects were compared only within the {notes.count(n_blocks, 'block')} of {name}, each with its own mean"

@@ -1,5 +1,6 @@
 """A group design: what is tested, nuisance variables, and which subjects may be exchanged."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -67,18 +68,10 @@ class Design:
         design = cls(columns, weights if pooling is None else weights @ pooling, not tested, pooling=pooling)
         if not tested:
             return design
-        if unequal_variances:  # such rows cannot be exchanged, so signs are flipped, which moves the means too
-            groups = _numbered(interest)
-            if np.bincount(groups).min() < _LEAST_PER_VARIANCE:
-                raise DataError(
-                    f"Each group needs at least {_LEAST_PER_VARIANCE} {'subjects' if pooling is None else 'blocks'} "
-                    "for a variance of its own. Drop --unequal-variances."
-                )
-            if len(raw) < _LEAST_PER_STRATUM * (strata.max() + 1) and strata.any():
-                raise DataError(
-                    f"With --unequal-variances, blocks that hold several groups need {_LEAST_PER_STRATUM} subjects on "
-                    "average, or p is too small. Drop that option."
-                )
+        # The means of larger blocks vary less.
+        if unequal_variances or (pooling is not None and np.ptp((pooling > 0).sum(axis=1))):
+            groups = _variance_groups(interest, strata, unequal_variances, "subjects" if pooling is None else "blocks")
+            # Such rows cannot be exchanged, so signs are flipped, which moves the means too.
             means = np.eye(strata.max() + 1)[strata] / np.sqrt(np.bincount(strata))
             return replace(design, columns=np.column_stack([columns, means]), variance_groups=groups)
         return replace(design, kinds=_numbered(np.column_stack([strata, raw])), strata=strata)
@@ -101,6 +94,9 @@ class Design:
         """On both sides, a relabelling that exactly reverses the effect ties with the observed one."""
         if self.n_possible > n_perm:
             return 1 / n_perm
+        is_plain_f = 1 < self.n_tested == self.columns.shape[1] and self.strata is not None and not self.strata.any()
+        if self.kinds is not None and is_plain_f:  # groups of one size can swap
+            return math.prod(map(math.factorial, np.bincount(np.bincount(self.kinds)))) / self.n_possible
         interest = np.sort(self.columns[:, 0])
         has_mirror = self.kinds is None or (self.columns.shape[1] == 1 and np.allclose(interest, -interest[::-1]))
         return (2 if tail == "both" and has_mirror else 1) / self.n_possible
@@ -116,9 +112,6 @@ class Design:
         if not self.is_mean:
             rows = _centred(rows, np.zeros(len(rows), int) if self.strata is None else self.strata)
         return remove(self.columns[:, self.n_tested :], rows)
-
-    def residuals(self, maps: Array) -> Array:
-        return remove(self.columns[:, : self.n_tested], self.without_nuisance(maps))
 
     def relabellings(self, n_perm: int, rng: np.random.Generator) -> Array:
         if self.kinds is None or self.strata is None:
@@ -137,6 +130,23 @@ class Design:
 
 def _numbered(rows: Array) -> Array:
     return np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+
+
+def _variance_groups(interest: Array, strata: Array, is_asked_for: bool, noun: str) -> Array:
+    """The tested groups; for a slope, or for too few in a group, one for all."""
+    groups = _numbered(interest)
+    if strata.any() and len(strata) < _LEAST_PER_STRATUM * (strata.max() + 1):
+        raise DataError(
+            f"With --unequal-variances, blocks that hold several groups need {_LEAST_PER_STRATUM} subjects on average, "
+            "or p is too small. Drop that option."
+        )
+    if np.bincount(groups).min() >= _LEAST_PER_VARIANCE and groups.max() == interest.shape[1]:
+        return groups
+    if is_asked_for:
+        raise DataError(
+            f"Each group needs at least {_LEAST_PER_VARIANCE} {noun} for its own variance. Drop --unequal-variances."
+        )
+    return np.zeros_like(groups)
 
 
 def _strata_or_pooling(interest: Array, blocks: Array | None) -> tuple[Array, Array | None]:

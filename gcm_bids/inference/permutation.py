@@ -135,7 +135,6 @@ def permutation_test(
         "Make it with np.stack([image.get_fdata()[mask] for image in images]), where each image = nibabel.load(path).",
     )
     refuse_images(groups, "groups", "an array of True or False for each subject")
-    refuse_images(voxel_size, "voxel_size", "one or three numbers in mm")
     maps = np.asarray(maps)
     if maps.ndim != 2 or not maps.size:
         raise DataError(f"maps must have shape (n_subjects, n_voxels); got {maps.shape}. Stack each image[mask].")

@@ -125,7 +125,9 @@ class WelchStatistic(Statistic):
         error = self._norms * np.sqrt(shares.sum(axis=0))
         if n_tested == 1:  # Satterthwaite's
             return error, shares.sum(axis=0) ** 2 / ((1 / self._dofs) @ shares**2)
-        return error, n_tested * (n_tested + 2) / 3 / self._unevenness(variances)[0]
+        return error, n_tested * (n_tested + 2) / 3 / self._unevenness(variances)[0] if len(
+            variances
+        ) > 1 else self._design.dof
 
 
 def statistic_of(maps: Array, design: Design, smooth: Smoother | None = None, need_t: bool = True) -> Statistic:

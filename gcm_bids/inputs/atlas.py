@@ -45,8 +45,11 @@ def stored_values(path: Path) -> Array:
     return (Surface.load([path]) if is_surface(path) else read_volume(path))[1].ravel()
 
 
-def read_regions(path: Path, geometry: Geometry) -> dict[str, Array]:
-    """The columns of each label above 0, by its name. Hemispheres that count alike get `L_` and `R_` before it."""
+def read_regions(path: Path, geometry: Geometry, least: int = 2) -> dict[str, Array]:
+    """The columns of each label above 0, by its name. Hemispheres that count alike get `L_` and `R_` before it.
+
+    With a `least` of 0, no region is missed.
+    """
     regions, named, images = list[_Region](), dict[str, None](), both_hemispheres(path)
     for side, image in zip("LR", images, strict=False):
         values, labels = np.round(np.nan_to_num(geometry.read([image]))), _labels(image)
@@ -54,7 +57,7 @@ def read_regions(path: Path, geometry: Geometry) -> dict[str, Array]:
         regions += [_Region(names.get(n, str(n)), side, n, np.flatnonzero(values == n)) for n in labels]
         named |= dict.fromkeys(names.values())
     in_image = {region.name for region in regions}
-    if absent := [name for name in named if name not in in_image]:
+    if least and (absent := [name for name in named if name not in in_image]):
         notes.warn(
             f"These regions are in the atlas's table but not its image, and are left out: {notes.listing(absent)}."
         )
@@ -66,9 +69,9 @@ def read_regions(path: Path, geometry: Geometry) -> dict[str, Array]:
         title if n_alike[label_key(title)] == 1 else f"{title} ({region.label})": region.columns
         for title, region in zip(titles, regions, strict=True)
     }
-    if outside := [title for title, own in columns.items() if not len(own)]:
+    if (outside := [title for title, own in columns.items() if not len(own)]) and least:
         notes.warn(f"These regions lie outside the brain mask, and are left out: {notes.listing(outside)}.")
-    if len(columns) - len(outside) < 2:
+    if len(columns) - len(outside) < least:
         raise DataError(
             f"--atlas: {path} has {notes.count(len(columns) - len(outside), 'region')} in the brain mask, and a "
             "network needs two regions. Check that it is a label image in the space of the data."
@@ -89,14 +92,16 @@ def _joined_across_the_midline(regions: list[_Region]) -> list[_Region]:
 def _labels(image: Path) -> list[int]:
     values = np.unique(np.nan_to_num(stored_values(image)))
     if not np.allclose(values, np.round(values), rtol=0, atol=1e-3):
-        raise DataError(f"--atlas: {image} holds fractions. Give an image with one whole number for each region.")
+        raise DataError(f"{image} holds fractions. Give an image with one whole number for each region.")
     if not (labels := [label for label in np.unique(np.round(values)).astype(int).tolist() if label > 0]):
-        raise DataError(f"--atlas: {image} holds no label above 0. Give an image with a number for each region.")
+        raise DataError(f"{image} holds no label above 0. Give an image with a number for each region.")
     return labels
 
 
 def network_label(settings: Settings) -> str:
     """What `seg-` says in the names of `--method network`."""
+    if settings.built_in_atlas:
+        return settings.built_in_atlas.name
     return settings.series_atlas or (atlas_label(for_subject(settings.atlas, "")) if settings.atlas else "seeds")
 
 

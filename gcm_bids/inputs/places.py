@@ -11,16 +11,23 @@ from gcm_bids.core.arrays import Array
 from gcm_bids.core.spelling import respelled
 from gcm_bids.errors import DataError
 from gcm_bids.inputs.atlas import stored_values
+from gcm_bids.inputs.builtin_atlases import number_of, numbers_on
 from gcm_bids.io.names import both_hemispheres
 from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.grid import Grid, read_volume
 from gcm_bids.prepare.seeds import nearest, within
-from gcm_bids.settings.seeds import NamedRegion, Place, Region, Sphere
+from gcm_bids.settings.atlases import ATLASES
+from gcm_bids.settings.seeds import AtlasRegion, NamedRegion, Place, Region, Sphere
 
 
 def members_of(place: Place, geometry: Geometry, radius: float) -> Array:
     if isinstance(place, NamedRegion):
         return _named(place, geometry)
+    if isinstance(place, AtlasRegion):
+        atlas = ATLASES[place.atlas]
+        if not (members := numbers_on(atlas, geometry) == number_of(atlas, place.label)).any():
+            raise DataError(f"{place} holds no {geometry.unit} of the data. Choose a region that they cover.")
+        return members
     coordinates = geometry.coordinates()
     if isinstance(place, Sphere):
         members, points = within(coordinates, place.centre, radius), np.array([place.centre])

@@ -11,8 +11,9 @@ from gcm_bids.io.names import parse_name
 from gcm_bids.io.series import PARCEL_SERIES
 from gcm_bids.registry import METHODS
 from gcm_bids.settings import Settings
+from gcm_bids.settings.atlases import ATLASES, BUILT_IN, built_in_atlas
 from gcm_bids.settings.declare import flag
-from gcm_bids.settings.seeds import NamedRegion, Region, Sphere
+from gcm_bids.settings.seeds import AtlasRegion, NamedRegion, Region, Sphere
 
 UNNAMED_ATLAS = "parcels"
 _SUBJECTS_TO_LOOK_AT = 20
@@ -33,11 +34,13 @@ def settle_input(root: Path | None, subjects: Sequence[str], settings: Settings)
     files = [path for folder in folders for pattern in ("func/*", "ses-*/func/*") for path in folder.glob(pattern)]
     atlases = sorted(set(filter(None, map(atlas_of, files))))
     has_images = any(re.search(r"_bold\.(nii|dtseries|func)", path.name) for path in files)
+    if (built_in := built_in_atlas(settings.series_atlas)) and built_in.name.lower() not in map(str.lower, atlases):
+        settings = replace(settings, atlas=BUILT_IN + built_in.name)
     for_series, for_images = _asks_for_series(settings), _asks_for_images(settings)
     if for_series and not atlases:
         raise MissingError(
             f"{for_series} needs regional series, and {root or settings.bids_dir} has no *_atlas-*_timeseries.tsv or "
-            "*.ptseries.nii. For images, give a label image, as in atlas.nii.gz."
+            f"*.ptseries.nii. For images, give a label image, as in atlas.nii.gz, or one of {', '.join(ATLASES)}."
         )
     has_maps = bool(settings.seed) or (settings.has_chosen_method and "network" not in settings.method)
     if not atlases or (has_images and not for_series and (for_images or has_maps)):
@@ -63,7 +66,7 @@ def _asks_for_series(settings: Settings) -> str:
 
 def _asks_for_images(settings: Settings) -> str:
     specs = (*settings.seed, *settings.seed_within)
-    asking = [f"--seed {spec}" for spec in specs if isinstance(spec.place, Sphere | Region)]
+    asking = [f"--seed {spec}" for spec in specs if isinstance(spec.place, Sphere | Region | AtlasRegion)]
     asking += [f"--method {name}" for name in settings.method if METHODS[name].needs in ("image", "grid")]
     asking += [flag(name) for name in ("mask", "smoothing_fwhm") if getattr(settings, name)]
     if settings.atlas and not settings.series_atlas:

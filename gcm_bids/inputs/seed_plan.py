@@ -10,6 +10,7 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.errors import MissingError, Problems, UsageError
 from gcm_bids.inputs.bold import brain_grid
+from gcm_bids.inputs.builtin_atlases import require_fit
 from gcm_bids.inputs.places import members_of, require_label
 from gcm_bids.inputs.scan import Run, Scan, file_stamp
 from gcm_bids.inputs.spaces import NATIVE_SPACES, check_space, is_adult_mni
@@ -21,7 +22,8 @@ from gcm_bids.prepare.events import trial_types
 from gcm_bids.prepare.glm_expression import parse_glm_expression
 from gcm_bids.prepare.seeds import SEARCH_RADIUS
 from gcm_bids.settings import Settings
-from gcm_bids.settings.seeds import EXAMPLES, GlmPeak, Place, Region, SeedSpec, Sphere
+from gcm_bids.settings.atlases import ATLASES
+from gcm_bids.settings.seeds import EXAMPLES, AtlasRegion, GlmPeak, Place, Region, SeedSpec, Sphere
 
 POSTERIOR_CINGULATE = Sphere((0, -52, 26))
 
@@ -63,6 +65,8 @@ def plan_seeds(scan: Scan, geometry: Geometry, settings: Settings) -> tuple[Seed
             for file in files:
                 require_image(file)
                 check_space(file, scan.space, subject, geometry)
+            for region in (each for each in (place, within) if isinstance(each, AtlasRegion)):
+                require_fit(ATLASES[region.atlas], scan.space, geometry)
             if isinstance(place, GlmPeak):
                 parse_glm_expression(place.contrast, require_trial_types(scan, "A GLM seed"))
             sought = within if isinstance(place, GlmPeak) else place

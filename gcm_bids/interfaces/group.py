@@ -3,7 +3,7 @@
 from nipype.interfaces.base import File, traits
 
 from gcm_bids.group.cohort import Cohort
-from gcm_bids.group.space import TEST_OPTIONS, GroupSpace, find_group_space
+from gcm_bids.group.space import GroupSpace, find_group_space
 from gcm_bids.group.tests import run_tests
 from gcm_bids.interfaces.base import Step, StepInputs
 from gcm_bids.model.results import Results
@@ -19,7 +19,7 @@ class GroupMask(Step):
     """Find the columns that all subjects have, and how far apart their seeds lie."""
 
     input_spec = _CohortInputs
-    options = (*TEST_OPTIONS, "mask", "correct_across", "fdr", "random_seed")
+    options = ("mask", "labels", "network_column", "fdr", "random_seed")
 
     def compute(self, settings: Settings) -> GroupSpace:
         return find_group_space(self.inputs.cohort, settings)
@@ -34,7 +34,17 @@ class GroupTests(Step):
     """Test each measure over subjects by permutation, and tabulate its clusters."""
 
     input_spec = _GroupTestsInputs
-    options = (*TEST_OPTIONS, "inst_threshold", "n_perm", "tail", "random_seed")
+    options = (
+        "ancova",
+        "variance_smoothing",
+        "cluster_threshold",
+        "tfce",
+        "vein_mask",
+        "inst_threshold",
+        "n_perm",
+        "tail",
+        "random_seed",
+    )
 
     def compute(self, settings: Settings) -> Results[GroupTestSummary]:
         return run_tests(self.inputs.cohort, dict(self.inputs.family), self.load(self.inputs.space), settings)

@@ -147,7 +147,7 @@ class GlmSeed(_FileNode):
             raise DataError(f"{self.inputs.events_file} has no events. Add them, or give the seed as a mask.")
         spec = SeedSpec("seed", GlmPeak(self.inputs.expression))
         plan = SeedPlan(spec, spec.place, Region(str(within)) if within else None, str(spec.place), ())
-        z, mask = select_seeds(recording, [plan], settings_with(**self.options())).results.outputs
+        z, _, mask = select_seeds(recording, [plan], settings_with(**self.options())).results.outputs
         return {
             "z_file": _write_map(self.named(folder, "z"), recording.geometry, z),
             "seed_file": _write_map(self.named(folder, "seed"), recording.geometry, mask),

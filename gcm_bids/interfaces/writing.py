@@ -17,6 +17,7 @@ from gcm_bids.reports.currency import page_path, page_state, set_aside_if_outdat
 from gcm_bids.reports.methods import write_citation
 from gcm_bids.settings import Settings
 from gcm_bids.settings.options import OPTIONS
+from gcm_bids.steps.naming import name_places
 from gcm_bids.store.publishing import publish
 from gcm_bids.store.records import find_records
 
@@ -42,6 +43,7 @@ class WriteOutputs(Step):
         notes.add(inputs.earlier_notes)
         loaded: list[Any] = [self.load(path) for path in inputs.results]
         results = [value if isinstance(value, Results) else value.results for value in loaded]
+        name_places(results, loaded[0].geometry, inputs.entities, settings.labels)
         level = "participant" if "sub" in inputs.entities else "group"
         shared = dict(inputs.metadata) | {"Settings": settings.of_level(level)}
         return str(

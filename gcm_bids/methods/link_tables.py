@@ -30,20 +30,21 @@ def add_links(
     is_link, verdicts = judged_links(tested, level, by_dgc_alone=matrices is not pairwise)
     if "reslag" not in pairwise:
         verdicts[:] = ""
-    columns = {
-        _IN_SECONDS.get(name, name) + ("" if kind == "effect" else f"_{kind}"): matrices[name][kind][is_link].tolist()
-        for name in MEASURES
-        if name in matrices and name != "vox2seed"
-        for kind in dict.fromkeys(("effect", "p", "pfwe", stat))
-        if kind in matrices[name]
-    }
+    has_direction, columns = not np.array_equal(tested["dgc"][0] > 0, tested["dgc"][0].T > 0), {}
+    for name in (name for name in MEASURES if name in matrices and not (name == "vox2seed" and has_direction)):
+        for kind in (kind for kind in dict.fromkeys(("effect", "p", "pfwe", stat)) if kind in matrices[name]):
+            values = matrices[name][kind]
+            if kind != "effect" and MEASURES[name].is_directed:  # one tail finds a link in one of its two cells
+                values = np.fmin(values, values.T)
+            columns[_IN_SECONDS.get(name, name) + ("" if kind == "effect" else f"_{kind}")] = values[is_link].tolist()
+    what = "whose source leads by" if has_direction else "in no particular order, that differs between the groups in"
     sources, targets = np.array(names)[np.argwhere(is_link).T].tolist()
     results.add_table(
         entities,
         "links",
         ["source", "target", "verdict", *columns],
         list(zip(sources, targets, verdicts[is_link].tolist(), *columns.values(), strict=True)),
-        Description=f"Each pair whose source leads by dgc, trgc or reslag at {stat} < {level:g}; lags are in seconds",
+        Description=f"Each pair {what} dgc, trgc or reslag at {stat} < {level:g}; lags are in seconds",
     )
 
 
@@ -68,5 +69,6 @@ def add_nodes(
         ["name", "latency", *order],
         list(zip(names, latency, *(columns[name] for name in order), strict=True)),
         Description="Seconds later than the median region; mean Granger causality to the others, and from them; the "
-        "mean dgc and trgc of its links, which are positive where it leads",
+        "mean dgc and trgc of its links, which are positive where it leads. A _rank is the mean rank among each "
+        "subject's regions, less the middle one, and the p beside it is of that",
     )

@@ -9,7 +9,7 @@ from gcm_bids.core.arrays import Array
 from gcm_bids.inference.clusters import find_clusters
 from gcm_bids.inference.pvalues import fdr_q
 from gcm_bids.model.geometry import Geometry
-from gcm_bids.model.results import Results
+from gcm_bids.model.results import MEMBERS, Results
 
 
 def add_tested_map(
@@ -41,6 +41,7 @@ def cluster_rows(thresholded: Array, geometry: Geometry) -> list[tuple[dict[str,
         top = members[np.abs(thresholded[active[members]]).argmax()]
         row = {"cluster": number, "size": len(members), **dict(zip("xyz", np.round(coordinates[top], 1), strict=True))}
         row |= {"peak": thresholded[active[top]]} | ({"region": names[top]} if names else {})
+        row[MEMBERS] = active[np.r_[top, members[members != top]]]
         rows.append((row, active[members], int(active[top])))
     return rows
 

@@ -54,6 +54,10 @@ class Geometry(ABC):
         if not self.is_grid:
             raise UsageError(f"{who_needs} a voxel grid or a mesh, and the data are {self.describe()}. Leave that out.")
 
+    def volume_and_area(self, columns: Array) -> tuple[float, float]:
+        """In mm³ and mm²; NaN for what these columns do not have."""
+        return np.nan, np.nan
+
     def read_maps(self, paths: Sequence[Path]) -> Array:
         """`read` for an image of several maps: (n_maps, n_columns)."""
         return self.read(paths)[None]

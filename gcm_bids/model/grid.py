@@ -37,6 +37,9 @@ class Grid(Geometry):
     def voxel_size(self) -> Array:
         return np.linalg.norm(self.affine[:3, :3], axis=0)
 
+    def volume_and_area(self, columns: Array) -> tuple[float, float]:
+        return round(len(columns) * abs(np.linalg.det(self.affine)), 1), np.nan
+
     def same_layout(self, other: Geometry) -> bool:
         return (
             isinstance(other, Grid)

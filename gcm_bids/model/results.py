@@ -19,20 +19,38 @@ MEAN = {"desc": "mean"}
 GROUP_COMPONENTS = {"seg": "ica", "desc": "group"}
 BY_NETWORK = {"desc": "networks"}
 SMALL_VOLUME = {"desc": "tested"}
+_NO_CLUSTERS = ["cluster", "size", "x", "y", "z", "peak", "verdict", "region", "volume_mm3", "area_mm2", "overlap"]
+CARPET, DVARS = {"desc": "carpet"}, {"desc": "dvars"}
 COHERENT = {"desc": "coherent"}
+
+
+MEMBERS = "members"  # in a cluster's row: its columns, the peak first
+
+
+@dataclass(frozen=True)
+class ClusterTable:
+    """Its rows stay open until they are written, which gives them their regions."""
+
+    rows: list[dict[str, Any]]
+
+    def encode(self) -> bytes:
+        header = [name for name in self.rows[0] if name != MEMBERS] if self.rows else _NO_CLUSTERS
+        return encode_table(header, [[row[name] for name in header] for row in self.rows])
 
 
 @dataclass(frozen=True)
 class Output:
     entities: dict[str, str]
     suffix: str
-    content: Array | list[EncodedFile]  # an array has one value for each column of the geometry
+    content: Array | list[EncodedFile] | ClusterTable  # an array has one value for each column of the geometry
     metadata: dict[str, Any]
     fill: float = 0
 
     def encode(self, geometry: Geometry | None) -> list[EncodedFile]:
         if isinstance(self.content, list):
             return self.content
+        if isinstance(self.content, ClusterTable):
+            return [EncodedFile({}, ".tsv", self.content.encode())]
         assert geometry is not None
         return geometry.encode(self.content, self.fill)
 
@@ -95,15 +113,11 @@ class Results(Generic[Summary]):
                 output.metadata["Repeatability"] = correlations[measure]
 
     def add_clusters(self, entities: dict[str, str], measure: str, rows: list[dict[str, Any]], **metadata: Any) -> None:
-        header = list(rows[0]) if rows else ["cluster", "size", "x", "y", "z", "peak", "verdict"]
-        self.add_table(
-            entities | {"meas": measure},
-            "clusters",
-            header,
-            [list(row.values()) for row in rows],
-            Description="Connected significant places of one sign, with the position (mm) and value of each peak",
-            **{"SignConvention": MEASURES[measure].sign} | metadata,
-        )
+        meaning = {
+            "Description": "Connected significant places of one sign, with the position (mm) and value of each peak",
+            "SignConvention": MEASURES[measure].sign,
+        }
+        self.outputs.append(Output(entities | {"meas": measure}, "clusters", ClusterTable(rows), meaning | metadata))
 
 
 def _meaning(measure: str, stat: str) -> dict[str, str]:

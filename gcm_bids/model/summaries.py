@@ -45,6 +45,7 @@ class SeedSummary(TypedDict):
     Centre: list[float] | None
     PeakZ: NotRequired[float]
     ThresholdZ: NotRequired[float]
+    Region: NotRequired[str]
 
 
 class Histograms(TypedDict):
@@ -74,6 +75,7 @@ class SeedSpread(TypedDict):
     Subjects: list[str]
     Centres: list[list[float]]
     Distances: list[float]
+    Region: NotRequired[str]
 
 
 class SubjectLinks(TypedDict):
@@ -112,6 +114,7 @@ class CohortSummary(TypedDict):
     GroupSeeds: NotRequired[list[GroupSeed]]
     Quality: NotRequired[dict[str, dict[str, float | None]]]  # by subject, left out or not, and column of qc.tsv
     GroupOf: NotRequired[dict[str, str]]
+    RepetitionTimes: NotRequired[list[float]]
     Blocks: NotRequired[str]  # how they are used
     Factors: NotRequired[dict[str, dict[str, int]]]  # for each covariate of text, the subjects at each level
 
@@ -132,6 +135,7 @@ class Permutations(TypedDict, total=False):
     ClusterThreshold: float | None
     NullMaximum: NullMaximum
     Statistic: str  # t or F; 0.1.0 had only t
+    HasUnequalVariances: bool
     Correction: str  # the p that decides what is significant
     CorrectedAcross: list[str]  # seeds
     ClusterValues: list[list[float]]

@@ -80,6 +80,23 @@ class Surface(Geometry):
             points[places] = load_mesh(self.mesh, "cortex", key)[0][self.models.vertex[places]]
         return points[self.mask]
 
+    def volume_and_area(self, columns: Array) -> tuple[float, float]:
+        volume, area = (round(float(each[columns].sum()), 1) or np.nan for each in self._sizes)
+        return volume, area
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """The volume and the area of each column. A vertex has a third of each of its faces."""
+        sizes = np.zeros((2, len(self.mask)))
+        if self.models.volume_mask.any():
+            sizes[0, self.models.volume_mask] = abs(np.linalg.det(self.models.affine))
+        for key, places in self.hemispheres().items() if self.mesh else ():
+            points, faces = load_mesh(self.mesh, "cortex", key)
+            sides = points[faces[:, 1:]] - points[faces[:, :1]]
+            areas = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1) / 2
+            sizes[1, places] = np.bincount(faces.ravel(), np.repeat(areas / 3, 3))[self.models.vertex[places]]
+        return sizes[:, self.mask]
+
     def neighbours(self) -> Array:
         """Along the mesh, and in the subcortex on its grid."""
         subcortex = self.subcortex()

@@ -23,9 +23,12 @@ def nuisance_basis(keep: Array, n_cycles: int | None, confounds: Array) -> Array
 
 def glm_nuisance_basis(times: Array, keep: Array, confounds: Array) -> Array:
     """The same with SPM's drift model. Cycles per run would take a slow design's effects with them."""
+    return _basis(np.column_stack([glm_drifts(times), confounds])[keep])
+
+
+def glm_drifts(times: Array) -> Array:
     n_cosines = max(1, int(2 * len(times) * (times[1] - times[0]) / GLM_CUTOFF))
-    angles = np.pi * np.outer((np.arange(len(times)) + 0.5) / len(times), np.arange(1, n_cosines + 1))
-    return _basis(np.column_stack([np.cos(angles), confounds])[keep])
+    return np.cos(np.pi * np.outer((np.arange(len(times)) + 0.5) / len(times), np.arange(1, n_cosines + 1)))
 
 
 def _basis(columns: Array) -> Array:

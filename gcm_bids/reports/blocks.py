@@ -1,12 +1,17 @@
 """What a report is made of. Sections yield these, and one template escapes and lays out them all."""
 
-from collections.abc import Iterator, Sequence
+import statistics
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from gcm_bids import notes
 from gcm_bids.io.names import without
 from gcm_bids.store.records import Record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -21,11 +26,46 @@ class Paragraph:
     is_caveat: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Picture:
-    entities: dict[str, str]  # name its file
-    png: bytes
+    entities: dict[str, str]  # name its files
+    figure: "Figure"
     caption: str
+
+    @cached_property
+    def png(self) -> bytes:
+        content = _encode(self.figure, "png")
+        self.figure.set_layout_engine("none")  # it is laid out now, and that takes most of the time
+        return content
+
+    @property
+    def files(self) -> dict[str, bytes]:
+        return {".png": self.png, ".svg": _encode(self.figure, "svg")}
+
+    @property
+    def share_of_page(self) -> float:
+        return min(1, self.figure.get_figwidth() / 7.2)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Picture)
+            and (self.entities, self.caption) == (other.entities, other.caption)
+            and self.png == other.png
+        )
+
+
+def _encode(figure: "Figure", kind: str) -> bytes:
+    from gcm_bids.reports.style import encode  # Matplotlib is slow to import, and not all who make blocks draw
+
+    return encode(figure, kind)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Sentences for the top of the page. One picture goes there too, and the others stay where they are."""
+
+    sentences: Sequence[str]
+    picture: Picture | None = None
 
 
 @dataclass(frozen=True)
@@ -43,7 +83,7 @@ class Folded:
     blocks: Sequence["Block"]
 
 
-Block = Heading | Paragraph | Picture | Listing | Folded
+Block = Heading | Paragraph | Picture | Listing | Folded | Findings
 
 _IN_WORDS = {"ses": "session", "cond": "condition", "acq": "acquisition", "seg": "atlas", "mod": "modulator"}
 
@@ -52,6 +92,8 @@ def pictures(blocks: Sequence[Block]) -> Iterator[Picture]:
     for block in blocks:
         if isinstance(block, Picture):
             yield block
+        elif isinstance(block, Findings) and block.picture:
+            yield block.picture
         elif isinstance(block, Folded):
             yield from pictures(block.blocks)
 
@@ -80,3 +122,13 @@ def record_title(record: Record, others: Sequence[Record] = ()) -> str:
 
 def probability(p: float) -> str:
     return f"{p:.1e}" if p < 0.001 else f"{p:.3f}"
+
+
+def median_and_range(values: Iterable[float], form: str) -> str:
+    ordered = sorted(values)
+    low, high = ordered[0], ordered[-1]
+    return (
+        f"{low:{form}}"
+        if low == high
+        else f"a median of {statistics.median(ordered):{form}} (range {low:{form}} to {high:{form}})"
+    )

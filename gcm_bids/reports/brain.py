@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.model.grid import Grid
@@ -64,13 +65,13 @@ class View:
     """The mean image on slices through the first `points`, with the seed outlined, to draw maps over."""
 
     def __init__(self, record: Record, seed: Array | None = None, points: Sequence[Sequence[float]] = ()) -> None:
-        self.record, self._seed = record, seed
+        self.record, self.seed = record, seed
         self._slices = Slices(record.geometry, points) if isinstance(record.geometry, Grid) else None
         background = record.values("boldref" if record.listed("boldref") else "dwiref", MEAN)
         low, high = np.percentile(background, [1, 99])
         self._grey = np.interp((background - low) / (high - low or 1), (0, 1), style.BRAIN_GREYS)
 
-    def png(self, layers: Sequence[Layer]) -> bytes:
+    def figure(self, layers: Sequence[Layer]) -> Figure:
         """One row for each layer."""
         height = min(_MOST_HEIGHT, style.WIDTH * (self._slices.height_share if self._slices else 0.17))
         row_height = height + 0.75
@@ -80,26 +81,28 @@ class View:
             axes, colours = figure.add_axes((0.02, bottom + 0.25 * inch, 0.96, height * inch)), layer.colours()
             axes.set_axis_off()
             if self._slices:
-                self._slices.draw(axes, self._grey, layer.values, colours, self._seed)
+                self._slices.draw(axes, self._grey, layer.values, colours, self.seed)
             elif isinstance(self.record.geometry, Surface):
-                draw_cortex(axes, self.record.geometry, layer.values, colours, self._seed)
+                draw_cortex(axes, self.record.geometry, layer.values, colours, self.seed)
             else:
-                draw_regions(axes, self.record.geometry.names(), layer.values, colours, self._seed)
+                draw_regions(axes, self.record.geometry.names(), layer.values, colours, self.seed)
             figure.text(0.02, bottom + (row_height - 0.3) * inch, layer.label, weight="bold")
             if layer.values.any():
                 legend = figure.add_axes((0.66, bottom + (row_height - 0.24) * inch, 0.18, 0.11 * inch))
-                _add_legend(legend, colours, None if layer.hue else layer.ends)
+                add_legend(legend, colours, None if layer.hue else layer.ends)
             elif layer.is_thresholded:
                 figure.text(0.75, bottom + (row_height - 0.3) * inch, "nothing to show", ha="center", color=style.GREY)
-        return style.to_png(figure)
+        return figure
 
 
-def _add_legend(axes: Axes, colours: ScalarMappable, ends: tuple[str, str] | None) -> None:
+def add_legend(axes: Axes, colours: ScalarMappable, ends: tuple[str, str] | None) -> None:
     low, high = colours.get_clim()
     axes.imshow(np.linspace(low, high, 128)[None], cmap=colours.cmap, aspect="auto", extent=(low, high, 0, 1))
     axes.set_axis_off()
     for value in {low, 0, high}:
-        axes.text(value, -0.4, f"{value:.0f}" if abs(value) >= 10 else f"{value:.2g}", ha="center", va="top", size=8)
+        axes.text(
+            value, -0.4, f"{value:.0f}" if abs(value) >= 10 else f"{value:.2g}", ha="center", va="top", size=style.SMALL
+        )
     if ends:
         axes.text(-0.04, 0.4, ends[0], ha="right", va="center", color=style.LEADS, transform=axes.transAxes)
         axes.text(1.04, 0.4, ends[1], ha="left", va="center", color=style.FOLLOWS, transform=axes.transAxes)

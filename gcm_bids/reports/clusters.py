@@ -49,6 +49,18 @@ _COLUMNS: dict[str, tuple[str, Callable[[str], str]]] = {
 }
 
 
+_PLACES: dict[str, tuple[str, Callable[[Cluster], str]]] = {
+    "Region": ("region", lambda cluster: as_typed(cluster["region"])),
+    "Peak (mm)": ("x", lambda cluster: ",\N{NO-BREAK SPACE}".join(cluster[axis] for axis in "xyz")),
+}
+
+
+def size_of(cluster: Cluster) -> str:
+    """With its unit; empty for a region, and in results of 0.1.0."""
+    known = ((cluster.get(name, "n/a"), unit) for name, unit in (("volume_mm3", "mm³"), ("area_mm2", "mm²")))
+    return next((f"{float(size):,.0f}\N{NO-BREAK SPACE}{unit}" for size, unit in known if size != "n/a"), "")
+
+
 def read_clusters(record: Record, entities: dict[str, str], measure: str) -> list[Cluster]:
     columns = read_table(record.paths("clusters", entities | {"meas": measure})[0]).columns
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
@@ -61,15 +73,17 @@ def peaks(clusters: list[Cluster]) -> list[list[float]]:
 def cluster_listing(clusters: list[Cluster], peak_label: str, ends: tuple[str, str] = DIRECTION) -> Block:
     if not clusters:
         return Paragraph(f"{NOTHING}.")
-    is_named = "region" in clusters[0]
+    places = {
+        title: show for title, (name, show) in _PLACES.items() if any(c.get(name, "n/a") != "n/a" for c in clusters)
+    }
     extra = [name for name in _COLUMNS if clusters[0].get(name, "n/a") != "n/a"]
     extra = [name for name in extra if name != "time_reversal" or "verdict" not in extra]
     rows = [
         [
             cluster["cluster"],
             ends[float(cluster["peak"]) > 0] + (" (at the seed)" if int(cluster.get("in_seed", 0)) else ""),
-            cluster["size"],
-            as_typed(cluster["region"]) if is_named else ",\N{NO-BREAK SPACE}".join(cluster[axis] for axis in "xyz"),
+            *(show(cluster) for show in places.values()),
+            size_of(cluster) or cluster["size"],
             _number(cluster["peak"]),
             *(_cell(cluster, name) for name in extra),
         ]
@@ -78,8 +92,8 @@ def cluster_listing(clusters: list[Cluster], peak_label: str, ends: tuple[str, s
     header = [
         "#",
         "This cluster",
+        *places,
         "Size",
-        "Region" if is_named else "Peak (mm)",
         peak_label,
         *(_COLUMNS[name][0] for name in extra),
     ]
@@ -117,4 +131,5 @@ def cluster_finding(clusters: list[Cluster], ends: tuple[str, str] = DIRECTION) 
         text += f", {len(larger) or 'none'} where most maps are coherent"
     if not larger:
         return text
-    return f"{text} ({sides_in_words(larger, ends)}; largest size {max(int(cluster['size']) for cluster in larger)})"
+    largest = max(larger, key=lambda cluster: int(cluster["size"]))
+    return f"{text} ({sides_in_words(larger, ends)}; largest size {size_of(largest) or largest['size']})"

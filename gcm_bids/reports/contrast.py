@@ -9,7 +9,7 @@ from gcm_bids.registry import MEASURES
 from gcm_bids.reports.blocks import Block, Heading, Picture, title_of
 from gcm_bids.reports.brain import DIFFERENCE, Layer, View
 from gcm_bids.reports.guide import DELAY_DIFFERENCE
-from gcm_bids.reports.matrices import matrices_png
+from gcm_bids.reports.matrices import matrices_figure
 from gcm_bids.reports.terms import TERMS, three_terms
 from gcm_bids.store.records import Record
 
@@ -25,11 +25,13 @@ def contrast_section(record: Record) -> Iterator[Block]:
         if "delay" in measures:
             yield DELAY_DIFFERENCE
         if suffix == "relmat":
-            png = matrices_png(record, entities, [(measure, None) for measure in measures])
+            figure = matrices_figure(record, entities, [(measure, None) for measure in measures])
         else:
-            png = View(record).png([_layer(record, entities, name) for name in measures])
+            figure = View(record).figure([_layer(record, entities, name) for name in measures])
         yield Picture(
-            entities | {"desc": "difference"}, png, "One subject's differences, untested. The group level tests them."
+            entities | {"desc": "difference"},
+            figure,
+            "One subject's differences, untested. The group level tests them.",
         )
         if suffix == "statmap" and set(TERMS) <= present:
             yield three_terms(View(record), entities)

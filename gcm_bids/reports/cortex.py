@@ -29,7 +29,7 @@ def draw_cortex(axes: Axes, surface: Surface, values: Array, colours: ScalarMapp
             -0.04,
             "No mesh is at hand, so places are in the file's order.",
             va="top",
-            size=8,
+            size=style.SMALL,
             transform=axes.transAxes,
         )
         return
@@ -48,7 +48,28 @@ def draw_cortex(axes: Axes, surface: Surface, values: Array, colours: ScalarMapp
         )
     axes.imshow(np.hstack(list(tiles.values())), origin="lower", interpolation="antialiased")
     for position, name in enumerate(tiles):
-        axes.text((position + 0.5) / len(tiles), -0.02, name, ha="center", va="top", size=8, transform=axes.transAxes)
+        axes.text(
+            (position + 0.5) / len(tiles),
+            -0.02,
+            name,
+            ha="center",
+            va="top",
+            size=style.SMALL,
+            transform=axes.transAxes,
+        )
+
+
+def cortex_pixels(surface: Surface) -> tuple[Array, Array]:
+    """The views of the cortex side by side: the column at each pixel, or -1, and its grey."""
+    assert surface.mesh
+    column, columns, greys = surface.unmask(np.arange(surface.n_columns), -1), [], []
+    for key, places in surface.hemispheres().items():
+        by_vertex = np.full(N_VERTICES[surface.mesh] + 1, -1)
+        by_vertex[surface.models.vertex[places]] = column[places]
+        for vertex, shade in (_view(surface.mesh, key, side) for side in (-1, 1)):
+            columns.append(by_vertex[vertex])
+            greys.append(0.8 * shade)
+    return np.hstack(columns), np.hstack(greys)
 
 
 @cache

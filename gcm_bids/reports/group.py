@@ -7,24 +7,29 @@ from pathlib import Path
 import numpy as np
 
 from gcm_bids import notes
+from gcm_bids.core.arrays import Array
 from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.inference.verdicts import LEAST_SKEWNESS
+from gcm_bids.io.tables import as_typed
 from gcm_bids.model.results import GROUP_COMPONENTS, SMALL_VOLUME
 from gcm_bids.model.summaries import COHORT, GROUP_TESTS, GroupTestSummary
-from gcm_bids.registry import MEASURES
+from gcm_bids.registry import MEASURES, METHODS
 from gcm_bids.reports.blocks import Block, Folded, Heading, Listing, Paragraph, Picture, capitalised, title_of
 from gcm_bids.reports.brain import DIFFERENCE, NO_SIGN, Layer, View, ends_of
 from gcm_bids.reports.clusters import CORRECTION_NAMES, Cluster, cluster_finding, cluster_listing, peaks, read_clusters
-from gcm_bids.reports.group_charts import evidence_png, seed_positions_png
+from gcm_bids.reports.group_charts import null_maximum_figure, seed_positions_figure, subjects_picture
 from gcm_bids.reports.group_seeds import group_components, group_seed
 from gcm_bids.reports.guide import DELAY_DIFFERENCE, modulation_caveat
 from gcm_bids.reports.link_counts import component_links
 from gcm_bids.reports.network import group_network_section
+from gcm_bids.reports.overview import map_findings
 from gcm_bids.reports.quality import quality_section
 from gcm_bids.reports.terms import TERMS, three_terms
 from gcm_bids.reports.verdicts import group_not_repeating, group_reliability, latency_picture, map_verdict
 from gcm_bids.settings.declare import flag
 from gcm_bids.store.records import Record
+
+_VERDICT_LABELS = {"reslag": "Beyond latency (reslag)", "trgc": "Any lag, blood flow included (trgc)"}
 
 
 def cohort_section(record: Record) -> Iterator[Block]:
@@ -80,7 +85,7 @@ def cohort_section(record: Record) -> Iterator[Block]:
             continue
         yield Picture(
             {"seed": seed["Name"], "desc": "positions"},
-            seed_positions_png(record.geometry.coordinates(), np.array(seed["Centres"])),
+            seed_positions_figure(record.geometry.coordinates(), np.array(seed["Centres"])),
             f"Each subject's seed {seed['Name']}. Their median distance from the middle is {np.median(distances):.1f} "
             f"mm; the farthest is sub-{seed['Subjects'][int(np.argmax(distances))]} at {max(distances):.1f} mm.",
         )
@@ -109,6 +114,15 @@ def _family(record: Record, entities: dict[str, str], tests: dict[str, GroupTest
         finding, share = map_verdict(record, entities, is_lag, ends)
         yield Heading(f"{title_of(entities)}: verdict", finding)
         yield Paragraph(f"{finding}. {'' if ends == NO_SIGN else share}")
+    for method in (each for each in METHODS.values() if each.per == "seed"):
+        if leading := next((name for name in method.measures if name in main), None):
+            shown = [name for name in ("reslag", "trgc") if name in clusters] if leading == "trgc" else [leading]
+            own = ends if record.comparison else MEASURES[leading].ends or ends
+            layers = [
+                Layer(_VERDICT_LABELS.get(name, name), _significant(record, tests[name]), own, is_thresholded=True)
+                for name in shown
+            ]
+            yield map_findings(view, entities, leading, layers, tests)
     condition = {key: value for key, value in entities.items() if key == "cond"}
     if "reslag" in clusters and "given" not in entities and record.has_statmap(condition, "latency"):
         yield latency_picture(view, condition, " This is the mean over subjects.")
@@ -135,8 +149,15 @@ def _family(record: Record, entities: dict[str, str], tests: dict[str, GroupTest
             f"{capitalised(tests[untested[0].label]['Tested'])} over subjects. These measures are not zero even "
             "between independent series, so a test against zero would mean nothing."
         )
-        picture = Picture(entities | {"desc": "untested"}, view.png(untested), caption)
+        picture = Picture(entities | {"desc": "untested"}, view.figure(untested), caption)
         yield Folded(f"Not tested: {notes.listing(layer.label for layer in untested)}", [picture])
+
+
+def _significant(record: Record, test: GroupTestSummary) -> Array:
+    statistic, p = (
+        record.statmap(test["Entities"], test["Measure"], s) for s in (test.get("Statistic", "t"), test["Correction"])
+    )
+    return np.where(p < ALPHA, statistic, 0)
 
 
 def _tested_map(view: View, test: GroupTestSummary, clusters: list[Cluster], ends: tuple[str, str]) -> Iterator[Block]:
@@ -144,7 +165,7 @@ def _tested_map(view: View, test: GroupTestSummary, clusters: list[Cluster], end
     name = test.get("Statistic", "t")
     t = record.statmap(entities, measure, name)
     name = f"pseudo-{name}" if record.settings["variance_smoothing"] and not record.geometry.names() else name
-    significant = np.where(record.statmap(entities, measure, correction) < ALPHA, t, 0)
+    significant = _significant(record, test)
     layers = (
         [Layer(f"{name}, {CORRECTION_NAMES[correction]} p < {ALPHA:g}", significant, ends, is_thresholded=True)]
         if clusters
@@ -163,13 +184,19 @@ def _tested_map(view: View, test: GroupTestSummary, clusters: list[Cluster], end
         yield DELAY_DIFFERENCE
     yield Picture(
         entities | {"meas": measure},
-        view.png(layers),
+        view.figure(layers),
         f"{capitalised(test['Tested'])} in {len(test['Subjects'])} subjects, with "
         f"{'all ' if test['IsExact'] else ''}{test['Relabellings']:,} relabellings. The black outline holds every "
         f"subject's seed.{sign}",
     )
     yield cluster_listing(clusters, f"Peak {name}", ends)
     yield from group_not_repeating(test)
+    titles = [
+        f"Cluster {c['cluster']}" + (f"\n{as_typed(c['region'])}" if c.get("region", "n/a") != "n/a" else "")
+        for c in clusters
+    ]
+    values = [subjects_picture(test, titles)] if clusters else []
+    yield from values if test["Variable"] else ()
     if not clusters and not MEASURES[measure].title:
         return
     discoveries = Paragraph(
@@ -177,13 +204,15 @@ def _tested_map(view: View, test: GroupTestSummary, clusters: list[Cluster], end
         f"{record.settings['fdr']:g} passes {notes.count(parametric, record.geometry.unit)} by the parametric test, "
         f"and {by_permutation} by permutation, whose p is limited by the number of relabellings."
     )
-    evidence = Picture(
+    null = Picture(
         entities | {"meas": measure, "desc": "evidence"},
-        evidence_png(test),
-        f"The most extreme {name} of each relabelling."
-        + (" Beside it, each subject's mean in the first clusters." if clusters else ""),
+        null_maximum_figure(test),
+        f"The most extreme {name} of each relabelling.",
     )
-    yield Folded("The permutation distribution, and each subject's values", [evidence, discoveries])
+    if test["Variable"] or not clusters:
+        yield Folded("The permutation distribution", [null, discoveries])
+    else:
+        yield Folded("Each subject's values, and the permutation distribution", [*values, null, discoveries])
 
 
 def _seed_centre(record: Record, entities: dict[str, str]) -> list[list[float]]:

@@ -18,12 +18,12 @@ def group_seed(record: Record, seed: GroupSeed) -> Block:
     name, entities, centre = seed["Name"], {"seed": seed["Name"]}, seed["Centre"]
     t = record.statmap(entities, "glm", "t") * (record.statmap(entities, "glm", "qparam") < record.settings["fdr"])
     mask = record.values("mask", entities | {"desc": "group"}) if seed["Size"] else None
-    png = View(record, mask, [centre] if centre else []).png(
+    figure = View(record, mask, [centre] if centre else []).figure(
         [Layer("t of the group's GLM, significant", t, None, is_thresholded=True)]
     )
     where = " at ({:g}, {:g}, {:g})".format(*centre) if centre else ""
     text = f"In the search region, the contrast peaks{where} with t = {seed['PeakT']:.1f}."
-    blocks: list[Block] = [Picture(entities | {"desc": "glm"}, png, text)]
+    blocks: list[Block] = [Picture(entities | {"desc": "glm"}, figure, text)]
     if not seed["Size"]:
         blocks.append(Paragraph("That is not significant, so there is no group seed."))
     elif not record.geometry.names():
@@ -49,7 +49,7 @@ def group_components(record: Record) -> Iterator[Block]:
         Layer(f"IC{number:02d}", np.where(np.abs(z) > 2.5, z, 0), DIFFERENCE, is_thresholded=True)
         for number, z in enumerate(maps[:_MOST_COMPONENTS], start=1)
     ]
-    picture = Picture(GROUP_COMPONENTS, View(record).png(layers), "At |z| > 2.5, the strongest first.")
+    picture = Picture(GROUP_COMPONENTS, View(record).figure(layers), "At |z| > 2.5, the strongest first.")
     yield Folded(f"The first {notes.count(len(layers), 'component')}", [picture])
 
 

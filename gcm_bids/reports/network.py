@@ -1,7 +1,6 @@
 """The sections on a network, at both levels."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 import numpy as np
@@ -9,16 +8,18 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.inference.pvalues import ALPHA
-from gcm_bids.inference.verdicts import BEYOND, LAG, UNCONFIRMED, judged_links, leads
-from gcm_bids.io.matrices import among
+from gcm_bids.inference.verdicts import LAG, leads
 from gcm_bids.io.names import without
-from gcm_bids.io.tables import as_typed, read_table
 from gcm_bids.measures.latency import latency_from
 from gcm_bids.model.summaries import GROUP_TESTS, Entities, GroupTestSummary, NetworkSummary
 from gcm_bids.registry import MEASURES, METHODS
-from gcm_bids.reports.blocks import Block, Folded, Heading, Listing, Paragraph, Picture, probability, title_of
+from gcm_bids.reports.blocks import Block, Findings, Folded, Heading, Listing, Paragraph, Picture, probability, title_of
 from gcm_bids.reports.brain import NO_SIGN, ends_of
-from gcm_bids.reports.matrices import MOST_LABELS, directions_png, graph_png, latency_png, load, matrices_png
+from gcm_bids.reports.glass import has_outline
+from gcm_bids.reports.graphs import brain_figure, directions_figure, graph_figure, latency_figure
+from gcm_bids.reports.group_charts import subjects_picture
+from gcm_bids.reports.links import JudgedLinks, end_titles, hub_listing, subnetwork_listing
+from gcm_bids.reports.matrices import facts_of, load, matrices_figure, matrix_figure
 from gcm_bids.reports.verdicts import (
     NO_VERDICT,
     STOPS_AT_LAG,
@@ -29,21 +30,16 @@ from gcm_bids.reports.verdicts import (
     verdict_finding,
 )
 from gcm_bids.store.records import Record
-from gcm_bids.store.units import is_conditional, method_of, unit_name
+from gcm_bids.store.units import is_conditional
 
 _MOST_ROWS = 20
-_PAIRWISE = ("trgc", "reslag", "rawlag", "latlag")
 _NODES = {"seeds": "the seeds", "ica": "the components", "icaAtlas": "the group's components", "table": "the columns"}
-_ARROWS = (
-    "The strongest links, each from the region that leads. Black is beyond latency, grey is a lag, and dashed does "
-    "not survive time reversal."
-)
 
 
 def subject_networks(record: Record, summaries: Sequence[NetworkSummary]) -> Iterator[Block]:
     for summary in summaries:
         text = f"Order {summary['Order']}, fitted on {summary['RowsUsed']:,} rows."
-        yield from _network(record, summary["Entities"], summary["Measures"], text, "q", record.settings["fdr"])
+        yield from _network(record, summary["Entities"], summary["Measures"], text, "q", record.settings["fdr"], {})
         yield from subject_repeatability(record, summary["Entities"], "relmat", "trgc")
 
 
@@ -60,11 +56,15 @@ def group_network_section(record: Record) -> Iterator[Block]:
         stat = tests[0].get("Correction", "pfwe")
         text += "" if stat == "pfwe" else " The test is of whole subnetworks, and says nothing of any one link in them."
         if rest := [name for name in measures if name not in in_band]:
-            yield from _network(record, entities, rest, text, stat, ALPHA)
+            yield from _network(record, entities, rest, text, stat, ALPHA, {test["Measure"]: test for test in tests})
         if in_band:
             yield from plain_network(record, entities, in_band, text, stat, ALPHA)
-        yield from _subnetworks(record, tests)
-        yield from _hubs(record, entities)
+        yield from subnetwork_listing(record, tests)
+        for test in (
+            test for test in tests if MEASURES[test["Measure"]].is_lag and test["Variable"] and test.get("ClusterNames")
+        ):
+            yield subjects_picture(test, [name.replace("subnetwork_", "Subnetwork ") for name in test["ClusterNames"]])
+        yield from hub_listing(record, entities)
         for test in (
             test for test in tests if MEASURES[test["Measure"]].is_lag and not MEASURES[test["Measure"]].rests_on
         ):
@@ -84,10 +84,10 @@ def plain_network(
     if links:
         least = np.fmin(p[measures[0]], p[measures[0]].T)
         rows = [[names[a], names[b], f"{effect[a, b]:.3g}", probability(least[a, b])] for a, b in links[:_MOST_ROWS]]
-        yield Listing([*_ends(record), measures[0], stat], rows)
-    png = matrices_png(record, entities, [(name, each < level) for name, each in p.items()])
+        yield Listing([*end_titles(record), measures[0], stat], rows)
+    figure = matrices_figure(record, entities, [(name, each < level) for name, each in p.items()])
     yield Picture(
-        _figure(entities, "matrices") | {"meas": measures[0]}, png, "Positive where the row leads the column."
+        _named(entities, "matrices") | {"meas": measures[0]}, figure, "Positive where the row leads the column."
     )
 
 
@@ -97,133 +97,80 @@ def _title(entities: dict[str, str]) -> str:
     return ". ".join(filter(None, [what, title_of(without(entities, "seg", "desc"))]))
 
 
-def _ends(record: Record) -> list[str]:
-    return (
-        ["Between", "And"]
-        if ends_of(record) == NO_SIGN
-        else ["Leads more" if record.comparison else "Leads", "Follows"]
-    )
-
-
-def _figure(entities: Entities, name: str) -> Entities:
+def _named(entities: Entities, name: str) -> Entities:
     return entities | {"desc": entities.get("desc", "") + name}
 
 
-def _subnetworks(record: Record, tests: Sequence[GroupTestSummary]) -> Iterator[Listing]:
-    rows = []
-    for test in tests:
-        if (entities := test["Entities"] | {"meas": test["Measure"]}) in record.listed("subnetworks"):
-            table = read_table(record.paths("subnetworks", entities)[0])
-            for _, n_links, n_regions, _, mass, extent, regions in zip(*table.columns.values(), strict=True):
-                hubs = notes.listing(as_typed(regions).split(", "), 4)
-                rows.append([test["Measure"], n_links, n_regions, *map(probability, map(float, (mass, extent))), hubs])
-    if rows:
-        header = ["Subnetwork of", "Links", "Regions", "Mass p", "Extent p", "Regions with the most links"]
-        yield Listing(header, rows, "The network-based statistic.")
-
-
-def _hubs(record: Record, entities: Entities) -> Iterator[Folded]:
-    if entities not in record.listed("nodes"):
-        return
-    table, rows = read_table(record.paths("nodes", entities)[0]), []
-    for flow in (name for name in ("net_trgc", "net_dgc", "outflow", "inflow") if table.find(f"{name}_pfwe")):
-        statistic = table.numbers(table.find(f"{flow}_t") or f"{flow}_F")
-        found = [row for row in np.argsort(-np.abs(statistic)) if table.numbers(f"{flow}_pfwe")[row] < ALPHA]
-        names = ([as_typed(table.texts("name")[row]) for row in found if statistic[row] * sign > 0] for sign in (1, -1))
-        rows.append([flow, *(notes.listing(own, 6) for own in names)])
-    if rows:
-        caption = (
-            "At a family-wise p under 0.05; nodes.tsv has all. A net flow is the mean over a region's links, and blood "
-            "that arrives early raises it."
-            + ("" if record.comparison else " Outflow and inflow are tested against the subject's other regions.")
-        )
-        yield Folded("Regions that send or receive", [Listing(["Flow", "Higher in", "Lower in"], rows, caption)])
-
-
 def _network(
-    record: Record, entities: Entities, measures: list[str], text: str, stat: str, level: float
+    record: Record,
+    entities: Entities,
+    measures: list[str],
+    text: str,
+    stat: str,
+    level: float,
+    tests: dict[str, GroupTestSummary],
 ) -> Iterator[Block]:
-    is_given_all, names = is_conditional(entities), load(record, entities, "dgc", "effect")[0]
-    pairwise = without(entities, "given") if is_given_all else entities
-    beside = record.beside(unit_name(method_of("relmat", pairwise | {"meas": "dgc"}), pairwise)) or record
-    is_unsigned = ends_of(record) == NO_SIGN
-
-    def matrix(measure: str, kind: str) -> Array | None:
-        batch, own = (beside, pairwise) if measure in _PAIRWISE else (record, entities)
-        is_there = own | {"meas": measure, "stat": kind} in batch.listed("relmat")
-        return among(names, *load(batch, own, measure, kind)) if is_there else None
-
-    effects = {name: each for name in ("dgc", *_PAIRWISE) if (each := matrix(name, "effect")) is not None}
-    p = {name: each for name in dict.fromkeys([*measures, *effects]) if (each := matrix(name, stat)) is not None}
-    tested = {name: (effects[name], p[name]) for name in effects if name in p}
-    is_link, verdicts = judged_links(tested, level, by_dgc_alone=is_given_all)
-    has_latency, counts = "reslag" in effects, Counter(verdicts[is_link].tolist())
-    if has_latency:
-        finding = verdict_finding(counts, "link")
-        if "trgc" in tested and not is_unsigned:
-            is_lag = leads(*tested["trgc"], level) & is_link
+    links, is_given_others = JudgedLinks.read(record, entities, stat, level), is_conditional(entities)
+    names, effects, is_signed, facts = (
+        links.names,
+        links.effects,
+        ends_of(record) != NO_SIGN,
+        facts_of(record, entities),
+    )
+    if links.has_latency:
+        finding = verdict_finding(links.counts, "link")
+        if "trgc" in links.p and is_signed:
+            is_lag = leads(effects["trgc"], links.p["trgc"], level) & links.is_link
             text += f" {share_in_words(effects['rawlag'][is_lag], effects['latlag'][is_lag])}"
-        text += "" if "reslag" in tested else f" {STOPS_AT_LAG}"
+        text += "" if "reslag" in links.p else f" {STOPS_AT_LAG}"
     else:
-        links = notes.count(int(is_link.sum()), "link")
-        finding = f"{links}, {counts[LAG] or 'none'} with a lag that survives time reversal. {NO_VERDICT}"
+        n_links = notes.count(len(links.ranked), "link")
+        finding = f"{n_links}, {links.counts[LAG] or 'none'} with a lag that survives time reversal. {NO_VERDICT}"
     yield Heading(_title(entities), finding)
-    yield Paragraph(f"{finding}. {text}{' The verdicts come from the pairwise measures.' if is_given_all else ''}")
-    yield from _link_listing(record, names, is_link, verdicts, effects, {name: p[name] for name in tested}, stat)
-    png = matrices_png(record, entities, [(name, p[name] < level if name in p else None) for name in measures])
+    arrows = _arrows(links, facts.centres_of(names)) if links.ranked and is_signed else None
+    if not is_given_others:
+        yield Findings(links.sentences(tests), arrows)
+    yield Paragraph(f"{finding}. {text}{' The verdicts come from the pairwise measures.' if is_given_others else ''}")
+    yield from links.listing()
+
+    leading = "dgc" if is_given_others else "trgc"
     reading = "The row leads the column more" if record.comparison else "Row drives column"
-    dots = f" Dots mark {stat} < {level:g}." if len(names) <= MOST_LABELS else ""
-    yield Picture(_figure(entities, "matrices"), png, f"{reading} where a directed measure is positive.{dots}")
-    if is_link.any() and not record.comparison:
+    reading = f"{reading} where a directed measure is positive." if is_signed else "The range of the groups' means."
+    large = matrix_figure(names, effects[leading], facts.networks(names), leading, links.p[leading] < level)
+    yield Picture(
+        _named(entities, "matrix"), large, f"{reading} Dots mark {stat} < {level:g}, unless there are thousands."
+    )
+    others = [(name, links.p[name] < level if name in links.p else None) for name in measures if name != leading]
+    further = (
+        [Picture(_named(entities, "matrices"), matrices_figure(record, entities, others), "In the same order.")]
+        if others
+        else []
+    )
+    further += [arrows] if arrows and is_given_others else []
+    if entities["seg"].startswith("ica") and not record.comparison and not is_given_others:
         yield Picture(
-            _figure(entities, "graph"), graph_png(names, _ranked(is_link, verdicts, effects), verdicts), _ARROWS
-        )
-    if entities["seg"].startswith("ica") and not record.comparison and not is_given_all:
-        yield Picture(
-            _figure(entities, "directions"),
-            directions_png(*load(record, entities, "seed2vox", "effect"), is_link),
+            _named(entities, "directions"),
+            directions_figure(*load(record, entities, "seed2vox", "effect"), links.is_link),
             "Each pair of components, with its stronger direction against its weaker one. On the line, neither leads. "
             "Significant links are filled.",
         )
-    if has_latency and not is_given_all and not is_unsigned:
-        yield Picture(
-            _figure(entities, "latency"),
-            latency_png(names, latency_from(effects["latlag"]), bool(record.comparison)),
-            "How much later each region is than the median, against all its partners. Blood flow shows here; so does a "
-            "region that leads all its partners.",
+    if links.has_latency and not is_given_others and is_signed:
+        further.append(
+            Picture(
+                _named(entities, "latency"),
+                latency_figure(names, latency_from(effects["latlag"]), bool(record.comparison)),
+                "How much later each region is than the median, against all its partners. Blood flow shows here; so "
+                "does a region that leads all its partners.",
+            )
         )
+    if further:
+        yield Folded("The other measures", further)
 
 
-def _ranked(is_link: Array, verdicts: Array, effects: Mapping[str, Array]) -> list[tuple[int, int]]:
-    """The best verdict first, and within each the strongest by the measure that it rests on."""
-    ranked = []
-    for verdict, measure in ((BEYOND, "reslag"), (LAG, "trgc"), (UNCONFIRMED, "dgc")):
-        if (chosen := is_link & (verdicts == verdict)).any():
-            ranked += list(map(tuple, np.argwhere(chosen)[np.argsort(-effects[measure][chosen])].tolist()))
-    return ranked
-
-
-def _link_listing(
-    record: Record,
-    names: list[str],
-    is_link: Array,
-    verdicts: Array,
-    effects: Mapping[str, Array],
-    p: Mapping[str, Array],
-    stat: str,
-) -> Iterator[Listing]:
-    cells, has_latency, rows = _ranked(is_link, verdicts, effects), "reslag" in effects, []
-    for cell in cells[:_MOST_ROWS]:
-        row = [names[index] for index in cell]
-        if has_latency:
-            row += [verdicts[cell], f"{effects['rawlag'][cell]:+.1f}", f"{effects['latlag'][cell]:+.1f}"]
-        else:
-            row.append("yes" if verdicts[cell] == LAG else "no")
-        for name, each in p.items():
-            row += [f"{effects[name][cell]:.3g}", probability(min(each[cell], each[cell[::-1]]))]
-        rows.append(row)
-    header = _ends(record)
-    header += ["Verdict", "Lag (s)", "Of that, latency (s)"] if has_latency else ["Survives time reversal"]
-    if rows:
-        more = f"The first {len(rows)} of {len(cells):,} links." if len(cells) > len(rows) else ""
-        yield Listing(header + [word for name in p for word in (name, stat)], rows, more)
+def _arrows(links: JudgedLinks, centres: Array) -> Picture:
+    caption = f"The strongest links, each from the region that leads{' more' if links.record.comparison else ''}."
+    if has_outline(links.record) and np.isfinite(centres[np.ravel(links.ranked)]).all():
+        return Picture(
+            _named(links.entities, "graph"), brain_figure(links.names, centres, links.ranked, links.verdicts), caption
+        )
+    return Picture(_named(links.entities, "graph"), graph_figure(links.names, links.ranked, links.verdicts), caption)

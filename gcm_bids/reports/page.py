@@ -1,8 +1,10 @@
 """One self-contained HTML page for a subject or for the group."""
 
 import base64
+import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -22,18 +24,22 @@ from gcm_bids.model.summaries import (
     Topic,
 )
 from gcm_bids.registry import METHODS
-from gcm_bids.reports.blocks import Block, Heading, pictures, record_title
+from gcm_bids.reports import style
+from gcm_bids.reports.blocks import Block, Findings, Heading, pictures, record_title
 from gcm_bids.reports.contrast import contrast_section
 from gcm_bids.reports.currency import Stale, page_path, page_state
 from gcm_bids.reports.data import conditions_section, runs_section, seeds_section
 from gcm_bids.reports.group import cohort_section, tests_section
 from gcm_bids.reports.guide import GUIDE
 from gcm_bids.reports.methods import methods_text
+from gcm_bids.reports.references import REFERENCES
 from gcm_bids.reports.registration import registration_section
 from gcm_bids.reports.variants import variants_section
+from gcm_bids.reports.viewer import viewer_data
 from gcm_bids.store.records import Record
 from gcm_bids.store.transaction import transaction
 
+_VIEWER_BYTES = 2_000_000  # on one page, for what is not significant
 Section = Callable[[Record], Iterable[Block]]
 _BEFORE_METHODS: dict[Topic[Any], Section] = {
     RUNS: runs_section,
@@ -63,35 +69,50 @@ def _passages(record: Record) -> Iterator[list[Block]]:
         yield passage
 
 
-def write_report(out_dir: Path, folder_name: str, records: Sequence[Record], stale: Sequence[Stale]) -> None:
-    """Write the page and the figures of a subject or of the group."""
+def page_parts(records: Sequence[Record], stale: Sequence[Stale] = ()) -> Iterator[tuple[Record | None, list[Block]]]:
+    """The blocks of each finished record, after those that compare records. Call it within `style.applied()`."""
+    is_group = not any("sub" in record.entities for record in records)
     finished = [record for record in records if record.is_finished]
-    finished.sort(key=lambda record: bool(record.comparison) != (folder_name == "group"))  # a group's was asked for
-    parts, figures, shown = [], dict[str, bytes](), defaultdict[str, list[list[Block]]](list)
+    finished.sort(key=lambda record: bool(record.comparison) != is_group)  # a group's was asked for
     if variants := list(variants_section(finished, stale)):
-        parts.append({"title": "Variants side by side", "blocks": variants})
-        figures |= {f"{file_stem(each.entities)}.png": each.png for each in pictures(variants)}
+        yield None, variants
+    shown = defaultdict[str, list[list[Block]]](list)
     for record in finished:
         # Several commands on one scan may have the same data and seeds to tell of.
         passages = [passage for passage in _passages(record) if passage not in shown[record.name]]
-        shown[record.name] += passages if folder_name != "group" else []
-        blocks = [block for passage in passages for block in passage]
-        figures |= {f"{file_stem(record.entities | each.entities)}.png": each.png for each in pictures(blocks)}
-        parts.append(_part(record, finished, blocks, stale))
+        shown[record.name] += [] if is_group else passages
+        yield record, [block for passage in passages for block in passage]
+
+
+def write_report(out_dir: Path, folder_name: str, records: Sequence[Record], stale: Sequence[Stale]) -> None:
+    """Write the page and the figures of a subject or of the group."""
+    finished, folder = [record for record in records if record.is_finished], out_dir / folder_name / "figures"
+    parts, written = [], set[Path]()
+    with style.applied():
+        for record, blocks in page_parts(records, stale):
+            for picture in pictures(blocks):
+                for extension, content in picture.files.items():
+                    written.add(
+                        path := folder / (file_stem((record.entities if record else {}) | picture.entities) + extension)
+                    )
+                    write_bytes(path, content)
+                picture.figure.clear()  # a large study's figures would fill the memory
+            parts.append(
+                _part(record, finished, blocks, stale)
+                if record
+                else {"title": "Variants side by side", "blocks": blocks}
+            )
     has_lags = any("task" in record.entities or record.listed("timeseries") for record in finished)
     unfinished = [(record_title(record), record.name) for record in records if not record.is_finished]
     page = render(folder_name, parts, unfinished, GUIDE if has_lags else (), page_state(records, stale))
-    folder = out_dir / folder_name / "figures"
-    for name, png in figures.items():
-        write_bytes(folder / name, png)
     with transaction(out_dir, folder_name) as change:
         change.write(page_path(out_dir, folder_name).name, page.encode(errors="backslashreplace"))
-    for outdated in {*folder.glob("*.png")} - {folder / name for name in figures}:
+    for outdated in {*folder.glob("*.png"), *folder.glob("*.svg")} - written:
         outdated.unlink(missing_ok=True)
 
 
 def _part(record: Record, others: Sequence[Record], blocks: list[Block], stale: Sequence[Stale]) -> dict[str, Any]:
-    methods, references = methods_text(record.notes)
+    methods, references = methods_text(record)
     return {
         "title": record_title(record, others),
         "stale": [each for each in stale if each.record == record.name and each.units[0] in record.units],
@@ -100,7 +121,8 @@ def _part(record: Record, others: Sequence[Record], blocks: list[Block], stale: 
         "remarks": list(dict.fromkeys(note.text for note in record.notes if note.kind == "info")),
         "blocks": blocks,
         "methods": methods,
-        "references": references,
+        "references": [REFERENCES[key].in_full for key in references],
+        "viewer": viewer_data(record, _VIEWER_BYTES // len(others)),
         "settings": record.settings,
     }
 
@@ -122,7 +144,13 @@ def render(
     )
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    script = (files("gcm_bids.reports") / "templates" / "viewer.js").read_text(encoding="utf-8")
+    found = [(part, own) for part in parts if (own := [b for b in part["blocks"] if isinstance(b, Findings)])]
     return environment.get_template("report.html").render(
+        findings=[(part, [block.sentences for block in own]) for part, own in found],
+        lead=next((block.picture for _, own in found for block in own if block.picture), None),
+        script=script,
+        script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         alerts=list(dict.fromkeys(text for part in parts for text in part.get("alerts", ()))),
         version=__version__,
         folder_name=folder_name,

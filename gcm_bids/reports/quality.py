@@ -3,31 +3,16 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from gcm_bids import notes
 from gcm_bids.model.summaries import COHORT, GROUP_TESTS, CohortSummary
 from gcm_bids.reports import style
-from gcm_bids.reports.blocks import Block, Folded, Heading, Listing, Paragraph, Picture
+from gcm_bids.reports.blocks import Block, Folded, Heading, Listing, Paragraph, Picture, median_and_range
+from gcm_bids.reports.outliers import deviations_of, outlying
 from gcm_bids.store.records import Record
 
-_FAR_RATIO, _FAR_Z = 2, 3.5
 _MOST_ROWS = 30
-
-
-def deviations_of(records: Sequence[Record]) -> dict[str, float]:
-    """Each subject's largest, over all maps and matrices."""
-    largest: dict[str, float] = {}
-    for test in (test for record in records for test in record.summaries(GROUP_TESTS) if test.get("Deviations")):
-        for subject, ratio in zip(test["Subjects"], test["Deviations"], strict=True):
-            largest[subject] = max(ratio, largest.get(subject, 0))
-    return largest
-
-
-def outlying(deviations: Mapping[str, float]) -> list[str]:
-    """Those who are far out both by their multiple of the median and by the spread of the others."""
-    logs = np.log(np.maximum(list(deviations.values()), 1e-3))
-    limit = max(np.log(_FAR_RATIO), _FAR_Z * 1.4826 * np.median(np.abs(logs - np.median(logs))))
-    return [subject for subject, log in zip(deviations, logs, strict=True) if log > limit]
 
 
 def quality_section(record: Record) -> Iterator[Block]:
@@ -40,13 +25,15 @@ def quality_section(record: Record) -> Iterator[Block]:
     motion = {subject: mm for subject, own in quality.items() if (mm := own["mean_fd"]) is not None}
     rows = {subject: (own["rows_used"] or 0, own["rows_censored"] or 0) for subject, own in quality.items()}
     censored = {subject: 100 * cut / (kept + cut) for subject, (kept, cut) in rows.items()}
-    moved = f"Mean displacement {_spread(motion, '.2f')} mm" if motion else "Head motion is not known"
+    moved = (
+        f"Mean displacement: {median_and_range(motion.values(), '.2f')} mm" if motion else "Head motion is not known"
+    )
     who = notes.listing(f"sub-{subject}" for subject in far)
     yield Heading("Motion, censoring and outliers", f"{moved}; outlying: {who}")
     yield Paragraph(
-        f"Medians over subjects, with their range. {moved}. Subjects kept "
-        f"{_spread({s: kept for s, (kept, _) in rows.items()}, ',.0f')} volumes, and {_spread(censored, '.0f')} % were "
-        f"censored. Subjects whose results lie far from the others': {who}. qc.tsv has each subject."
+        f"{moved}. Volumes kept: {median_and_range((kept for kept, _ in rows.values()), ',.0f')}. Censored: "
+        f"{median_and_range(censored.values(), '.0f')} %. Subjects whose results lie far from the others': {who}. "
+        "qc.tsv has each subject."
     )
     deviations = deviations_of([record])
     panels = {
@@ -54,9 +41,10 @@ def quality_section(record: Record) -> Iterator[Block]:
         "censored volumes (%)": censored,
         "distance from the group (× median)": deviations,
     }
-    if shown := {label: values for label, values in panels.items() if any(values.values())}:
+    shown = {label: values for label, values in panels.items() if any(values.values())}
+    if len(shown) > 1 or far:
         caption = "Each dot is a subject, and each line a median. Outlying subjects are orange."
-        yield Picture({"desc": "quality"}, _quality_png(shown, cohort, far), caption)
+        yield Picture({"desc": "quality"}, _quality_figure(shown, cohort, far), caption)
     order = sorted(quality, key=lambda s: (s not in far, -motion.get(s, 0), -censored[s]))[:_MOST_ROWS]
     lines = [
         [
@@ -71,12 +59,7 @@ def quality_section(record: Record) -> Iterator[Block]:
     yield Folded("Subjects, the outlying and the most restless first", [Listing(header, lines)])
 
 
-def _spread(values: Mapping[str, float], form: str) -> str:
-    low, middle, high = np.percentile(list(values.values()), [0, 50, 100])
-    return f"{middle:{form}}" + (f" ({low:{form}} to {high:{form}})" if high > low else "")
-
-
-def _quality_png(panels: Mapping[str, Mapping[str, float]], cohort: CohortSummary, far: Sequence[str]) -> bytes:
+def _quality_figure(panels: Mapping[str, Mapping[str, float]], cohort: CohortSummary, far: Sequence[str]) -> Figure:
     group_of = cohort.get("GroupOf", {})
     groups = sorted(set(group_of.values())) or [""]
     figure, every = style.new_panels([2.4] * len(panels), 2.3)
@@ -85,8 +68,8 @@ def _quality_png(panels: Mapping[str, Mapping[str, float]], cohort: CohortSummar
             own = {subject: value for subject, value in values.items() if group_of.get(subject, "") == group}
             if own:
                 colours = [style.FOLLOWS if subject in far else "black" for subject in own]
-                axes.scatter(place + np.linspace(-0.25, 0.25, len(own)), list(own.values()), 12, colours, linewidths=0)
+                axes.scatter(place + np.linspace(-0.25, 0.25, len(own)), list(own.values()), 8, colours, linewidths=0)
                 axes.hlines(np.median(list(own.values())), place - 0.35, place + 0.35, color=style.GREY)
         axes.set(ylabel=label, ylim=(0, None), xlim=(-0.6, len(groups) - 0.4))
         axes.set_xticks(range(len(groups)), groups)
-    return style.to_png(figure)
+    return figure

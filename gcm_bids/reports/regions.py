@@ -22,11 +22,11 @@ def draw_regions(axes: Axes, names: Sequence[str], values: Array, colours: Scala
     if seed is not None:
         axes.plot(places[seed > 0], np.zeros(np.count_nonzero(seed)), "s", color=style.SEED, markersize=6)
     axes.set(xlim=(-0.6, len(names) - 0.4), ylim=(-1.15 * reach, 1.15 * reach))
-    if len(names) <= _MOST_LABELS:
+    if len(names) <= _MOST_LABELS and len(names) * max(map(len, names)) <= 150:
         for place, name in enumerate(names):
             below = axes.get_xaxis_transform()
-            axes.text(place, 0, name[: 150 // len(names)], ha="center", va="top", size=8, transform=below)
+            axes.text(place, 0, name, ha="center", va="top", size=style.SMALL, transform=below)
         return
     strongest = [names[place] for place in np.argsort(-np.abs(values))[:_NAMED_EXTREMES] if values[place]]
     text = "Regions in the order of the table." + (f" Strongest: {', '.join(strongest)}." if strongest else "")
-    axes.text(0, 0, text, va="top", size=8, transform=axes.transAxes)
+    axes.text(0, 0, text, va="top", size=style.SMALL, transform=axes.transAxes)

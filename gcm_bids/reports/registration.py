@@ -30,7 +30,7 @@ def registration_section(record: Record) -> Iterator[Block]:
     yield Heading("Registration", f"Overlap {fit['Overlap']:.2f}")
     yield Picture(
         {"desc": "registration"},
-        style.to_png(figure),
+        figure,
         "The mean image, under the template's outline and ventricles. "
         f"The two brains overlap by {fit['Overlap']:.2f} (Dice), and the largest stretch is {fit['Stretch']:.2f}.",
     )

@@ -20,7 +20,7 @@ def _outline(axes: Axes, inside: Array) -> None:
     padded = np.pad(inside, 1)
     upright = [[(x - 0.5, y - 1.5), (x - 0.5, y - 0.5)] for y, x in np.argwhere(np.diff(padded, axis=1))]
     level = [[(x - 1.5, y - 0.5), (x - 0.5, y - 0.5)] for y, x in np.argwhere(np.diff(padded, axis=0))]
-    for edge_colour, width in (("white", 2.4), (style.SEED, 1.2)):
+    for edge_colour, width in (("white", 1.6), (style.SEED, 0.8)):
         axes.add_collection(
             LineCollection(upright + level, colors=edge_colour, linewidths=width, capstyle="projecting")
         )
@@ -75,7 +75,7 @@ class Slices:
                 label,
                 ha="center",
                 va="top",
-                size=8,
+                size=style.SMALL,
                 transform=axes.get_xaxis_transform(),
             )
         axes.text(0, 0.95, "L", ha="right", va="top", transform=axes.transAxes)

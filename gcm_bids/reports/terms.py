@@ -33,4 +33,4 @@ def three_terms(view: View, entities: dict[str, str]) -> Picture:
         else "total dependence, in its three parts"
     )
     caption = f"Unthresholded: {what}. The directed terms share a scale, and slow sampling inflates both."
-    return Picture(entities | {"desc": "terms"}, view.png(layers), caption)
+    return Picture(entities | {"desc": "terms"}, view.figure(layers), caption)

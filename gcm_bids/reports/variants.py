@@ -106,7 +106,7 @@ def _side_by_side(entities: Entities, variants: list[_Variant], stale: Sequence[
         layers = [Layer(f"{v.title}: t", np.nan_to_num(t), ends, limit) for v, t in zip(variants, maps, strict=True)]
         points = peaks(read_clusters(first.record, first.test["Entities"], first.test["Measure"]))
         view = View(first.record, first.record.values("mask", {"seed": entities["seed"]}), points)
-        yield Picture(entities | {"desc": "variants"}, view.png(layers), "Unthresholded, on one scale.")
+        yield Picture(entities | {"desc": "variants"}, view.figure(layers), "Unthresholded, on one scale.")
 
 
 def _in_words(value: Any) -> str:

@@ -59,7 +59,7 @@ def latency_picture(view: View, entities: Entities, more: str = "") -> Picture:
     limit = float(np.percentile(np.abs(latency), 98)) or None
     return Picture(
         entities | {"meas": "latency"},
-        view.png([Layer("Latency (s)", latency, ("earlier", "later"), limit)]),
+        view.figure([Layer("Latency (s)", latency, ("earlier", "later"), limit)]),
         "How much later each place is than the median, against all its partners. Blood flow and slice timing show "
         f"here; so does a region that leads all its partners.{more}",
     )

@@ -2,7 +2,7 @@
 
 from gcm_bids import notes
 from gcm_bids.errors import UsageError
-from gcm_bids.registry import BOLD_METHODS, METHODS
+from gcm_bids.registry import BOLD_METHODS, MAP_METHODS, METHODS
 from gcm_bids.settings.declare import flag
 from gcm_bids.settings.options import DEFAULTS, OPTIONS, STIMULUS, Settings, methods_using
 from gcm_bids.settings.seeds import GlmPeak, Sphere
@@ -60,6 +60,7 @@ def _warn_of_idle_options(settings: Settings) -> None:
         ),
         ("seed_within", settings.seed or has_default_seed, "a GLM seed"),
         ("glm_fwhm", has_default_seed or any(isinstance(place, GlmPeak) for place in places), "a GLM seed"),
+        ("labels", set(settings.method) & set(MAP_METHODS) and not settings.series_atlas, "maps of images"),
         ("condition_delay", settings.condition, "--condition"),
         ("condition_gap", settings.condition, "--condition"),
         ("n_surrogates", settings.null != "half-swap", "another --null than half-swap"),

@@ -8,6 +8,7 @@ from typing import Any
 from gcm_bids.errors import UsageError
 from gcm_bids.registry import BOLD_METHODS, MAP_METHODS, METHODS
 from gcm_bids.settings import values as v
+from gcm_bids.settings.atlases import BUILT_IN, BuiltInAtlas, built_in_atlas
 from gcm_bids.settings.conditions import ConditionSpec, parse_condition
 from gcm_bids.settings.declare import Option, Section, option
 from gcm_bids.settings.seeds import GlmPeak, SeedSpec, parse_seed
@@ -72,7 +73,8 @@ class Settings:
     seed: tuple[SeedSpec, ...] = option(
         (), SEEDS, parse_seed, "NAME=SPEC",
         "a sphere (PCC=0,-52,26), a mask (V1=roi.nii.gz; {subject} is filled in), an atlas label "
-        "(V1=atlas.nii.gz:17), a column of regional series (V1=region:Left_V1) or a contrast's peak "
+        "(V1=atlas.nii.gz:17), a built-in region ('M1=Desikan:left precentral gyrus'), a column of regional series "
+        "(V1=region:Left_V1) or a contrast's peak "
         "('FFA=glm:face - house'); repeatable (default: the peak of all events, or the posterior cingulate at "
         "rest)", many="repeat")
     seed_radius: float = option(6.0, SEEDS, _NOT_NEGATIVE, "MM", "radius of spheres and around GLM peaks")
@@ -117,9 +119,9 @@ class Settings:
     refine: tuple[str, ...] = option(
         (), MODEL, v.text, "SEED", "move a source and a target seed to each other's strongest partner", many="list")
     atlas: str | None = option(
-        None, MODEL, v.label_or_path, "FILE|NAME",
-        "label image of the network's regions, with names in it or beside it; or an image of several components; or "
-        "which atlas of a dataset of regional series")
+        None, MODEL, v.atlas, "FILE|NAME",
+        "the network's regions: a built-in atlas (see gcm_tools atlases); a label image, with names in it or beside "
+        "it; an image of several components; or which atlas of a dataset of regional series")
     pairwise_only: bool = option(
         False, MODEL, v.switch, "", "skip the network that conditions each link on all other regions")
     n_components: int = option(20, MODEL, v.number(int, 2), "N", "independent components")
@@ -216,6 +218,9 @@ class Settings:
     network_column: str | None = option(
         None, GROUP, v.text, "COLUMN",
         "the column of the atlas's table that groups its regions into networks (default: the first that seems to)")
+    labels: str | None = option(
+        None, INFERENCE, v.labels, "FILE|NAME|none",
+        "the atlas that names clusters (default: Desikan in MNI space and on fsaverage5, Glasser on fsLR)")
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -288,6 +293,15 @@ class Settings:
         return self.atlas if v.is_label(self.atlas) else None
 
     @property
+    def built_in_atlas(self) -> BuiltInAtlas | None:
+        return built_in_atlas(self.atlas) if (self.atlas or "").startswith(BUILT_IN) else None
+
+    @property
+    def atlas_pattern(self) -> str | None:
+        """Where the atlas is a file."""
+        return None if self.series_atlas or self.built_in_atlas else self.atlas
+
+    @property
     def group_mask(self) -> Path | None:
         """A mask for each subject is for the participant level alone."""
         return Path(self.mask) if self.mask and "{subject}" not in self.mask else None
@@ -307,8 +321,8 @@ class Settings:
         vars(subset).update({name: getattr(self, name) for name in ("bids_dir", "out_dir", *names)})
         return subset
 
-    def of_level(self, level: str) -> dict[str, Any]:
-        """The options that decide the results of one level and have a value, as JSON and TOML can hold them."""
+    def plain(self, *sections: Section) -> dict[str, Any]:
+        """The options of `sections` that have a value, as JSON and TOML can hold them."""
 
         def as_plain(value: Any) -> Any:
             if isinstance(value, tuple):
@@ -318,8 +332,13 @@ class Settings:
         return {
             name: as_plain(getattr(self, name))
             for name, declared in OPTIONS.items()
-            if level in declared.levels and declared.section is not RUNNING and getattr(self, name) not in (None, ())
+            if declared.section in sections and getattr(self, name) not in (None, ())
         }
+
+    def of_level(self, level: str) -> dict[str, Any]:
+        """The options that decide the results of one level."""
+        every = self.plain(*{declared.section for declared in OPTIONS.values()} - {RUNNING})
+        return {name: value for name, value in every.items() if level in OPTIONS[name].levels}
 
 
 class _Subset(Settings):

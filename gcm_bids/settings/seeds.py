@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gcm_bids.settings import values
+from gcm_bids.settings.atlases import built_in_atlas
 
 EXAMPLES = "--seed PCC=0,-52,26, --seed V1=roi.nii.gz, --seed V1=atlas.nii.gz:17 or --seed 'FFA=glm:face - house'"
 _IMAGE = re.compile(r"(?P<path>.+\.(?:nii|nii\.gz|gii))(?::(?P<label>\d+))?", re.IGNORECASE)
@@ -39,6 +40,17 @@ class NamedRegion:
 
 
 @dataclass(frozen=True)
+class AtlasRegion:
+    """A region of a built-in atlas."""
+
+    atlas: str
+    label: str
+
+    def __str__(self) -> str:
+        return f"{self.atlas}:{self.label}"
+
+
+@dataclass(frozen=True)
 class GlmPeak:
     contrast: str  # empty for all events against baseline
 
@@ -46,7 +58,7 @@ class GlmPeak:
         return f"glm:{self.contrast}"
 
 
-Place = Sphere | Region | NamedRegion | GlmPeak
+Place = Sphere | Region | NamedRegion | AtlasRegion | GlmPeak
 
 
 @dataclass(frozen=True)
@@ -73,6 +85,10 @@ def parse_seed(value: Any) -> SeedSpec:
         return SeedSpec(name, GlmPeak(spec.removeprefix("glm:").strip()))
     if spec.startswith("region:"):
         return SeedSpec(name, NamedRegion(values.text(spec.removeprefix("region:"))))
+    if atlas := built_in_atlas(spec.rpartition(":")[0]):
+        return SeedSpec(
+            name, AtlasRegion(atlas.name, " ".join(values.text(spec.rpartition(":")[2]).replace("_", " ").split()))
+        )
     if image := _IMAGE.fullmatch(spec):
         return SeedSpec(name, Region(values.path(image["path"]), int(image["label"]) if image["label"] else None))
     if _IMAGE.fullmatch(spec.rpartition(":")[0]):
@@ -82,5 +98,7 @@ def parse_seed(value: Any) -> SeedSpec:
     except ValueError:
         centre = ()
     if len(centre) != 3 or not all(map(math.isfinite, centre)):
-        raise ValueError(f"{spec!r} is not three coordinates, an image or a contrast. Examples: {EXAMPLES}")
+        raise ValueError(
+            f"{spec!r} is not three coordinates, an image, ATLAS:REGION or a contrast. Examples: {EXAMPLES}"
+        )
     return SeedSpec(name, Sphere(centre))

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from gcm_bids.settings.atlases import ATLASES, BUILT_IN, built_in_atlas
+
 Converter = Callable[[Any], Any]
 
 
@@ -100,8 +102,22 @@ def is_label(value: Any) -> bool:
     return isinstance(value, str) and bool(re.fullmatch(r"[A-Za-z0-9+]+", value))
 
 
-def label_or_path(value: Any) -> str:
+def atlas(value: Any) -> str:
+    if isinstance(value, str) and value.lower().startswith(BUILT_IN):
+        return BUILT_IN + _built_in_name(value)
     return value if is_label(value) else path(value)
+
+
+def labels(value: Any) -> str:
+    if value == "none":
+        return str(value)
+    return _built_in_name(value) if is_label(str(value).removeprefix(BUILT_IN)) else path(value)
+
+
+def _built_in_name(value: str) -> str:
+    if not (found := built_in_atlas(value)):
+        raise ValueError(f"expected a label image, or one of {', '.join(ATLASES)}; got {value!r}")
+    return found.name
 
 
 def given(value: Any) -> str:

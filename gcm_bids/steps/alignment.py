@@ -58,10 +58,12 @@ def register_runs(motions: list[Motion], to_template: bool) -> Transforms:
         results.summaries.append(_fit(first[0], target, to_first))
         notes.describe(
             f"The brain in the first run was registered to the {TEMPLATE} template by an affine transform with "
-            f"niimath, and each run was resampled once, to {VOXEL_SIZE:g} mm."
+            f"niimath [@niimath], and each run was resampled once, to {VOXEL_SIZE:g} mm."
         )
     if motions[0].parameters is not None:
-        notes.describe("Head motion was corrected by rigid transforms with niimath, and the runs were aligned.")
+        notes.describe(
+            "Head motion was corrected by rigid transforms with niimath [@niimath], and the runs were aligned."
+        )
     to_runs = [to_first] + [register(motion.brain, first, rigid=True) @ to_first for motion in motions[1:]]
     for number, (motion, matrix) in enumerate(zip(motions, to_runs, strict=True), start=1):
         text = "".join(" ".join(f"{value:.8f}" for value in row) + "\n" for row in np.linalg.inv(matrix))

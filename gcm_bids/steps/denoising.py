@@ -15,6 +15,7 @@ from gcm_bids.model.results import BRAIN, MEAN, Results
 from gcm_bids.model.summaries import RUNS, RunSummary
 from gcm_bids.prepare.denoise import denoise, nuisance_basis
 from gcm_bids.settings import Settings
+from gcm_bids.steps.quality import add_quality, quality_sample
 from gcm_bids.steps.reading import RunSeries
 from gcm_bids.steps.repeats import without_repeats
 
@@ -39,6 +40,7 @@ def denoise_runs(runs: list[RunSeries], entities: dict[str, str], settings: Sett
     confounds = tuple(np.array(series.confounds.values[series.confounds.n_dummy :]) for series in runs)
     mean, removed = np.zeros(geometry.n_columns), []
     spans: list[RunSpan] = []
+    sample, before = quality_sample(geometry.n_columns), []
     for run_spread, run_confounds in zip(spread, confounds, strict=True):
         series = runs.pop(0)
         start = spans[-1].rows.stop if spans else 0
@@ -48,10 +50,13 @@ def denoise_runs(runs: list[RunSeries], entities: dict[str, str], settings: Sett
         series.geometry.transfer(series.data, geometry, block)
         del series
         mean += block.mean(axis=0) / len(spread)
+        before.append(block[:, sample].copy())
         if settings.smoothing_fwhm:
             geometry.smoother(settings.smoothing_fwhm)(block)
         removed.append(_denoise_in_place(block, spans[-1], run_spread))
 
+    results = Results(RUNS, summaries=summaries)
+    add_quality(results, spans, np.concatenate(before), data[:, sample], spread[:, sample])
     usable = spread.min(axis=0) > 0
     if not usable.any():
         raise DataError("Nothing but trend and confounds varies in these runs. Check the images and --confounds.")
@@ -66,7 +71,6 @@ def denoise_runs(runs: list[RunSeries], entities: dict[str, str], settings: Sett
     if dof < _FEW_DEGREES_OF_FREEDOM:
         notes.warn(f"Only {dof} degrees of freedom are left after denoising, so the maps will be very noisy.")
 
-    results = Results(RUNS, summaries=summaries)
     results.add_map(BRAIN, "mask", np.ones(geometry.n_columns, bool), Type="Brain", Description="What was analysed")
     results.add_map(MEAN, "boldref", mean[usable], Description="The mean of the runs", SkullStripped=True)
     coefficients = tuple(each[:, usable] for each in removed)

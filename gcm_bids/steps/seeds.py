@@ -14,13 +14,14 @@ from gcm_bids.inputs.seed_plan import SeedPlan
 from gcm_bids.model.recording import Recording, Seed, Seeds
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import SELECTED_SEEDS, SeedSummary
-from gcm_bids.prepare.denoise import GLM_CUTOFF
-from gcm_bids.prepare.events import trial_types
+from gcm_bids.prepare.denoise import GLM_CUTOFF, glm_drifts
+from gcm_bids.prepare.events import regressor, trial_types
 from gcm_bids.prepare.glm import contrast_z
 from gcm_bids.prepare.glm_expression import parse_glm_expression
 from gcm_bids.prepare.seeds import GLM_ALPHA, SEARCH_RADIUS, bonferroni_z, nearest, within
 from gcm_bids.settings import Settings
-from gcm_bids.settings.seeds import GlmPeak, NamedRegion, Place, Region, Sphere
+from gcm_bids.settings.atlases import ATLASES
+from gcm_bids.settings.seeds import AtlasRegion, GlmPeak, NamedRegion, Place, Region, Sphere
 
 
 def select_seeds(recording: Recording, plans: Sequence[SeedPlan], settings: Settings) -> Seeds:
@@ -44,6 +45,7 @@ def _select(plan: SeedPlan, recording: Recording, settings: Settings, results: R
     if isinstance(plan.place, GlmPeak):
         z = _glm_map(plan.place, recording, glm_fwhm, settings.smoothing_fwhm)
         results.add_statmap({"seed": name}, "glm", "z", z, Contrast=plan.place.contrast or "all events")
+        _add_design(results, name, recording)
         searched = np.ones(len(z), bool) if searched is None else searched
         centre = int(np.flatnonzero(searched)[z[searched].argmax()])
         threshold = bonferroni_z(int(searched.sum()))
@@ -99,12 +101,30 @@ def _glm_map(place: GlmPeak, recording: Recording, fwhm: float, earlier_fwhm: fl
     return np.nan_to_num(z)
 
 
+def _add_design(results: Results[SeedSummary], name: str, recording: Recording) -> None:
+    events, runs = recording.events(), []
+    for index, (run, summary) in enumerate(zip(recording.glm_runs(), recording.results.summaries, strict=True)):
+        named = [(kind, regressor(events[index], [kind], run.times)) for kind in trial_types(events)]
+        named += zip(summary["Confounds"], recording.confounds[index].T, strict=True)
+        named += [(f"drift {number}", wave) for number, wave in enumerate(glm_drifts(run.times).T, start=1)]
+        columns: dict[str, Array] = {"run": np.full(len(run.times), index + 1)}
+        for title, values in (*named, ("constant", np.ones(len(run.times)))):
+            columns[f"{title} (2)" if title in columns else title] = np.where(run.keep, np.round(values, 5), np.nan)
+        runs.append(columns)
+    header = list(dict.fromkeys(title for columns in runs for title in columns))
+    table = np.vstack([np.transpose([own.get(title, own["run"] * np.nan) for title in header]) for own in runs])
+    description = "The GLM's regressors, fitted run by run; n/a where a volume is censored or a run has no such column"
+    results.add_table({"seed": name}, "design", header, table.tolist(), Description=description)
+
+
 def _describe(plan: SeedPlan, glm_fwhm: float, settings: Settings) -> None:
     def in_words(place: Place, radius: float) -> str:
         if isinstance(place, Sphere):
             return f"a sphere of {radius:g} mm radius at ({place})"
         if isinstance(place, NamedRegion):
             return f"the region {place.label}"
+        if isinstance(place, AtlasRegion):
+            return f"the {place.label} of the {place.atlas} atlas [@{ATLASES[place.atlas].reference}]"
         assert isinstance(place, Region)
         return f"{'the mask' if place.label is None else f'label {place.label} of'} {Path(place.path).name}"
 

@@ -80,8 +80,16 @@ class SingleImage:
             return self._denoised(table, settings_with(**removed["Options"]), is_denoised=False)[1]
         return self._denoised(confounds_file, settings_with(highpass_cycles=0), is_denoised=not confounds_file)[1]
 
-    def _denoised(self, confounds_file: Path | None, settings: Settings, *, is_denoised: bool) -> tuple[Run, Recording]:
-        run = self._run(settings, correct=False)
+    def as_in_the_command(self, confounds_file: Path | None, settings: Settings) -> Recording:
+        """Slice-timed where the sidecars call for that, and denoised unless its name says that it is."""
+        is_due = self.sidecar.get("SliceTiming") is not None and "space" not in parse_name(self.path)[0]
+        correct = is_due or self.sidecar.flag("SliceTimingCorrected") is False
+        return self._denoised(confounds_file, settings, is_denoised=is_denoised_image(self.path), correct=correct)[1]
+
+    def _denoised(
+        self, confounds_file: Path | None, settings: Settings, *, is_denoised: bool, correct: bool = False
+    ) -> tuple[Run, Recording]:
+        run = self._run(settings, correct=correct)
         outliers = _inherited(self.path, "outliers", ".tsv")[-1:] if is_denoised_image(self.path) else []
         files = replace(run.files, confounds=confounds_file, outliers=next(iter(outliers), None))
         earlier = replace(
@@ -91,6 +99,8 @@ class SingleImage:
             earlier = replace(earlier, censored=tuple(removed["Censored"]))
         run = replace(run, files=files, earlier=earlier, shape=(*run.shape[:-1], run.shape[-1] + earlier.n_removed))
         runs = [read_run(run, settings)]
+        if correct and run.timing.slice_times:
+            runs = [correct_slice_timing(runs.pop())]
         return runs[0].run, denoise_runs(runs, {}, settings)
 
     def _run(self, settings: Settings, *, correct: bool) -> Run:

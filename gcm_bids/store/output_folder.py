@@ -30,6 +30,7 @@ _IGNORED = (
     "*_contrast-*",
     "*_statmap.*",
     "*_relmat.*",
+    "*_qc.*",
 )
 
 

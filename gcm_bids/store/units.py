@@ -96,6 +96,8 @@ def describe_unit(
             name for name in METHODS[method].all_options if "cond" in entities or not name.startswith("condition")
         ]
         names = [name for name in (*names, "space") if name != "atlas" or "seed" not in entities]
+    if "seed" in entities and METHODS[method].needs != "diffusion" and not {"sub", "contrast"} <= record.keys():
+        names.append("labels")
     return Unit(
         Method=method,
         Entities=entities,

@@ -43,4 +43,4 @@ def run(effort: Effort) -> Evidence:
         "Crossing fibres, half of all, are under-represented (voxels of 1, 2, 4, 8)", measured, max(shares) < 0.5
     )
     yield Finding("With one step for all, coarser voxels make that worse", measured, shares[-1] < shares[0])
-    yield Picture({"desc": "chiasm"}, style.to_png(figure), "Streamlines from one nerve, over FA.")
+    yield Picture({"desc": "chiasm"}, figure, "Streamlines from one nerve, over FA.")

@@ -51,6 +51,4 @@ def run(effort: Effort) -> Evidence:
         series_of(instantaneous, 3),
         bool((np.diff(instantaneous) > 0).all()),
     )
-    yield Picture(
-        {"desc": "levels"}, style.to_png(figure), "Figure 2 of the paper: one run at each level, and the mean terms."
-    )
+    yield Picture({"desc": "levels"}, figure, "Figure 2 of the paper: one run at each level, and the mean terms.")

@@ -109,7 +109,7 @@ def run(effort: Effort) -> Evidence:
     panels[0, 2].legend()
     panels[1, 2].set_axis_off()
     panels[1, 2].legend(*panels[0, 0].get_legend_handles_labels(), loc="center left")
-    yield Picture({"desc": "grid"}, style.to_png(figure), "Figures 2, 3 and 5 of the paper, at TR 1.28 s.")
+    yield Picture({"desc": "grid"}, figure, "Figures 2, 3 and 5 of the paper, at TR 1.28 s.")
 
 
 def _measure(runs: Array, *, conditional: bool = False) -> Array:

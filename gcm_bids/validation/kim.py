@@ -89,7 +89,7 @@ def run(effort: Effort) -> Evidence:
     right.set(xlabel="voxels analysed", ylabel="z")
     for axes in figure.axes:
         axes.legend()
-    yield Picture({"desc": "sets"}, style.to_png(figure), "Figures 2, 4 and 5 of the paper, on a thinner grid.")
+    yield Picture({"desc": "sets"}, figure, "Figures 2, 4 and 5 of the paper, on a thinner grid.")
 
 
 def _trials(

@@ -126,4 +126,4 @@ def run(effort: Effort, random_seed: int = 17) -> Evidence:
         axes.hist(np.hstack(each)[0], 15, color=style.LEADS if name == "reslag" else style.GREY)
         axes.axvline(0, color="black", linewidth=0.8)
         axes.set(title=name, xlabel="group t; the true direction is positive", ylabel="studies")
-    yield Picture({"desc": "power"}, style.to_png(figure), "The target's early response reverses trgc, and not reslag.")
+    yield Picture({"desc": "power"}, figure, "The target's early response reverses trgc, and not reslag.")

@@ -65,6 +65,4 @@ def run(effort: Effort) -> Evidence:
         axes.axvline(0, color="black", linewidth=0.8)
         axes.set(title=title, xlabel="← y leads      x leads →", ylabel="runs")
         axes.legend()
-    yield Picture(
-        {"desc": "noise"}, style.to_png(figure), "Unequal noise shifts dgc towards the cleaner series; trgc stays put."
-    )
+    yield Picture({"desc": "noise"}, figure, "Unequal noise shifts dgc towards the cleaner series; trgc stays put.")

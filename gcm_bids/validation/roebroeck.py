@@ -53,7 +53,7 @@ def run(effort: Effort) -> Evidence:
             axes.hist(values, np.linspace(-0.2, 0.5, 70), color=colour, alpha=0.7, label=label)
         axes.set(title=f"TR {tr:g} s", xlabel="x→y minus y→x", ylabel="runs")
         axes.legend()
-    yield Picture({"desc": "differences"}, style.to_png(figure), "Figure 2C and D of the chapter, at D = 50 ms.")
+    yield Picture({"desc": "differences"}, figure, "Figure 2C and D of the chapter, at D = 50 ms.")
     yield from _power_surfaces(effort.runs(1000, 80))
 
 
@@ -113,4 +113,4 @@ def _power_surfaces(n_runs: int) -> Evidence:
         axes.set(title=f"I = {strength:g}", xlabel="TR (s)", ylim=(0, 1.05), xticks=_TRS)
     figure.axes[0].set(ylabel="power")
     axes.legend()
-    yield Picture({"desc": "power"}, style.to_png(figure), "Figure 3 of the chapter, on a thinner grid.")
+    yield Picture({"desc": "power"}, figure, "Figure 3 of the chapter, on a thinner grid.")

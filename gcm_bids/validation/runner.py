@@ -6,6 +6,7 @@ from pathlib import Path
 
 from gcm_bids.io.atomic import write_bytes, write_text
 from gcm_bids.io.tables import encode_table
+from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Block, Heading, Listing, Picture
 from gcm_bids.reports.page import render
 from gcm_bids.validation.findings import Effort, Finding
@@ -23,11 +24,13 @@ def validate(studies: Sequence[str], out_dir: Path, effort: Effort) -> Iterator[
     rows = []
     for name in studies:
         module = import_module(f"gcm_bids.validation.{name}")
-        evidence = list(module.run(effort))
+        with style.applied():
+            evidence = list(module.run(effort))
         findings = [item for item in evidence if isinstance(item, Finding)]
         pictures = [item for item in evidence if isinstance(item, Picture)]
         for picture in pictures:
-            write_bytes(out_dir / f"{name}-{picture.entities['desc']}.png", picture.png)
+            for extension, content in picture.files.items():
+                write_bytes(out_dir / f"{name}-{picture.entities['desc']}{extension}", content)
         blocks += [Heading(str(module.__doc__)), Listing(HEADER, list(map(as_row, findings))), *pictures]
         rows += [[name, *as_row(finding)] for finding in findings]
         yield str(module.__doc__), findings

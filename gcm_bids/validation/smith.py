@@ -44,4 +44,4 @@ def run(effort: Effort) -> Evidence:
         for axes, values, title in ((above, truth, f"source {name}"), (below, estimate, "its component")):
             axes.imshow(values.reshape(_SIDE, _SIDE), cmap=style.UNSIGNED, vmin=0)
             axes.set(title=title, xticks=[], yticks=[])
-    yield Picture({"desc": "sources"}, style.to_png(figure), "A drives B and D, B drives C, and E is on its own.")
+    yield Picture({"desc": "sources"}, figure, "A drives B and D, B drives C, and E is on its own.")

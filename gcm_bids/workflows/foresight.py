@@ -5,8 +5,10 @@ from pathlib import Path
 
 from gcm_bids import notes
 from gcm_bids.errors import DataError, concerning
+from gcm_bids.inputs.anatomy import find_anatomy
 from gcm_bids.inputs.atlas import is_stack, read_components, read_regions
 from gcm_bids.inputs.bold import brain_grid
+from gcm_bids.inputs.builtin_atlases import region_names, require_fit
 from gcm_bids.inputs.diffusion import Dwi
 from gcm_bids.inputs.places import members_of
 from gcm_bids.inputs.scan import Scan
@@ -17,8 +19,9 @@ from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.grid import Grid
 from gcm_bids.registry import MAP_METHODS
 from gcm_bids.settings import Settings
+from gcm_bids.settings.atlases import ATLASES
 from gcm_bids.settings.resources import require_memory
-from gcm_bids.settings.seeds import Region
+from gcm_bids.settings.seeds import AtlasRegion, Region
 from gcm_bids.steps.reading import read_run
 from gcm_bids.steps.repeats import without_repeats
 from gcm_bids.store.records import find_records
@@ -41,11 +44,17 @@ def check_scan(
     for run in scan.runs[1:]:
         if run.mask != first.mask and run.mask and run.is_grid:
             brain_grid(run)
+    if settings.built_in_atlas:
+        with concerning("--atlas: "):
+            require_fit(settings.built_in_atlas, scan.space, geometry)
+        n_regions = len(region_names(settings.built_in_atlas))
     if atlas:
         require_image(atlas)
         with concerning("--atlas: "):
             check_space(atlas, scan.space, subject, geometry)
     with notes.collecting() as made:
+        if settings.labels:
+            find_anatomy(settings.labels, geometry, scan.space, subject)
         if atlas:
             n_regions = len((read_components if is_stack(atlas) else read_regions)(atlas, geometry))
         require_room(geometry.n_columns, n_regions, sum(run.shape[-1] for run in scan.runs), settings, geometry.is_grid)
@@ -80,6 +89,9 @@ def check_diffusion_seeds(dwi: Dwi, settings: Settings) -> None:
     mapped = {name for record in find_records(settings.out_dir, f"sub-{subject}") for name in record.seeds}
     for spec in settings.seed:
         place = place_for(subject, spec.place)
+        if isinstance(place, AtlasRegion) and "gcm" not in settings.method and spec.name not in mapped:
+            with concerning(f"Seed {spec.name}: "):
+                require_fit(ATLASES[place.atlas], dwi.entities.get("space", ""), Grid.of(open_volumes(dwi.files[0])))
         if isinstance(place, Region) and "gcm" not in settings.method and spec.name not in mapped:
             with concerning(f"Seed {spec.name}: "), notes.collecting() as made:
                 grid = Grid.of(open_volumes(dwi.files[0]))

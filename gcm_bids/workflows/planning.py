@@ -15,6 +15,7 @@ from gcm_bids.inputs.bold import expected_geometry
 from gcm_bids.inputs.dataset import Dataset
 from gcm_bids.inputs.diffusion import Dwi, find_dwi_files, inspect_dwi
 from gcm_bids.inputs.discovery import Candidates, Finder
+from gcm_bids.inputs.provenance import describe_software, describe_space
 from gcm_bids.inputs.region_facts import series_atlas_files
 from gcm_bids.inputs.regional import settle_input
 from gcm_bids.inputs.scan import Scan, file_stamp, inspect_scan
@@ -143,13 +144,13 @@ def _plan_scan(plan: SubjectPlan, finder: Finder, candidates: Candidates, settin
     with notes.collecting() as made:
         space, runs = finder.runs(candidates)
         plan.selected += [run.bold for run in runs]
+        describe_software(finder.dataset)
         scan = inspect_scan(finder.dataset, candidates.entities, space, runs, settings)
         geometry = expected_geometry(scan.runs[0])
+        describe_space(scan.space, geometry, settings.series_atlas)
         seeds = plan_seeds(scan, geometry, settings)
         _check_events(scan, settings)
-        atlas = (
-            for_subject(settings.atlas, scan.entities["sub"]) if settings.atlas and not settings.series_atlas else None
-        )
+        atlas = for_subject(settings.atlas_pattern, scan.entities["sub"]) if settings.atlas_pattern else None
         check_scan(scan, geometry, seeds, atlas, settings)
     with notes.collecting():
         files = series_atlas_files(scan.runs[0].files.bold, settings.series_atlas) if settings.series_atlas else []

@@ -50,9 +50,9 @@ def of_scan(scan: Scan, seeds: Sequence[SeedPlan], atlas_stamp: object, settings
 
 def _atlas_content(settings: Settings) -> dict[str, str]:
     """A group ICA that is made again has the same path, and other components under the same names."""
-    if not settings.atlas or settings.series_atlas or "{subject}" in settings.atlas:
+    if not settings.atlas_pattern or "{subject}" in settings.atlas_pattern:
         return {}
-    content = b"".join(path.read_bytes() for path in both_hemispheres(Path(settings.atlas)))
+    content = b"".join(path.read_bytes() for path in both_hemispheres(Path(settings.atlas_pattern)))
     return {"atlas": hashlib.sha256(content).hexdigest()[:8]}
 
 

@@ -46,6 +46,11 @@ def test_the_demo_finds_the_planted_chain_and_sees_through_the_decoy(gcm_tools, 
     assert verdicts(out, "dgc") == PLANTED | {"seed": ("unconfirmed", 1)}
     assert verdicts(out, "reslag") == PLANTED | {"seed": None, "decoy": None}
     assert "2 clusters beyond latency (leads the seed: 1; follows the seed: 1)" in (out / "group.html").read_text()
+    assert re.search(
+        r"In 16 subjects, the left pericalcarine cortex \(peak at .*? led the seed “peak” in "
+        r"the right fusiform gyrus, and the right precentral gyrus \(peak .*? followed the seed. Regional latencies",
+        (out / "group.html").read_text(),
+    )
     assert set(load_table(out / "sub-01", "*meas-trgc_clusters.tsv").verdict) == {"lag"}
     for page in ("group.html", "sub-01.html"):
         assert not re.search(r"\bconfirm", (out / page).read_text())

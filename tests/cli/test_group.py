@@ -238,7 +238,7 @@ def test_a_contrast_that_some_subjects_were_given_is_tested(gcm, bids, out):
     gcm(bids, out, "participant", *options, "01")
     gcm(bids, out, "participant", *options, "02", "--contrast", "face-house")
     gcm(bids, out, "group", "--participant-label", "01", "02", "--no-report")
-    assert load_json(out / "group", "*facevshouse_meas-dgc_stat-t*.json")["Subjects"] == ["01", "02"]
+    assert load_json(out / "group", "*facevshouse_meas-dgc_stat-t_*.json")["Subjects"] == ["01", "02"]
 
 
 def test_a_difference_between_fits_of_two_orders_earns_a_warning(gcm, bids, out, rng):

@@ -69,8 +69,8 @@ def test_links_regions_and_networks_over_subjects(gcm, study, bids, out):
     assert list(nodes)[:4] == ["name", "latency", "outflow", "inflow"]
     assert_allclose(nodes.inflow, np.nanmean(flow, axis=(0, 1)), atol=1e-6)
     assert_allclose(nodes.net_trgc_t, stats.ttest_1samp(np.nanmean(trgc, axis=2), 0).statistic, rtol=1e-4)
-    assert ((nodes.outflow_t > 0) & (nodes.outflow_pfwe < 0.05))[:4].all()
-    assert ((nodes.inflow_t > 0) & (nodes.inflow_pfwe < 0.05))[8:].all()
+    assert ((nodes.outflow_rank > 0) & (nodes.outflow_pfwe < 0.05))[:4].all()
+    assert ((nodes.inflow_rank > 0) & (nodes.inflow_pfwe < 0.05))[8:].all()
 
     def by_network(measure, stat):
         return ds.load_table(group, f"*seg-A_meas-{measure}_stat-{stat}_desc-networks_relmat.tsv", index_col=0)
@@ -90,7 +90,7 @@ def test_another_column_of_the_atlas_can_group_the_regions(gcm, study, bids, out
     assert "It had: network, lobe." in gcm(bids, out, "group", *QUICK, "--network-column", "color", expect=65)
 
 
-@pytest.mark.parametrize("tail", ["both", "pos"])
+@pytest.mark.parametrize("tail", ["both", "neg"])
 def test_the_network_based_statistic(gcm, study, bids, out, tail):
     gcm(bids, out, "group", "--n-perm", 300, "--cluster-threshold", 3.5, "--tfce", "--tail", tail)
     ends, rng = np.argwhere(np.triu(np.ones((12, 12)), 1)), np.random.default_rng(0)
@@ -115,6 +115,8 @@ def test_an_f_test_of_links(gcm, study, bids, out):
     assert np.nanmin(matrix(out / "group", "dgc", "effect", "*A_contrast-doseGroups_")) > 0
     links = ds.load_table(out / "group", "*A_contrast-doseGroups_links.tsv")
     assert len(links) == len({frozenset(pair) for pair in zip(links.source, links.target, strict=True)}) > 0
+    values = ds.load_table(out / "group", "*A_contrast-doseGroups_meas-trgc_subjects.tsv").groupby("dose").subnetwork_1
+    assert np.ptp(values.mean()) > 4 * values.std().max()
     assert "inflow_F" in ds.load_table(out / "group", "*nodes.tsv")
     assert "<th>Between</th>" in (out / "group.html").read_text()
 

@@ -1,6 +1,7 @@
 """Motion, several groups, blocks, small volumes and several seeds, through the command."""
 
 import shutil
+from itertools import product
 
 import numpy as np
 import pytest
@@ -72,6 +73,16 @@ def test_groups_that_differ_in_motion_are_warned_of(gcm, bids, out):
     assert "motion" not in gcm(bids, out, "group", "--group-column", "group", "--covariates", "mean_fd", *QUICK)
 
 
+def test_sessions_that_differ_in_motion_are_warned_of(gcm, tmp_path):
+    for number, (session, more) in product(range(4), [("pre", 0), ("post", 0.2)]):
+        confounds = ds.confound_table() | {"framewise_displacement": [0.1 + more * (1 + number / 10)] * 160}
+        ds.preprocessed_run(
+            tmp_path / "b", f"sub-{number}_ses-{session}_task-a", ds.chain(number + int(50 * more)), confounds=confounds
+        )
+    gcm(tmp_path / "b", tmp_path / "o", "participant", *ds.QUICK)
+    assert "(post minus pre: +0.23 mm" in gcm(tmp_path / "b", tmp_path / "o", "group", "--contrast", "post-pre", *QUICK)
+
+
 def test_a_result_that_follows_motion_and_an_outlier_are_warned_of(gcm, bids, out):
     text = gcm(bids, out, "group", *QUICK)
     assert "head motion" not in text
@@ -108,7 +119,7 @@ def test_three_groups_get_an_f_test(gcm, bids, out):
 
 def test_unequal_variances(gcm, bids, out):
     options = "--group-column", "group", "--unequal-variances", "--participant-label", *LABELS[1:]
-    assert "gives their differences no p" in gcm(bids, out, "group", *options, "--n-perm", 200)
+    assert "their differences get no p" in gcm(bids, out, "group", *options, "--n-perm", 200)
     welch = stats.ttest_ind(subject_maps(out)[1::2], subject_maps(out)[2::2], equal_var=False)
     assert_allclose(load_map(out / "group", "trgc", "t"), welch.statistic, rtol=1e-3, atol=1e-5)
     assert_allclose(load_map(out / "group", "trgc", "pparam"), welch.pvalue, rtol=1e-3)
@@ -140,9 +151,13 @@ def test_a_small_volume(gcm, bids, out, tmp_path):
     assert_allclose(p[inside], expected.p_fwe, rtol=1e-6)
     assert (p[~inside] == 1).all()
     assert "144 voxels within front.nii.gz" in (out / "group.html").read_text()
+    gcm(bids, out, "group", "--ancova", "--group-column", "group", *QUICK)
+    whole = load_map(out / "group", "trgc", "t", "*contrast*")
+    gcm(bids, out, "group", "--ancova", "--group-column", "group", "--mask", mask, *QUICK)
+    assert_allclose(load_map(out / "group", "trgc", "t", "*contrast*"), whole * inside, atol=1e-5)
     ds.save_image(mask, (~inside).astype(np.uint8))
     gcm(bids, out, "group", "--mask", mask, *QUICK)
-    assert (load_map(out / "group", "trgc", "pfwe")[inside] == 1).all()
+    assert (load_map(out / "group", "trgc", "pfwe", "*seed-S_")[inside] == 1).all()
     assert "does not use a --mask with {subject}" in gcm(bids, out, "group", "--mask", "{subject}.nii", *QUICK)
     assert "--mask: " in gcm(bids, out, "group", "--mask", tmp_path / "gone.nii", expect=66)
 

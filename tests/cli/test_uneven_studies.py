@@ -57,7 +57,7 @@ def test_both_levels_can_share_the_flags_of_two_groups_and_a_rare_seed_is_skippe
     gcm(bids, out, "participant", *ds.SEED_OPTION, *flags)
     gcm(bids, out, "participant", *ds.SEED_OPTION, "--seed", "T=4,0,0", *flags, "--participant-label", "0", "1")
     assert "Not tested: seed-T" in gcm(bids, out, "group", *flags)
-    assert len(load_json(out / "group", "*illvswell_meas-dgc_stat-t*.json")["Subjects"]) == 4
+    assert len(load_json(out / "group", "*illvswell_meas-dgc_stat-t_*.json")["Subjects"]) == 4
 
 
 def test_a_failure_in_another_space_leaves_nobody_out(gcm, bids, out):

@@ -92,7 +92,7 @@ def test_a_family_counts_once(rng):
     means = np.array([maps[family == each].mean(axis=0) for each in range(6)])
     for tested, expected in (
         (None, stats.ttest_1samp(means, 0)),
-        (("group", 1.0 * (family < 3)), stats.ttest_ind(means[:3], means[3:])),
+        (("group", 1.0 * (family < 3)), stats.ttest_ind(means[:3], means[3:], equal_var=False)),
     ):
         design, interval = Design.build(11, tested, {}, blocks=family), expected.confidence_interval()
         t, p, margin = parametric_test(maps, design, "both")
@@ -101,11 +101,16 @@ def test_a_family_counts_once(rng):
         Design.build(11, ("group", 1.0 * (family < 3)), {}, blocks=family < 3)
 
 
+def test_groups_of_one_size_tie_in_an_f_test(rng):
+    design, maps = Design.build(6, ("group", indicators(np.arange(6) // 2)), {}), np.c_[[0, 0.1, 5, 5.1, 9, 9.1]]
+    assert group_test(maps, design, 1000, "both", rng).p_fwe == pytest.approx(design.smallest_p(1000, "both"))
+
+
 def test_designs_that_cannot_be_tested_say_why():
     group = ("group", np.arange(20) < 10)
     with pytest.raises(ValueError, match="need 10 subjects on average"):
         Design.build(20, group, {}, blocks=np.arange(20) % 10, unequal_variances=True)
-    with pytest.raises(ValueError, match="at least 3 subjects for a variance"):
+    with pytest.raises(ValueError, match="at least 3 subjects for its own variance"):
         Design.build(20, ("group", np.arange(20) < 2), {}, unequal_variances=True)
     with pytest.raises(ValueError, match="do not determine the effect of group"):
         Design.build(9, ("group", indicators(np.arange(9) // 3)), {}, blocks=np.arange(9) < 6)
@@ -128,7 +133,7 @@ def null_study(rng, name, is_adjusted=True):
     """Maps without an effect, and their design, with or without the option that they call for."""
     sizes = {"F": [8, 14, 10], "F, unequal": [10, 30, 20], "unequal": [10, 30], "unequal, reversed": [30, 10]}
     groups = np.repeat(range(len(own := sizes.get(name, [20, 20]))), own)
-    is_skewed = "unequal" not in name  # flipping signs needs symmetry
+    is_skewed = "unequal" not in name and "singles" not in name  # flipping signs needs symmetry
     maps, blocks, n = noise(rng, len(groups), is_skewed), None, len(groups)
     age = groups + rng.standard_normal(n)
     if "unequal" in name:
@@ -137,8 +142,8 @@ def null_study(rng, name, is_adjusted=True):
         blocks = np.repeat([0, 1, 2, 0, 1, 2], [12, 5, 3, 3, 5, 12])
         maps = maps * np.array([1, 1.5, 2])[blocks, None] ** ("unequal" not in name) + 2 * noise(rng, 3)[blocks]
     if "families" in name:
-        blocks = np.repeat(range(16), [1, 2, 3, 4] * 4)
-        maps += noise(rng, 16, is_skewed)[blocks]
+        blocks = np.repeat(range(28), [1] * 20 + [2, 3] * 4) if "singles" in name else np.arange(n) // 4
+        maps += 0.5 * noise(rng, 28, is_skewed)[blocks]
     tested, nuisance = ("group", indicators(groups)), {"age": age} if name in ("F", "sites", "F, unequal") else {}
     options = {"blocks": blocks, "unequal_variances": "unequal" in name} if is_adjusted else {}
     return maps + 2 * age[:, None] * len(nuisance), Design.build(n, tested, nuisance, **options)
@@ -150,7 +155,7 @@ def rejections(rng, name, n_studies, is_adjusted=True):
 
 
 STUDIES = ["F", "unequal", "sites", "families"]
-FURTHER = ["unequal, reversed", "F, unequal", "sites, unequal", "families, unequal"]
+FURTHER = ["unequal, reversed", "F, unequal", "sites, unequal", "families, singles"]
 
 
 @pytest.mark.parametrize("name", STUDIES)

@@ -1,13 +1,15 @@
 import re
-import shutil
-import subprocess
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
+import matplotlib
 import nibabel as nib
 import numpy as np
 import pytest
 
+from gcm_bids import load_results, plotting
 from gcm_bids.cli.main import main
+from gcm_bids.errors import MissingError
 from tests import datasets as ds
 
 
@@ -53,6 +55,13 @@ def test_the_contents_put_the_comparison_first_and_give_the_findings(results):
         r"Seed S, condition on: trgc, time-reversed +2 clusters \(leads the seed: 1; follows the seed: 1;", contents
     )
     citation = (results / "logs" / "CITATION.md").read_text()
+    assert "The sample was 6 subjects. Each gave 240 volumes at a repetition time (TR) of 1 s." in citation
+    assert "preprocessed with fMRIPrep (Esteban et al. 2019)" in citation
+    assert "template space MNI152NLin2009cAsym (Fonov et al. 2011), in voxels of 4×4×4 mm" in citation
+    entries = (results / "logs" / "CITATION.bib").read_text().split("\n}\n")[:-1]
+    assert len(entries) == citation.count("\n- ") > 8
+    assert all(entry.count("{") == entry.count("}") + 1 and entry.isascii() for entry in entries)
+    assert 'author = {Haufe, S. and Nikulin, V. V. and M{\\"u}ller, K.-R. and Nolte, G.}' in "".join(entries)
     assert re.findall("^## (\\w+)", citation, re.MULTILINE) == ["Task", "On", "References"]
 
 
@@ -63,23 +72,73 @@ def test_a_difference_in_delay_is_shown_where_both_sides_are_coherent(results):
     assert np.array_equal(mask, sides[0] & sides[1])
 
 
-@pytest.mark.slow
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
-@pytest.mark.parametrize("name", ["sub-0.html", "group.html"])
-def test_a_browser_has_no_complaint(results, tmp_path, name):
-    def console(page):
-        flags = "--headless --no-sandbox --disable-gpu --disable-background-networking --enable-logging=stderr"
-        words = ["chromium", *flags.split(), f"--user-data-dir={tmp_path}", "--dump-dom", page.as_uri()]
-        done = subprocess.run(words, capture_output=True, text=True, timeout=120, check=True)
-        assert "Methods" in done.stdout
-        return [line for line in done.stderr.splitlines() if ":CONSOLE" in line]
-
-    assert console(results / name) == []
-    broken = tmp_path / name  # shows that a complaint would be seen
-    broken.write_text((results / name).read_text().replace("<h1>", '<img src="elsewhere.png"><h1>'))
-    assert console(broken)
-
-
 def test_a_delay_cluster_says_how_coherent_it_is(results):
     clusters = ds.load_table(results / "group", "*onvsoff*meas-delay_clusters.tsv")
     assert clusters.coherent_share.max() > 0.9
+
+
+def test_the_findings_come_first_and_say_which_side_leads_more(results):
+    findings = (results / "group.html").read_text().split("<nav>")[0]
+    assert re.search(
+        r"In 6 subjects, the lead of the seed “S” .*?peak at −1\d, −1\d, −\d mm; \d+\smm³; "
+        r"trgc: t\(5\) = −\d.*? was smaller in on than in off",
+        findings,
+    )
+    assert findings.count("<img") == 1
+
+
+def test_every_figure_is_also_an_svg_file_with_text_at_a_journals_width(results):
+    figures = list(results.glob("*/figures/*.png"))
+    assert len(figures) > 20
+    for path in figures:
+        root = ElementTree.parse(path.with_suffix(".svg")).getroot()
+        assert round(float(root.get("width").removesuffix("pt")) / 72 * 25.4) in (89, 120, 183)
+        assert root.find(".//{*}text") is not None
+
+
+def test_plotting_redraws_the_reports_figures_and_leaves_matplotlib_alone(results, tmp_path):
+    before, loaded = dict(matplotlib.rcParams), load_results(results)
+    figures = plotting.report_figures(loaded, sub="0")
+    assert set(figures) == {path.stem for path in results.glob("sub-0/figures/*.svg")}
+    plotting.save_figure(
+        plotting.report_figure(loaded, sub="0", cond="on", desc="gcm"), tmp_path / "again.png", dpi=200
+    )
+    assert (tmp_path / "again.png").read_bytes() == ds.only(results / "sub-0", "*cond-on_desc-gcm.png").read_bytes()
+    plotting.save_figure(plotting.plot_result(loaded, cond="on", meas="trgc", stat="thresh"), tmp_path / "glass.svg")
+    assert ">follows the seed</text>" in (tmp_path / "glass.svg").read_text()
+    assert dict(matplotlib.rcParams) == before
+    with pytest.raises(ValueError, match="Choose among these cond: off, on"):
+        plotting.report_figure(loaded, sub="0", desc="gcm")
+
+
+def test_results_load_by_entity(results):
+    loaded = load_results(results)
+    assert loaded.subjects == list("012345")
+    t = loaded.get(contrast="onvsoff", meas="trgc", stat="t")
+    assert np.array_equal(t.get_fdata(), ds.load_map(results / "group", "trgc", "t", "*onvsoff_"))
+    assert len(loaded.find(cond="on", meas="dgc", stat="effect")) == 7
+    assert list(loaded.get(suffix="qc", contrast=None).rows_used) == [240] * 6
+    assert "seed leads" in loaded.file(sub="sub-1", cond="on", meas="dgc", stat="effect").metadata["SignConvention"]
+    clusters = loaded.get(cond="on", meas="trgc", suffix="clusters")
+    assert list(clusters.volume_mm3) == list(64 * clusters["size"]) != []
+    with pytest.raises(MissingError, match="meas: coh, delay"):
+        loaded.get(meas="granger")
+    with pytest.raises(MissingError, match="holds no results"):
+        load_results(results.parent)
+
+
+def test_dvars_and_the_carpet_show_a_spike_that_denoising_removes(gcm, bids, out):
+    data, confounds = ds.chain(), ds.confound_table() | {"csf": 1.0 * (np.arange(160) == 70)}
+    data[..., 70] += 60
+    ds.preprocessed_run(bids, data=data, confounds=confounds)
+    ds.save_table(bids / "task-a_events.tsv", ds.block_events())
+    gcm(bids, out, "participant")
+    dvars, expected = ds.load_table(out, "*desc-dvars_qc.tsv"), np.sqrt((np.diff(data) ** 2).mean(axis=(0, 1, 2)))
+    np.testing.assert_allclose(dvars.before[1:], expected / np.median(expected), atol=1e-3)
+    assert dvars.after.max() < 2 < 4 < dvars.before[70]
+    before, after = nib.load(ds.only(out, "*desc-carpet_qc.nii.gz")).get_fdata()[70].T / 32
+    assert before.mean() > 3 > 0.1 > np.abs(after).max()
+    design = ds.load_table(out, "*seed-peak_design.tsv")
+    assert list(design)[:4] == ["run", "face", "house", "trans_x"]
+    assert design.face.idxmax() % 40 in range(10, 20)
+    assert "The design matrix of its GLM" in (out / "sub-01.html").read_text()

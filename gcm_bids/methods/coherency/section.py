@@ -12,6 +12,7 @@ from gcm_bids.reports.brain import Layer, View
 from gcm_bids.reports.charts import draw_null
 from gcm_bids.reports.clusters import cluster_finding, cluster_listing, peaks, read_clusters
 from gcm_bids.reports.data import around_seed
+from gcm_bids.reports.overview import subject_findings
 from gcm_bids.reports.verdicts import subject_repeatability
 from gcm_bids.store.records import Record
 
@@ -27,6 +28,7 @@ def section(record: Record) -> Iterator[Block]:
             f"Coherency. {title_of(entities)}",
             cluster_finding(clusters) if clusters else "No delay is both significant and precise",
         )
+        yield subject_findings(view, entities, "delay")
         yield Paragraph(f"{summary['RowsUsed']:,} volumes in windows of {summary['WindowLength']}.")
         layers = [
             Layer("Coherence, significant", record.statmap(entities, "coh", "thresh"), None, 1, is_thresholded=True),
@@ -39,7 +41,7 @@ def section(record: Record) -> Iterator[Block]:
             layers.insert(0, Layer("Plain coherence, for comparison", plain, None, 1, is_thresholded=True))
         yield Picture(
             entities | {"desc": "coherency"},
-            view.png(layers),
+            view.figure(layers),
             f"Significant means q < {record.settings['fdr']:g}, and precise a 95 % interval within "
             f"±{record.settings['delay_precision']:g} s.",
         )
@@ -51,8 +53,8 @@ def section(record: Record) -> Iterator[Block]:
 def _evidence(view: View, summary: CoherencySummary) -> Iterator[Block]:
     record, entities = view.record, summary["Entities"]
     is_coherent, delay = record.statmap(entities, "coh", "thresh") > 0, record.statmap(entities, "delay", "effect")
-    png = view.png([Layer("Delay (s)", delay * is_coherent, is_thresholded=True)])
-    yield Picture(entities | {"desc": "coherencyall"}, png, "Wherever the coherence is significant.")
+    figure = view.figure([Layer("Delay (s)", delay * is_coherent, is_thresholded=True)])
+    yield Picture(entities | {"desc": "coherencyall"}, figure, "Wherever the coherence is significant.")
     compared = bool(record.has_statmap(entities, "dgc") and is_coherent.sum() >= _LEAST_POINTS)
     figure, (first, *second) = style.new_panels([4.3] * (1 + compared))
     draw_null(first, summary["Histograms"], "coherence")
@@ -68,4 +70,4 @@ def _evidence(view: View, summary: CoherencySummary) -> Iterator[Block]:
             f" dgc and delay agree in sign in {np.mean(dgc * delay[shown] > 0):.0%} of the coherent places. dgc "
             "also grows with coupling and with unequal noise; delay does not."
         )
-    yield Picture(entities | {"desc": "coherencynull"}, style.to_png(figure), caption)
+    yield Picture(entities | {"desc": "coherencynull"}, figure, caption)

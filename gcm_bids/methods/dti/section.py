@@ -38,14 +38,14 @@ def _tensors(record: Record) -> Iterator[Block]:
     yield Heading("Diffusion tensors")
     yield Picture(
         {"desc": "colourfa"},
-        style.to_png(figure),
+        figure,
         "The principal direction, scaled by FA: red is left–right, green front–back, blue up–down. The corpus callosum "
         "should be red. Eddy currents and distortion are not corrected.",
     )
     # The customary colours are the very ones that many readers cannot tell apart.
     axes_in_words = ("Left–right", "Front–back", "Up–down")
     layers = [Layer(name, fa * np.abs(part), None, 0.8) for name, part in zip(axes_in_words, v1.T, strict=True)]
-    yield Picture({"desc": "directions"}, View(record).png(layers), "The same, one direction at a time.")
+    yield Picture({"desc": "directions"}, View(record).figure(layers), "The same, one direction at a time.")
 
 
 def _tracts(record: Record) -> Iterator[Block]:
@@ -64,10 +64,12 @@ def _tracts(record: Record) -> Iterator[Block]:
         entities = {"seed": seed["Name"]}
         mask, visits = record.values("mask", entities), record.values("dwimap", entities | {"param": "visits"})
         centre = record.geometry.coordinates()[mask > 0][:1].tolist()
-        png = View(record, mask, centre).png(
+        figure = View(record, mask, centre).figure(
             [Layer(f"Streamlines from {seed['Name']}", visits, None, is_thresholded=True)]
         )
-        yield Picture(entities | {"desc": "visits"}, png, "How many pass through each voxel. They have no direction.")
+        yield Picture(
+            entities | {"desc": "visits"}, figure, "How many pass through each voxel. They have no direction."
+        )
         if seed["Reached"]:
             yield Listing(
                 ["Map", "dgc cluster", "Is a", "Streamlines that reach it"],

@@ -46,5 +46,5 @@ def fit_image(dwi: Dwi) -> Tensors:
             values,
             Description="md is in mm²/s; v1 is in world (RAS) axes",
         )
-    notes.describe("Tensors were fitted by least squares with DIPY, with no eddy or distortion correction.")
+    notes.describe("Tensors were fitted by least squares with DIPY [@dipy], with no eddy or distortion correction.")
     return Tensors(grid, elements, b0[grid.mask], results)

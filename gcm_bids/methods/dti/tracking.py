@@ -70,7 +70,7 @@ def track_seeds(tensors: Tensors, entities: Entities, settings: Settings) -> Res
         )
         notes.describe(
             "Streamlines were tracked both ways from 27 points per seed voxel by truncated tensor deflection with "
-            "Runge–Kutta steps, until FA fell under 0.15 or they turned by more than 120°."
+            "Runge–Kutta steps, until FA fell under 0.15 or they turned by more than 120° [@thesis]."
         )
     if len(regions) > 1:
         table = np.array(counts) * (1 - np.eye(len(regions)))
@@ -101,7 +101,7 @@ class _Aligned:
         if min(*self._grid.mask.shape, *self._target.mask.shape) >= _LEAST_SIDE_TO_ALIGN:
             matrix = register((self._grid, record.values("boldref", MEAN)), (self._target, tensors.b0), rigid=False)
             notes.describe(
-                "Seeds and clusters were carried to the diffusion image by an affine transform with niimath."
+                "Seeds and clusters were carried to the diffusion image by an affine transform with niimath [@niimath]."
             )
         else:
             notes.warn("The images are too small to be aligned, so their headers are trusted.")

@@ -38,7 +38,7 @@ def responses_section(record: Record) -> Iterator[Block]:
         yield Heading(f"Event-related responses. Seed {summary['Seed']}")
         yield Picture(
             entities | {"desc": "responses"},
-            style.to_png(figure),
+            figure,
             "Deconvolved responses with standard errors, of the seed and of the places with the strongest trgc of "
             "each sign, significant or not. If the events drive all three, a real source (lowest trgc) rises first, "
             "and a real target last.",

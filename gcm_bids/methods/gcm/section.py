@@ -21,9 +21,10 @@ from gcm_bids.reports.blocks import (
     title_of,
 )
 from gcm_bids.reports.brain import DIRECTION, Layer, View
-from gcm_bids.reports.charts import null_png
+from gcm_bids.reports.charts import null_figure
 from gcm_bids.reports.clusters import cluster_finding, cluster_listing, peaks, read_clusters
 from gcm_bids.reports.data import around_seed
+from gcm_bids.reports.overview import subject_findings
 from gcm_bids.reports.terms import three_terms
 from gcm_bids.reports.verdicts import STOPS_AT_LAG, latency_picture, map_verdict, subject_repeatability
 from gcm_bids.store.records import Record
@@ -41,6 +42,7 @@ def section(record: Record) -> Iterator[Block]:
         if not has_latency:
             finding = f"trgc: {cluster_finding(lags).lower()}. {finding}"
         yield Heading(f"Granger causality. {title_of(entities)}", finding)
+        yield subject_findings(view, entities, "trgc")
         yield Paragraph(f"{finding}. {share} {STOPS_AT_LAG if has_latency else ''}")
         yield Paragraph(_fit_in_words(summary, record.geometry.unit))
         layers = [
@@ -53,7 +55,7 @@ def section(record: Record) -> Iterator[Block]:
         ]
         yield Picture(
             entities | {"desc": "gcm"},
-            view.png(layers),
+            view.figure(layers),
             f"Blue leads the seed, and orange follows the seed. Significant means q < {settings['fdr']:g} and inst ≥ "
             f"{settings['inst_threshold']:g}. The seed is outlined in black.",
         )
@@ -96,11 +98,11 @@ def _evidence(view: View, summary: GcmSummary) -> Iterator[Block]:
         layers.append(Layer("reslag (s), what latencies leave", record.statmap(entities, "reslag", "effect")))
     if summary.get("SeedSkewness", 0) >= LEAST_SKEWNESS:
         layers.append(Layer("skew, a lag-free second opinion", record.statmap(entities, "skew", "effect")))
-    yield Picture(entities | {"desc": "gcmall"}, view.png(layers), "Every place, significant or not.")
+    yield Picture(entities | {"desc": "gcmall"}, view.figure(layers), "Every place, significant or not.")
     yield three_terms(view, entities)
     yield Picture(
         entities | {"desc": "null"},
-        null_png(summary["Histograms"], "dgc", summary["Checks"].get("OrderVotes")),
+        null_figure(summary["Histograms"], "dgc", summary["Checks"].get("OrderVotes")),
         "Left: where the line stands above the grey, the seed has more direction than its surrogates "
         f"({record.settings['null']}). Right: the best order among series that are coupled to the seed.",
     )
@@ -117,9 +119,9 @@ def _beside_plain(view: View, other: Record, entities: dict[str, str]) -> Pictur
         record.statmap(entities, "dgc", "effect"),
         limit=before.colours().get_clim()[1],
     )
-    png = around_seed(record, plain, peaks(read_clusters(other, plain, "dgc"))).png([before, after])
+    figure = around_seed(record, plain, peaks(read_clusters(other, plain, "dgc"))).figure([before, after])
     caption = "Plain beside conditional, on one scale. What fades may be relayed by the given series, or driven by it."
-    return Picture(entities | {"desc": "given"}, png, caption)
+    return Picture(entities | {"desc": "given"}, figure, caption)
 
 
 def _checks(checks: ModelChecks) -> Listing:

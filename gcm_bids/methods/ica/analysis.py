@@ -91,7 +91,7 @@ def _match(series: Array, recording: Recording, settings: Settings) -> Matches:
 
 def _describe(settings: Settings) -> None:
     notes.describe(
-        f"Spatial FastICA (symmetric, cubic) extracted up to {settings.n_components} components. At most {_KEPT} that "
-        "best matched each condition's convolved regressor were kept, or without events the strongest."
+        f"Symmetric spatial FastICA [@fastica] extracted up to {settings.n_components} components. At most {_KEPT} "
+        "that best matched each condition's convolved regressor were kept, or without events the strongest [@ica]."
     )
     describe_links(settings)

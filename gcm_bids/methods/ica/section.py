@@ -24,6 +24,6 @@ def section(record: Record) -> Iterator[Block]:
     yield Listing(["Condition", "Its components (correlation)"], rows)
     maps = {name: record.values("components", {"seg": "ica", "desc": name}) for name in summary["Components"]}
     layers = [Layer(name, np.where(np.abs(z) > 2.5, z, 0), DIFFERENCE, is_thresholded=True) for name, z in maps.items()]
-    yield Picture({"seg": "ica", "desc": "maps"}, View(record).png(layers), "The kept components, at |z| > 2.5.")
+    yield Picture({"seg": "ica", "desc": "maps"}, View(record).figure(layers), "The kept components, at |z| > 2.5.")
     yield links_table([summary["Links"]], "Significant links")
     yield from subject_networks(record, summaries)

@@ -25,5 +25,5 @@ def section(record: Record) -> Iterator[Block]:
         caption = (
             "The change of each coefficient for one standard deviation of the modulator. The group level tests it."
         )
-        yield Picture(entities | {"desc": "modulation"}, around_seed(record, entities).png(layers), caption)
+        yield Picture(entities | {"desc": "modulation"}, around_seed(record, entities).figure(layers), caption)
         yield from subject_repeatability(record, entities, "statmap", "modseed2vox")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -9,12 +10,14 @@ from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import concerning
 from gcm_bids.inputs.atlas import is_stack, network_label, read_components, read_regions
+from gcm_bids.inputs.builtin_atlases import built_in_regions, networks_of
 from gcm_bids.inputs.region_facts import facts_of_atlas, facts_of_series
 from gcm_bids.io.names import for_subject, spelled_out
 from gcm_bids.measures.ica import dual_regression
 from gcm_bids.methods.links import NetworkAnalysis, RegionSeries, add_regions, add_series, describe_links
 from gcm_bids.methods.network.summary import NETWORK
 from gcm_bids.model.recording import Recording, Seed
+from gcm_bids.model.regions import NETWORK_COLUMN
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import Entities, NetworkSummary
 from gcm_bids.settings import Settings
@@ -39,6 +42,15 @@ def regions_of(recording: Recording, seeds: Sequence[Seed], settings: Settings) 
         return replace(
             mean_series(recording, columns), facts=facts_of_series(recording.runs[0].path, settings.series_atlas)
         )
+    if built_in := settings.built_in_atlas:
+        notes.describe(
+            f"The regions were those of the {built_in.name} atlas [@{built_in.reference}], each by its mean."
+        )
+        columns = built_in_regions(built_in, recording.geometry)
+        facts = replace(
+            facts_of_atlas(None, columns, recording.geometry), groupings={NETWORK_COLUMN: networks_of(built_in)}
+        )
+        return replace(mean_series(recording, columns), facts=facts)
     atlas = for_subject(settings.atlas, recording.entities["sub"]) if settings.atlas else None
     if atlas and is_stack(atlas):
         components = read_components(atlas, recording.geometry)
@@ -46,6 +58,8 @@ def regions_of(recording: Recording, seeds: Sequence[Seed], settings: Settings) 
         notes.describe(f"The series of the components in {atlas.name} were found by dual regression.")
         return RegionSeries(list(components), series, recording.tr, maps)
     columns = read_regions(atlas, recording.geometry) if atlas else {seed.name: seed.columns for seed in seeds}
+    if atlas:
+        notes.describe(f"The regions were those of {Path(str(settings.atlas)).name}, each by its mean.")
     with notes.collecting():  # reading the regions has said it all
         return replace(mean_series(recording, columns), facts=facts_of_atlas(atlas, columns, recording.geometry))
 

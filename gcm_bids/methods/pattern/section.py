@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from gcm_bids.methods.pattern.summary import PATTERN, PatternSummary
 from gcm_bids.reports.blocks import Block, Folded, Heading, Listing, Paragraph, Picture, title_of
 from gcm_bids.reports.brain import Layer, View
-from gcm_bids.reports.charts import null_png
+from gcm_bids.reports.charts import null_figure
 from gcm_bids.reports.clusters import cluster_finding, cluster_listing, peaks, read_clusters
+from gcm_bids.reports.overview import subject_findings
 from gcm_bids.reports.verdicts import subject_repeatability
 from gcm_bids.store.records import Record
 
@@ -34,6 +35,7 @@ def section(record: Record) -> Iterator[Block]:
         centre = record.geometry.coordinates()[seed > 0].mean(axis=0).tolist()
         view = View(record, seed, [centre, *peaks(clusters)])
         yield Heading(f"Patterns. {title_of(entities)}", cluster_finding(clusters))
+        yield subject_findings(view, entities, "patdgc")
         yield Paragraph(
             f"{summary['SeedSeries']} seed series at order {summary['Order']}, on {summary['RowsUsed']:,} rows. "
             f"Windows left out: {summary['OverlappingWindows']} that overlap the seed, and "
@@ -48,7 +50,7 @@ def section(record: Record) -> Iterator[Block]:
         ]
         yield Picture(
             entities | {"desc": "pattern"},
-            view.png(layers),
+            view.figure(layers),
             f"Significant means q < {record.settings['fdr']:g}. A shared pattern with unequal noise also gives a "
             "patdgc, but then pattrgc is near 0.",
         )
@@ -65,7 +67,7 @@ def _evidence(view: View, summary: PatternSummary) -> Iterator[Block]:
         Layer("avgdgc, the control from window averages", record.statmap(entities, "avgdgc", "effect")),
     ]
     yield Picture(
-        entities | {"desc": "patternall"}, view.png(layers), "What the control lacks is carried by the pattern."
+        entities | {"desc": "patternall"}, view.figure(layers), "What the control lacks is carried by the pattern."
     )
-    png = null_png(summary["Histograms"], "patdgc, in standard deviations of its null")
-    yield Picture(entities | {"desc": "patternnull"}, png, "Windows of every size, scaled to one null.")
+    figure = null_figure(summary["Histograms"], "patdgc, in standard deviations of its null")
+    yield Picture(entities | {"desc": "patternnull"}, figure, "Windows of every size, scaled to one null.")

@@ -12,6 +12,7 @@ from gcm_bids.reports.brain import Layer
 from gcm_bids.reports.clusters import cluster_finding, cluster_listing, peaks, read_clusters
 from gcm_bids.reports.data import around_seed
 from gcm_bids.reports.network import plain_network
+from gcm_bids.reports.overview import subject_findings
 from gcm_bids.reports.verdicts import subject_repeatability
 from gcm_bids.store.records import Record
 
@@ -29,13 +30,15 @@ def section(record: Record) -> Iterator[Block]:
             continue
         clusters = {name: read_clusters(record, entities, name) for name in ("spectrgc", "specdgc")}
         yield Heading(f"Granger causality at {band}. {title_of(entities)}", cluster_finding(clusters["spectrgc"]))
+        view = around_seed(record, entities, peaks(clusters["spectrgc"]))
+        yield subject_findings(view, entities, "spectrgc")
         yield Paragraph(text)
         layers = [
             Layer(f"{name}, significant", record.statmap(entities, name, "thresh"), is_thresholded=True)
             for name in clusters
         ]
-        png = around_seed(record, entities, peaks(clusters["spectrgc"])).png(layers)
-        yield Picture(entities | {"desc": "spectral"}, png, f"Significant means q < {record.settings['fdr']:g}.")
+        figure = view.figure(layers)
+        yield Picture(entities | {"desc": "spectral"}, figure, f"Significant means q < {record.settings['fdr']:g}.")
         measure = "spectrgc" if clusters["spectrgc"] else "specdgc"
         yield cluster_listing(clusters[measure], f"Peak {measure}")
         if clusters[measure]:
@@ -53,4 +56,4 @@ def _spectra(record: Record, summary: SpectralSummary, measure: str, n_clusters:
             axes.plot(table.numbers("frequency")[rows], table.numbers(name)[rows], color=colour)
         axes.set(title=f"Cluster {number}", xlabel="Hz", ylabel="influence" if number == 1 else "", ylim=(0, None))
     caption = "Influence by frequency: from the seed in orange, and to the seed in blue. The band is grey."
-    return Picture(summary["Entities"] | {"desc": "spectra"}, style.to_png(figure), caption)
+    return Picture(summary["Entities"] | {"desc": "spectra"}, figure, caption)

@@ -1,0 +1,137 @@
+"""The data of a record's viewer, which templates/viewer.js shows.
+
+nilearn's viewer takes over 2 s and 5 MB for one map at 2 mm, and names no region. This one holds all maps of a record.
+"""
+
+import base64
+import gzip
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+
+from gcm_bids import notes
+from gcm_bids.core.arrays import Array
+from gcm_bids.errors import GcmError
+from gcm_bids.inference.pvalues import ALPHA
+from gcm_bids.inputs.anatomy import find_anatomy
+from gcm_bids.io.names import without
+from gcm_bids.io.tables import as_typed
+from gcm_bids.model.grid import Grid
+from gcm_bids.model.results import MEAN
+from gcm_bids.model.summaries import GROUP_TESTS, Entities
+from gcm_bids.model.surface import Surface
+from gcm_bids.registry import MEASURES
+from gcm_bids.reports import style
+from gcm_bids.reports.blocks import title_of
+from gcm_bids.reports.brain import DIRECTION, ends_of
+from gcm_bids.reports.clusters import read_clusters
+from gcm_bids.reports.cortex import cortex_pixels
+from gcm_bids.store.records import Record
+
+_MOST_PEAKS = 8
+Spread = Callable[[Array], str]
+
+
+def viewer_data(record: Record, budget: int) -> dict[str, Any] | None:
+    """Once `budget` bytes are used, further maps keep only what is significant."""
+    shown = list(_tested_maps(record))
+    if not shown or not (
+        isinstance(geometry := record.geometry, Grid) or (isinstance(geometry, Surface) and geometry.mesh)
+    ):
+        return None
+    if isinstance(geometry, Grid):
+        columns, affine = _upright(geometry)
+        mean = record.values("boldref", MEAN)
+        low, high = np.percentile(mean, [1, 99])
+        grey = np.interp((mean - low) / (high - low or 1), (0, 1), style.BRAIN_GREYS)[columns]
+    else:
+        (columns, grey), affine = (each.T[..., None] for each in cortex_pixels(geometry)), None
+
+    def spread(values: Array) -> str:
+        return _packed(np.append(values, values.dtype.type(0))[columns])
+
+    data = {
+        "shape": columns.shape,
+        "affine": affine,
+        "background": _packed(np.where(columns < 0, 0, np.round(63 * grey) * 4).astype(np.uint8)),
+        "colours": style.SIGNED_BOLD(np.linspace(0, 1, 255), bytes=True)[:, :3].tolist(),
+        **_regions(record, spread),
+    }
+    layers = []
+    for entities, statistic, values, is_significant in shown:
+        layers.append(_layer(record, entities, statistic, values, is_significant, spread, is_whole=budget > 0))
+        budget -= len(layers[-1]["values"])
+    return data | {"layers": layers}
+
+
+def _tested_maps(record: Record) -> Iterator[tuple[Entities, str, Array, Array]]:
+    """The most trusted measure of each seed first."""
+    tests = {
+        tuple((test["Entities"] | {"meas": test["Measure"]}).items()): test for test in record.summaries(GROUP_TESTS)
+    }
+    listed = [each for each in record.listed("clusters") if MEASURES[each["meas"]].title]
+    families = [without(each, "meas") for each in listed]
+    rank = {name: index for index, name in enumerate(dict.fromkeys(["reslag", *MEASURES]))}
+    for entities in sorted(listed, key=lambda each: (families.index(without(each, "meas")), rank[each["meas"]])):
+        if test := tests.get(tuple(entities.items())):
+            statistic = test.get("Statistic", "t")
+            values, p = (
+                record.values("statmap", entities | {"stat": stat}) for stat in (statistic, test["Correction"])
+            )
+            yield entities, statistic, values, p < ALPHA
+        else:
+            values, kept = (record.values("statmap", entities | {"stat": stat}) for stat in ("effect", "thresh"))
+            yield entities, entities["meas"], values, kept != 0
+
+
+def _upright(grid: Grid) -> tuple[Array, list[list[float]]]:
+    """The column of each voxel, or -1, in the brain's box with its axes to the right, front and top; and its affine."""
+    image = nib.as_closest_canonical(
+        nib.Nifti1Image(grid.unmask(np.arange(grid.n_columns, dtype=np.int32), -1), grid.affine)
+    )
+    inside = np.argwhere(np.asanyarray(image.dataobj) >= 0)
+    image = image.slicer[tuple(map(slice, inside.min(axis=0).tolist(), (inside.max(axis=0) + 1).tolist()))]
+    return np.asanyarray(image.dataobj), image.affine.tolist()
+
+
+def _regions(record: Record, spread: Spread) -> dict[str, Any]:
+    with suppress(GcmError), notes.collecting():  # the file of --labels may be gone by now
+        space, subject = record.entities.get("space", ""), record.entities.get("sub")
+        if anatomy := find_anatomy(record.settings.get("labels"), record.geometry, space, subject):
+            return {"names": ["", *anatomy.names], "regions": spread((anatomy.numbers + 1).astype("<u2"))}
+    return {"names": [""], "regions": None}
+
+
+def _layer(
+    record: Record,
+    entities: Entities,
+    statistic: str,
+    values: Array,
+    is_significant: Array,
+    spread: Spread,
+    is_whole: bool,
+) -> dict[str, Any]:
+    family, measure, step = without(entities, "meas"), entities["meas"], float(np.abs(values).max() or 1) / 127
+    # In one byte for each place: 1 where it is significant, and 2 in the seed.
+    marks = is_significant + 2 * (record.values("mask", {"seed": family["seed"]}) > 0)
+    ends = ends_of(record) if record.comparison else MEASURES[measure].ends or DIRECTION
+    return {
+        "title": f"{title_of(family)}: {MEASURES[measure].title}{'' if is_whole else ' (only what is significant)'}",
+        "statistic": statistic,
+        "ends": ends,
+        "step": step,
+        "values": spread(np.round(values * (is_significant | is_whole) / step).astype(np.int8)),
+        "marks": spread(marks.astype(np.uint8)),
+        "peaks": [
+            {"name": as_typed(cluster.get("region", "n/a")), "mm": [float(cluster[axis]) for axis in "xyz"]}
+            for cluster in read_clusters(record, family, measure)[:_MOST_PEAKS]
+            if record.geometry.is_grid
+        ],
+    }
+
+
+def _packed(volume: Array) -> str:
+    return base64.b64encode(gzip.compress(volume.tobytes("F"), 3, mtime=0)).decode()

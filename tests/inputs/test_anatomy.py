@@ -1,0 +1,146 @@
+"""Known coordinates get their names, in each space that has a built-in atlas."""
+
+import nibabel as nib
+import numpy as np
+import pytest
+from nibabel.cifti2 import BrainModelAxis
+
+from gcm_bids.inputs.anatomy import find_anatomy
+from gcm_bids.inputs.builtin_atlases import networks_of, region_names
+from gcm_bids.inputs.template import template
+from gcm_bids.model.grid import Grid
+from gcm_bids.model.meshes import N_VERTICES
+from gcm_bids.model.surface import CORTEX, Surface
+from gcm_bids.reports.references import REFERENCES
+from gcm_bids.settings.atlases import ATLASES
+from tests import datasets as ds
+
+# In the right hemisphere: Desikan's name, AAL's, and Glasser's areas around there.
+CORTEX_AT = {
+    (38, -20, 56): ("precentral gyrus", "Precentral", ("4", "3a")),
+    (38, -50, -20): ("fusiform gyrus", "Fusiform", ("FFC", "VVC")),
+    (10, -84, 5): ("pericalcarine cortex", "Calcarine", ("V1",)),
+    (6, -60, 40): ("precuneus", "Precuneus", ("7m", "31pd")),
+    (38, 8, -4): ("insula", "Insula", ("MI", "PoI2", "AAIC")),
+}
+SUBCORTEX_AT = {
+    (12, -18, 8): "thalamus",
+    (26, 2, 0): "putamen",
+    (26, -20, -16): "hippocampus",
+    (30, -66, -32): "cerebellum",
+}
+SIDES = [(-1, "left"), (1, "right")]
+
+
+def surface(mesh):
+    n = N_VERTICES[mesh]
+    left, right = (BrainModelAxis.from_surface(np.arange(n), n, name) for name in CORTEX.values())
+    thalamus = BrainModelAxis.from_mask(
+        np.ones((2, 2, 2)), "thalamus_left", nib.affines.from_matvec(2 * np.eye(3), [-12, -18, 8])
+    )
+    models = left + right + thalamus if mesh == "fsLR" else left + right
+    return Surface(np.ones(len(models), bool), models, mesh == "fsLR", mesh)
+
+
+def names(anatomy, points, sign):
+    return [anatomy.name_near([sign * x, y, z]) for x, y, z in points]
+
+
+@pytest.mark.parametrize(("sign", "side"), SIDES)
+@pytest.mark.parametrize("is_mirrored", [False, True])
+def test_mni_volumes(sign, side, is_mirrored):
+    grid = template(2)[0]
+    if is_mirrored:
+        grid = Grid(
+            grid.mask[::-1], grid.affine @ nib.affines.from_matvec(np.diag([-1, 1, 1]), [len(grid.mask) - 1, 0, 0])
+        )
+    desikan, aal = (find_anatomy(name, grid, "MNI152NLin6Asym:res-2", None) for name in (None, "AAL2"))
+    assert names(desikan, CORTEX_AT, sign) == [f"{side} {each[0]}" for each in CORTEX_AT.values()]
+    assert names(desikan, SUBCORTEX_AT, sign) == [f"{side} {name}" for name in SUBCORTEX_AT.values()]
+    assert names(aal, CORTEX_AT, sign) == [f"{side} {each[1]}" for each in CORTEX_AT.values()]
+    assert names(find_anatomy("Destrieux", grid, "MNI152", None), [(10, -84, 5)], sign) == [f"{side} S calcarine"]
+
+
+@pytest.mark.parametrize(("sign", "side"), SIDES)
+def test_surfaces(sign, side):
+    by_gyrus = [f"{side} {each[0]}" for each in CORTEX_AT.values()]
+    assert names(find_anatomy(None, surface("fsaverage"), "fsaverage5", None), CORTEX_AT, sign) == by_gyrus
+    assert names(find_anatomy("Desikan", surface("fsLR"), "fsLR", None), CORTEX_AT, sign) == by_gyrus
+    glasser = find_anatomy(None, surface("fsLR"), "fsLR", None)
+    for name, (*_, areas) in zip(names(glasser, CORTEX_AT, sign), CORTEX_AT.values(), strict=True):
+        assert name in [f"{side} area {area}" for area in areas]
+    assert glasser.name_at(len(glasser.numbers) - 1) == "left thalamus"
+
+
+def test_glasser_equals_the_public_label_file(public_data):
+    [path] = (public_data / "hcp-parcels").rglob("*Glasser*.dlabel.nii")
+    ours, theirs = (find_anatomy(labels, surface("fsLR"), "fsLR", None) for labels in (None, str(path)))
+    in_cortex = np.flatnonzero(theirs.numbers >= 0)
+    expected = [name.replace("Left_", "left area ").replace("Right_", "right area ") for name in theirs.names]
+    assert (
+        np.mean(np.array(ours.names)[ours.numbers[in_cortex]] == np.array(expected)[theirs.numbers[in_cortex]]) > 0.98
+    )
+
+
+def test_sizes_on_a_surface():
+    whole = surface("fsLR")
+    volume, area = whole.volume_and_area(np.arange(whole.n_columns))
+    assert volume == 8 * 8
+    assert 100_000 < area < 200_000  # an average surface is smoother than a brain's
+
+
+def test_no_name_is_given_in_other_spaces():
+    assert not any(
+        find_anatomy(None, template(4)[0], space, None) for space in ("", "T1w", "MNIInfant", "MNIPediatricAsym")
+    )
+
+
+def test_the_atlases_are_listed_with_their_terms(gcm_tools):
+    text = gcm_tools("atlases")
+    assert all(atlas.terms in text and REFERENCES[atlas.reference].title in text for atlas in ATLASES.values())
+    assert "Desikan: 87 regions in MNI space" in text
+    assert "left precentral gyrus\n" in gcm_tools("atlases", "desikan")
+    assert "There are: Desikan" in gcm_tools("atlases", "schaefer", expect=2)
+    assert all(len(set(region_names(atlas))) == len(region_names(atlas)) for atlas in ATLASES.values())
+    networks = networks_of(ATLASES["Glasser"])
+    assert [networks[name] for name in ("left area V1", "right area 4", "left putamen")] == [
+        "Visual",
+        "Somatomotor",
+        "Subcortex",
+    ]
+
+
+def test_built_in_atlases_serve_seeds_networks_and_names(gcm, bids, out):
+    ds.preprocessed_run(bids, data=ds.chain(0, 300))
+    seed, quick = ("--seed", "T=desikan:Left_Thalamus"), (*ds.QUICK, "--inst-threshold", 0)
+    gcm(bids, out, "participant", *seed, *quick, "--method", "gcm", "network", "--atlas", "desikan")
+    mask = nib.load(ds.only(out, "*seed-T_mask.nii.gz")).get_fdata()
+    x, y, _ = nib.affines.apply_affine(ds.AFFINE, np.argwhere(mask)).T
+    assert len(x) > 10
+    assert max(x.max(), y.max()) <= 0
+    assert {"left thalamus", "right caudate nucleus"} <= set(ds.load_table(out, "*seg-Desikan_nodes.tsv").name)
+    clusters = ds.load_table(out, "*seed-S_meas-trgc_clusters.tsv").sort_values("peak")
+    assert clusters.region.iloc[-1] == "right caudate nucleus"
+    assert list(clusters.volume_mm3) == list(64 * clusters["size"])
+    assert "(Desikan et al. 2006)" in (out / "logs" / "CITATION.md").read_text()
+    assert "other --labels" in gcm(bids, out, "participant", *quick, "--labels", "AAL2")
+    assert "right Caudate" in set(ds.load_table(out, "*seed-S_meas-trgc_clusters.tsv").region)
+    gcm(bids, out, "participant", *quick, "--labels", "none")
+    assert ds.load_table(out, "*seed-S_meas-trgc_clusters.tsv").region.isna().all()
+
+
+@pytest.mark.parametrize(
+    ("space", "options", "status", "message"),
+    [
+        ("T1w", ["--seed", "S=Desikan:left thalamus"], 65, "is in MNI space, and the data are in T1w"),
+        ("T1w", [*ds.SEED_OPTION, "--labels", "AAL2"], 65, "--labels: The built-in atlas AAL2"),
+        (ds.TEMPLATE, ["--method", "network", "--atlas", "Glasser"], 65, "one of Desikan, Destrieux, AAL2"),
+        (ds.TEMPLATE, ["--seed", "S=Desikan:thalamus"], 65, "'left thalamus' or 'right thalamus'"),
+        (ds.TEMPLATE, ["--seed", "S=Desikan:left cuneus"], 65, "holds no voxel"),
+        (ds.TEMPLATE, ["--labels", "Schaefer"], 2, "one of Desikan"),
+        (ds.TEMPLATE, [*ds.SEED_OPTION, "--labels", "gone.nii"], 66, "--labels: "),
+    ],
+)
+def test_mistakes_are_found_before_any_run_is_read(gcm, bids, out, space, options, status, message):
+    ds.preprocessed_run(bids, space=f"space-{space}")
+    assert message in gcm(bids, out, "participant", *options, "--dry-run", expect=status)
