@@ -5,7 +5,7 @@ DEMO_DIR ?= demo
 # In the default mode, a clone named gcm_bids hides the package from Python in the folder above it.
 EDITABLE := --config-settings editable_mode=compat --editable
 
-.PHONY: demo test test-slow test-seeds test-deploy validate lint bench descriptor lock
+.PHONY: demo test test-slow test-seeds test-lowest test-deploy validate lint bench descriptor lock
 
 # One stamp per set of extras, so that the demo does not wait for the test tools.
 $(VENV)/.base: setup.cfg
@@ -24,13 +24,20 @@ test: $(VENV)/.extra-test
 	$(BIN)/python -m pytest -q -n auto --dist loadfile
 
 test-slow: $(VENV)/.extra-test
-	$(BIN)/python -m pytest -q -m slow
+	$(BIN)/python -m pytest -q -n auto -m slow
 
 # Every quick test of an error rate, on ten other random seeds.
 test-seeds: $(VENV)/.extra-test
 	for seed in 1 2 3 4 5 6 7 8 9 10; do \
 		GCM_BIDS_TEST_SEED=$$seed $(BIN)/python -m pytest -q -n auto -m 'error_rate and not slow' || exit 1; \
 	done
+
+# The quick tests, with the lowest version of each requirement that setup.cfg allows.
+test-lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	sed -n 's/^    \([a-z0-9-]*\) >=/\1==/p' setup.cfg > build/lowest/versions.txt
+	build/lowest/bin/pip install --quiet --constraint build/lowest/versions.txt $(EDITABLE) '.[test]'
+	build/lowest/bin/python -m pytest -q -n auto --dist loadfile $(ONLY)
 
 # Needs root, and Debian's slurm-wlm, munge, buildah and debootstrap.
 test-deploy: $(VENV)/.extra-test

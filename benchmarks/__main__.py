@@ -8,6 +8,8 @@ BENCHMARKS = (
     "command",
     "latency",
     "group",
+    "regional",
+    "large_group",
     "granger",
     "pattern",
     "coherency",

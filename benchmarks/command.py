@@ -1,22 +1,20 @@
-"""The whole command, as users feel it: against loading the image, and as the job grows."""
+"""The whole command, as users feel it: against inflating the image, and as the job grows."""
 
 import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+from isal import igzip
 
-from benchmarks.timing import Row, costs, ellipsoid, seconds
+from benchmarks.timing import Row, command, costs, ellipsoid, seconds, watched
 from tests.datasets import confound_table, preprocessed_run
 
 SHAPE, N_TIMES, N_VOXELS = (97, 115, 97), 300, 240_000
-# Reports the command's own peak. Measured from here, it would include this process's, which a fork inherits.
-_WATCHER = "import os, subprocess, sys; print(os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)[2].ru_maxrss)"
 
 
 def write_run(root: Path, shape: tuple[int, ...], n_times: int, n_voxels: int, *, is_coupled: bool = False) -> Path:
@@ -50,28 +48,38 @@ def copy_subject(root: Path, n_subjects: int) -> None:
 def measure(
     root: Path, *options: str, n_seeds: int = 1, program: tuple[str, ...] = ("-m", "gcm_bids")
 ) -> tuple[float, float]:
-    """Seconds, and the largest process's peak in GB."""
     seeds = [f"--seed=S{number}={4 * number - 16},0,0" for number in range(n_seeds)]
     with tempfile.TemporaryDirectory() as out:
-        words = [sys.executable, "-c", _WATCHER, sys.executable, *program, root, out, "participant"]
-        start = time.perf_counter()
-        done = subprocess.run([*words, *seeds, *options], capture_output=True, text=True, check=True)
-        elapsed = time.perf_counter() - start
-        if "Error" in done.stderr:
-            raise RuntimeError(done.stderr)
-    return elapsed, int(done.stdout.split()[-1]) * (1 if sys.platform == "darwin" else 1024) / 1e9
+        return watched(*program, root, out, "participant", *seeds, *options)
+
+
+def inflate(image: Path) -> None:
+    """Into one buffer, which is quicker than keeping the result."""
+    buffer = bytearray(2**22)
+    with igzip.open(image) as file:
+        while file.readinto(buffer):
+            pass
+
+
+def report_row(root: Path, out: Path, without: float) -> Row:
+    added = seconds(lambda: command(root, out, "participant", "--seed=S0=-16,0,0"), 1) - without
+    size = (out / "sub-01.html").stat().st_size / 1e6
+    return Row("What the report adds, and its size", f"{added:.1f} s; {size:.1f} MB", "", "", "≤ 10 s; < 10 MB")
 
 
 def run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         full, small, long = (Path(folder, name) for name in ("full", "small", "long"))
         image = write_run(full, SHAPE, N_TIMES, N_VOXELS)
-        loading = seconds(lambda: np.asanyarray(nib.load(image).dataobj), 2)
+        floor = seconds(lambda: inflate(image), 2)
         one, peak = min(measure(full, "--no-report") for _ in range(2))
-        yield costs("The command: one 2 mm run of 240,000 voxels × 300 volumes", one, "nibabel's load", loading, "≤ 3×")
+        yield costs(
+            "The command: one 2 mm run of 240,000 voxels × 300 volumes", one, "isal's inflating", floor, "≤ 3.5×"
+        )
         yield Row("Its peak memory", f"{peak:.2f} GB", "", "", f"≤ {0.6 + 8e-9 * N_TIMES * N_VOXELS:.2f} GB")
-        yield Row("What the report adds", f"{measure(full)[0] - one:.1f} s", "", "", "≤ 15 s")
-        yield costs("Ten seeds", measure(full, "--no-report", n_seeds=10)[0], "one", one, "≤ 3×")
+        ten = min(measure(full, "--no-report", n_seeds=10)[0] for _ in range(2))
+        yield costs("Ten seeds", ten, "one", one, "≤ 2×")
+        yield report_row(full, Path(folder, "out"), one)
 
         write_run(small, (45, 53, 45), N_TIMES, N_VOXELS // 10)
         write_run(long, (45, 53, 45), 10 * N_TIMES, N_VOXELS // 10)

@@ -30,7 +30,9 @@ def run() -> Iterator[Row]:
         pair = np.column_stack([seed, data[:, voxel]])
         return VAR(pair).fit(1).sigma_u_mle, [AutoReg(series, 1).fit().sigma2 for series in pair.T]
 
+    first = seconds(lambda: granger_map(seed, data), 1)
     what, ours = "`granger_map`, 60,000 voxels × 500 volumes", seconds(lambda: granger_map(seed, data))
     nitime = scaled_seconds(lambda voxel: nitime_pair(seed, data[:, voxel]), 2000, N_VOXELS)
-    yield faster(what, ours, "nitime loop", nitime, "≥ 300×")
+    yield faster(what, ours, "nitime loop", nitime, "≥ 1,000×")
     yield faster(what, ours, "statsmodels loop", scaled_seconds(statsmodels_pair, 1000, N_VOXELS))
+    yield Row("Its first call in a program, which loads Numba", f"{first:.2f} s", "", "", "")

@@ -1,6 +1,5 @@
 """The group level, as its subjects grow."""
 
-import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,16 +8,18 @@ from benchmarks.command import N_VOXELS, SHAPE, write_run
 from benchmarks.timing import Row, command, costs, seconds
 
 
-def copy_results(out: Path, n_subjects: int) -> None:
-    for label in (f"{number:02d}" for number in range(2, n_subjects + 1)):
-        for path in (path for path in (out / "sub-01").rglob("*") if path.is_file()):
-            copy = out / path.relative_to(out).as_posix().replace("sub-01", f"sub-{label}")
+def copy_results(out: Path, n_subjects: int, n_distinct: int = 1) -> None:
+    """Further subjects, whose files are hard links to those of the first ones."""
+    for number in range(n_distinct, n_subjects):
+        source, label = f"{number % n_distinct + 1:02d}", f"{number + 1:02d}"
+        for path in (path for path in (out / f"sub-{source}").rglob("*") if path.is_file()):
+            copy = out / path.relative_to(out).as_posix().replace(f"sub-{source}", f"sub-{label}")
             copy.parent.mkdir(parents=True, exist_ok=True)
             if path.name.endswith("analysis.json"):
-                text = path.read_text(encoding="utf-8").replace("sub-01", f"sub-{label}")
-                copy.write_text(text.replace('"sub": "01"', f'"sub": "{label}"'), encoding="utf-8")
-            else:
-                shutil.copyfile(path, copy)
+                text = path.read_text(encoding="utf-8").replace(f"sub-{source}", f"sub-{label}")
+                copy.write_text(text.replace(f'"sub": "{source}"', f'"sub": "{label}"'), encoding="utf-8")
+            elif not copy.exists():
+                copy.hardlink_to(path)
 
 
 def run() -> Iterator[Row]:

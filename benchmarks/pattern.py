@@ -22,11 +22,12 @@ def run() -> Iterator[Row]:
     seed, cubes = np.random.default_rng(1).standard_normal((N_TIMES, 27)), Cubes(mask, 3)
     pattern_map(seed, data[:, :8], np.ones((2, 2, 2)))  # compiles, or loads the cache
     cpu = time.process_time()
-    ours = seconds(lambda: pattern_map(seed, data, mask), 1)
-    cores = (time.process_time() - cpu) / ours
+    once = seconds(lambda: pattern_map(seed, data, mask), 1)
+    cores = (time.process_time() - cpu) / once
+    ours = seconds(lambda: pattern_map(seed, data, mask))
     with threadpool_limits(1):  # the loop's small problems are slower on more
         loop = scaled_seconds(lambda k: least_squares_granger(seed, data[:, cubes.around(300 * k)]), 200, N_VOXELS)
-    yield faster("`pattern_map`, 60,000 windows × 500 volumes", ours, "least-squares loop", loop, "≥ 100×")
+    yield faster("`pattern_map`, 60,000 windows × 500 volumes", ours, "least-squares loop", loop, "≥ 300×")
     tracemalloc.start()
     pattern_map(seed, data, mask)
     peak = tracemalloc.get_traced_memory()[1] / 1e9

@@ -9,6 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+# Reports the command's own peak. Measured from here, it would include this process's, which a fork inherits.
+_WATCHER = "import os, subprocess, sys; print(os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)[2].ru_maxrss)"
+
 
 @dataclass(frozen=True)
 class Row:
@@ -45,6 +48,17 @@ def costs(what: str, ours: float, base_name: str, base: float, target: str = "")
 
 def command(*words: object) -> None:
     subprocess.run([Path(sys.executable).with_name("gcm_bids"), *map(str, words)], check=True, capture_output=True)
+
+
+def watched(*words: object) -> tuple[float, float]:
+    """The seconds that Python takes with these arguments, and its largest process's peak in GB."""
+    start = time.perf_counter()
+    line = [sys.executable, "-c", _WATCHER, sys.executable, *map(str, words)]
+    done = subprocess.run(line, capture_output=True, text=True, check=True)
+    elapsed = time.perf_counter() - start
+    if "Error" in done.stderr:
+        raise RuntimeError(done.stderr)
+    return elapsed, int(done.stdout.split()[-1]) * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def ellipsoid(shape: tuple[int, ...], n_voxels: int) -> np.ndarray:

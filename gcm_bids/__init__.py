@@ -4,7 +4,7 @@ import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Nipype asks a server for its latest version unless these are set before it is imported.
 os.environ["NIPYPE_NO_ET"] = os.environ["NO_ET"] = "1"

@@ -1,7 +1,9 @@
 """Errors that users can act on. Each message gives the cause and the remedy."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 
 class GcmError(Exception):
@@ -30,6 +32,15 @@ class OutputError(GcmError):
     """Something cannot be written."""
 
     exit_status = 73
+
+
+def require_unix() -> None:
+    """Nipype's engine imports `pwd`, which Windows lacks."""
+    if sys.platform == "win32" or not find_spec("pwd"):
+        raise GcmError(
+            "gcm_bids does not run directly on Windows. Install it inside WSL (the Windows Subsystem for Linux), "
+            "or use its container."
+        )
 
 
 @contextmanager

@@ -1,11 +1,11 @@
 import os
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import settings
 
 from gcm_bids.cli import main, tools
+from tests.datasets import PUBLIC_DATA
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -23,10 +23,9 @@ def rng():
 
 @pytest.fixture(scope="session")
 def public_data():
-    folder = Path(os.environ.get("GCM_BIDS_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not folder.is_dir():
+    if not PUBLIC_DATA.is_dir():
         pytest.skip("the public test data are absent; point GCM_BIDS_TEST_DATA at them")
-    return folder
+    return PUBLIC_DATA
 
 
 def _runner(command, capsys):

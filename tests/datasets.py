@@ -1,6 +1,7 @@
 """Tiny BIDS datasets with a planted chain, and readers for the outputs."""
 
 import json
+import os
 from pathlib import Path
 
 import nibabel as nib
@@ -9,6 +10,7 @@ import pandas as pd
 
 from tests.oracles import autocorrelated
 
+PUBLIC_DATA = Path(os.environ.get("GCM_BIDS_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SHAPE = (9, 8, 6)
 AFFINE = np.array([[4.0, 0, 0, -16], [0, 4, 0, -16], [0, 0, 4, -8], [0, 0, 0, 1]])
 SOURCE, SEED, TARGET = np.s_[0:2, 0:2, 0:2], np.s_[3:6, 3:6, 1:4], np.s_[7:9, 6:8, 4:6]

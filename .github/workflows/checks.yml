@@ -10,11 +10,14 @@ permissions:
 
 jobs:
   checks:
-    runs-on: ubuntu-latest
+    runs-on: ${{ matrix.system }}
     strategy:
       fail-fast: false
       matrix:
+        system: [ubuntu-latest]
         python: ["3.11", "3.12", "3.13"]
+        include:
+          - { system: macos-latest, python: "3.12" }
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -23,3 +26,27 @@ jobs:
           cache: pip
           cache-dependency-path: setup.cfg
       - run: .ci/run
+
+  lowest:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make test-lowest
+
+  # The commands must say that they need WSL, and the array functions must work.
+  windows:
+    runs-on: windows-latest
+    defaults:
+      run:
+        shell: bash
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: pip install '.[test]'
+      - run: (gcm_bids bids out participant 2>&1 || true) | grep WSL
+      - run: python -m pytest -q tests/measures

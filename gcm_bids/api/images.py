@@ -76,7 +76,7 @@ def map_image(
         is_point = isinstance(seed, Sequence | np.ndarray) and not isinstance(seed, str)
         place = ",".join(map(str, np.ravel(seed))) if is_point else _as_file(seed, "seed", folder)
         table, columns = _as_table(confounds, folder)
-        settings = settings_with(seed=f"seed={place}", order=order, confounds=columns)
+        settings = settings_with(seed=f"seed={place}", order=order, confounds=columns, effects_only=True)
         single = SingleImage(
             _as_file(image, "image", folder),
             {} if tr is None else {"RepetitionTime": tr},

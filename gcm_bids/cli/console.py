@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from gcm_bids.errors import GcmError
+from gcm_bids.errors import GcmError, require_unix
 from gcm_bids.notes import LOGGER
 from gcm_bids.scratch import private_cache_dir
 
@@ -61,6 +61,7 @@ def run_command(command: Callable[[], int], verbose: bool = False) -> int:
     LOGGER.addHandler(handler)
     set_verbose(verbose)
     try:
+        require_unix()
         return command()
     except Interrupted:
         LOGGER.error("Interrupted. Run the same command again to continue.")

@@ -45,7 +45,7 @@ def supervise(
             if folder_name not in failed:
                 remove_work(settings, level, folder_name)
             elif "finish" not in failed[folder_name]:
-                finish(settings, folder_name, report=not settings.no_report)
+                finish(settings, folder_name, report=settings.wants_report(folder_name))
 
 
 def _run(

@@ -43,7 +43,8 @@ def simulate(out: Path | None, **options: Any) -> int:
     allowed = [field.name for field in fields(Experiment)]
     _refuse_others(options, allowed if out else [*allowed, "order"], "arrays" if out else "a power estimate")
     order = options.pop("order", 1)
-    experiment = Experiment(**options | {"hrf": Hrf(options.get("hrf", "boynton"))})
+    options["hrf"] = Hrf(options.get("hrf", "boynton"))
+    experiment = Experiment(**options)
     if out:
         buffer = io.BytesIO()
         truth = {name: getattr(experiment, name) for name in ("tr", "strength", "delay")}
@@ -92,7 +93,7 @@ def series(
     with notes.collecting() as made:
         folder_name = analyse_table(table, tr, columns, given, settings)
     notes.add(made)
-    finish(settings, folder_name, report=not settings.no_report)
+    finish(settings, folder_name, report=settings.wants_report(folder_name))
     print(f"Matrices: {settings.out_dir / folder_name / 'func'}")
     return 0
 

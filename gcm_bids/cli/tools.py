@@ -73,6 +73,7 @@ def build_parser() -> Parser:
         "bootstrap_null",
         "fdr",
         "random_seed",
+        "effects_only",
         "no_report",
     ):
         add_option(series, name)

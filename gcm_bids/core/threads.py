@@ -1,25 +1,51 @@
 """Loops on as many threads as BLAS may use, so that one limit governs both."""
 
+import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import TypeVar
 
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+_limits: list[int] = []  # those in force, the innermost last
+
+
+@lru_cache(1)
+def _libraries(n_modules: int) -> ThreadpoolController:
+    """Finding them takes 5 ms, and only an import can load another."""
+    return ThreadpoolController()
+
+
 def thread_limit() -> int:
-    return min((library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"), default=1)
+    if _limits:
+        return _limits[-1]
+    seen = [library["num_threads"] for library in _libraries(len(sys.modules)).info() if library["user_api"] == "blas"]
+    apple = os.environ.get("VECLIB_MAXIMUM_THREADS", "")  # threadpoolctl does not see Accelerate
+    return min(seen, default=max(int(apple), 1) if apple.isdecimal() else os.cpu_count() or 1)
+
+
+@contextmanager
+def limiting_threads(n_threads: int) -> Iterator[None]:
+    _limits.append(n_threads)
+    try:
+        with _libraries(len(sys.modules)).limit(limits=n_threads):
+            yield
+    finally:
+        _limits.pop()
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
     """BLAS rounds differently on several threads, and a result must not depend on their number."""
-    with threadpool_limits(1, "blas"):
+    with limiting_threads(1):
         yield
 
 

@@ -60,7 +60,8 @@ def write_differences(contrast: Contrast, entities: Entities, settings: Settings
         warn_of_unequal_orders(terms)
         if key.suffix == "statmap":
             results.add_statmap(key.entities, key.measure, "effect", sum_maps(terms, geometry), SignConvention=sign)
-            if any(measure.rests_on == key.measure for measure in MEASURES.values()):
+            is_tested = all(term.entities | {"stat": "thresh"} in term.record.listed("statmap") for term in terms)
+            if is_tested and any(measure.rests_on == key.measure for measure in MEASURES.values()):
                 _add_coherent_mask(results, key.entities, terms, geometry)
         else:
             results.add_relmat(key.entities, key.measure, "effect", *sum_matrices(terms), SignConvention=sign)

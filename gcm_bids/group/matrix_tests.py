@@ -50,8 +50,6 @@ class MatrixTests:
         self._networks: dict[frozenset[tuple[str, str]], _Network] = {}
 
     def add(self, key: EffectKey, members: Members) -> None:
-        if key.measure.endswith("vox2seed"):  # the transpose of seed2vox, and written with that
-            return
         describe_matrices(self._family.settings)
         stack = MatrixStack.read(members)
         if not is_conditional(key.entities):

@@ -51,6 +51,8 @@ def _by_measure(cohort: Cohort, entities: Entities, settings: Settings) -> list[
     found: dict[tuple[str, str], dict[EffectKey, Members]] = defaultdict(lambda: defaultdict(dict))
     for subject, records in cohort.records(settings.out_dir).items():
         for key, terms in effect_terms(records, cohort.contrast).items():
+            if key.suffix == "relmat" and key.measure.endswith("vox2seed"):
+                continue  # the transpose of seed2vox, and written with that
             if entities == unit_entities(key.entities | every_seed) and key.unit in cohort.units:
                 found[key.measure, key.entities.get("given", "")][key][subject] = terms
     return [found[name] for name in sorted(found, key=lambda name: _turn(name[0]))]

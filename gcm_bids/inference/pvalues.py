@@ -10,7 +10,8 @@ _LEAST_POOLED, _LEAST_VALUES = 0.25, 500
 
 def pooled_p(observed: Array, null: Array) -> Array:
     """The share of all null values at least as large as each observed one, counting that one itself."""
-    pool = np.sort(null[np.isfinite(null)], axis=None)
+    pool = null[np.isfinite(null)]
+    pool.sort()
     flat = np.ravel(observed).astype(pool.dtype)
     rising, at_least = np.argsort(flat), np.empty(np.shape(observed), dtype=int)
     at_least.flat[rising] = len(pool) - np.searchsorted(pool, flat[rising])  # in order, the search stays in cache

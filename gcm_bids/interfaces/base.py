@@ -7,9 +7,9 @@ from typing import Any
 import joblib
 import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded before a thread limit can reach it)
 from nipype.interfaces.base import BaseInterfaceInputSpec, File, SimpleInterface, TraitedSpec, traits
-from threadpoolctl import threadpool_limits
 
 from gcm_bids import __version__, notes
+from gcm_bids.core.threads import limiting_threads
 from gcm_bids.settings import Settings
 
 RESULT_FILE = "result.joblib"
@@ -60,7 +60,7 @@ class Step(SimpleInterface):
         return value
 
     def _run_interface(self, runtime: Any) -> Any:
-        with notes.collecting() as made, threadpool_limits(self.inputs.num_threads):
+        with notes.collecting() as made, limiting_threads(self.inputs.num_threads):
             value = self.compute(self.inputs.settings.only(self.options))
         self._results["out_file"] = str(Path(runtime.cwd) / RESULT_FILE)
         joblib.dump((value, made), self._results["out_file"])

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 from nipype.interfaces.base import BaseInterfaceInputSpec, File, InputMultiObject, SimpleInterface, TraitedSpec, traits
-from threadpoolctl import threadpool_limits
 
+from gcm_bids.core.threads import limiting_threads
 from gcm_bids.errors import DataError, UsageError
 from gcm_bids.group.design import infer
 from gcm_bids.inference.design import Design
@@ -60,7 +60,7 @@ class _FileNode(SimpleInterface):
         raise NotImplementedError
 
     def _run_interface(self, runtime: Any) -> Any:
-        with threadpool_limits(self.inputs.num_threads):
+        with limiting_threads(self.inputs.num_threads):
             self._results = {name: str(path) for name, path in self.write(Path(runtime.cwd)).items()}
         return runtime
 

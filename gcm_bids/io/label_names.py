@@ -3,13 +3,14 @@
 import re
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import nibabel as nib
 
 from gcm_bids.core.spelling import normalised
 from gcm_bids.errors import DataError
-from gcm_bids.io.nifti import open_image, reading
+from gcm_bids.io.nifti import open_cifti, open_image, reading
 from gcm_bids.io.tables import Table, is_missing, is_number
 from gcm_bids.io.text import read_text
 
@@ -84,12 +85,13 @@ def names_in_xml(path: Path, image_stem: str) -> Names:
 
 def names_in_image(path: Path) -> Names:
     """The label table of a CIFTI or GIFTI file, or Workbench's in a NIfTI file."""
-    image = open_image(path)
+    cifti = open_cifti(path)
+    image: Any = None if cifti else open_image(path)
     with reading(path):
         if isinstance(image, nib.GiftiImage):
             labels = {each.key: getattr(each, "label", None) for each in image.labeltable.labels}
-        elif isinstance(image, nib.Cifti2Image):
-            axis = image.header.get_axis(0)
+        elif cifti:
+            axis = cifti[0][0]
             table = axis.label[0] if isinstance(axis, nib.cifti2.LabelAxis) else {}
             labels = {key: name for key, (name, _) in table.items()}
         else:

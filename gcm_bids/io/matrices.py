@@ -1,40 +1,36 @@
 """relmat tables: rows are sources, columns are targets.
 
-A study has billions of their cells, so they do not go through the general tables, which take five times as long.
+A study has billions of their cells, so they do not go through the general tables, which take ten times as long.
 """
 
 import csv
-import io
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import orjson
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError
-from gcm_bids.io.tables import as_typed, encode_table, read_table
+from gcm_bids.io.tables import DIGITS, as_typed, encode_numbers, read_table
 
 _CORNER = "source\\target"  # no region has this name, so the header stays unique
 
 
-def encode_matrix(names: Sequence[str], matrix: Array, *, has_diagonal: bool = False, digits: int = 9) -> bytes:
-    shown = np.where(np.isfinite(matrix) & (has_diagonal | ~np.eye(len(names), dtype=bool)), matrix, np.nan)
-    numbers = f"\t%.{digits}g".encode() * len(names) + b"\n"
-    rows = (
-        encode_table([name], [])[:-1] + (numbers % tuple(row)).replace(b"nan", b"n/a")
-        for name, row in zip(names, shown.tolist(), strict=True)
-    )
-    return encode_table([_CORNER, *names], []) + b"".join(rows)
+def encode_matrix(names: Sequence[str], matrix: Array, *, has_diagonal: bool = False, digits: int = DIGITS) -> bytes:
+    shown = np.where(has_diagonal | ~np.eye(len(names), dtype=bool), matrix, np.nan)
+    return encode_numbers([_CORNER, *names], [names], shown, digits)
 
 
 def read_matrix(path: Path) -> tuple[list[str], Array]:
     with suppress(OSError, ValueError, csv.Error):  # the general reader says what is wrong
         header, *lines = path.read_bytes().splitlines()
         names = next(csv.reader([header.decode()], delimiter="\t"))[1:]
-        numbers = b"\n".join(line.partition(b"\t")[2] for line in lines).replace(b"n/a", b"nan")
-        if names and len(lines) == len(names):
-            matrix = np.loadtxt(io.BytesIO(numbers), delimiter="\t", comments=None, ndmin=2)
+        numbers = b"\n".join(line.partition(b"\t")[2] for line in lines)
+        if names and len(lines) == len(names) and not numbers.translate(None, b"0123456789+-.en/a\t\n"):
+            rows = numbers.replace(b"\t", b",").replace(b"\n", b"],[").replace(b"n/a", b"null")
+            matrix = np.array(orjson.loads(b"[[" + rows + b"]]"), dtype=np.float64)
             return list(map(as_typed, names)), matrix.reshape(len(names), len(names))
     table = read_table(path)
     headers = list(table.columns)[1:]

@@ -4,6 +4,7 @@ import json
 import math
 import zlib
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
@@ -19,6 +20,7 @@ from nibabel.spatialimages import HeaderDataError
 from nibabel.wrapstruct import WrapStructError
 
 from gcm_bids.core.arrays import Array
+from gcm_bids.core.threads import thread_limit
 from gcm_bids.errors import DataError
 from gcm_bids.io.names import both_hemispheres
 from gcm_bids.io.text import require_content
@@ -77,17 +79,23 @@ def _cifti_parts(path: Path) -> tuple[Any, ArrayProxy] | None:
 
 def open_dense_cifti(path: Path) -> tuple[Any, ArrayProxy] | None:
     """Its places and its values, (n_maps, n_places); None for any other file."""
+    opened = open_cifti(path)
+    return (opened[0][1], opened[1]) if opened and isinstance(opened[0][1], nib.cifti2.BrainModelAxis) else None
+
+
+def open_cifti(path: Path) -> tuple[tuple[Any, Any], ArrayProxy] | None:
+    """Its two axes and its values; None for any other file."""
     require_content(path)
     with reading(path):
         parts = _cifti_parts(path)
-        places = parts and _places(parts[0].content)
-    return (places, parts[1]) if parts and isinstance(places, nib.cifti2.BrainModelAxis) else None
+        return parts and (_axes(parts[0].content), parts[1])
 
 
 @lru_cache(4)
-def _places(xml: bytes) -> Any:
+def _axes(xml: bytes) -> tuple[Any, Any]:
     """A study's thousands of maps have the same header, and parsing it takes half a second."""
-    return nib.cifti2.Cifti2Extension(_CIFTI_CODE, xml).get_content().get_axis(1)
+    header = nib.cifti2.Cifti2Extension(_CIFTI_CODE, xml).get_content()
+    return header.get_axis(0), header.get_axis(1)
 
 
 def open_volumes(path: Path) -> Any:
@@ -107,12 +115,21 @@ def open_volumes(path: Path) -> Any:
 def stream_volumes(path: Path) -> Iterator[Array]:
     """Each volume of a 4D image as float32, flat in the file's (Fortran) order; valid until the next."""
     proxy = open_volumes(path).dataobj
-    stored = np.empty(int(np.prod(proxy.shape[:3])), dtype=proxy.dtype)
-    with reading(path), (igzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
+    buffers, n_volumes = np.empty((2, int(np.prod(proxy.shape[:3]))), dtype=proxy.dtype), proxy.shape[3]
+    opener = igzip.open if path.suffix == ".gz" else open
+    with reading(path), opener(path, "rb") as file, ThreadPoolExecutor(1) as ahead:
+
+        def read(index: int) -> Array:
+            if file.readinto(buffers[index % 2].view(np.uint8).data) != buffers[0].nbytes:
+                raise EOFError(f"it ends in volume {index + 1} of {n_volumes}")
+            return buffers[index % 2]
+
         file.seek(proxy.offset)
-        for index in range(proxy.shape[3]):
-            if file.readinto(stored.view(np.uint8).data) != stored.nbytes:
-                raise EOFError(f"it ends in volume {index + 1} of {proxy.shape[3]}")
+        reads_ahead, pending = thread_limit() > 1, None
+        for index in range(n_volumes):
+            stored = pending.result() if pending else read(index)
+            # The next volume is inflated while the caller uses this one.
+            pending = ahead.submit(read, index + 1) if reads_ahead and index + 1 < n_volumes else None
             volume = stored if (proxy.slope, proxy.inter) == (1, 0) else stored * proxy.slope + proxy.inter
             yield volume.astype(np.float32, copy=False)
         file.read(1)  # reaching the end makes gzip compare its checksum

@@ -1,5 +1,7 @@
 """Regional series: a table with a named column for each region, or a CIFTI file of parcels."""
 
+import io
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,9 +15,11 @@ from gcm_bids.core.arrays import Array
 from gcm_bids.core.spelling import mixed_in_words, normalised, respelled
 from gcm_bids.errors import DataError
 from gcm_bids.io.nifti import open_image, reading
-from gcm_bids.io.tables import as_typed, is_number, read_table
+from gcm_bids.io.tables import Table, as_table, as_typed, is_number, split_rows
+from gcm_bids.io.text import read_text
 
 PARCEL_SERIES = ".ptseries.nii"
+_PLAIN_ROWS = re.compile(r"[-+.0-9eE\t\n]*")
 
 
 @dataclass(frozen=True)
@@ -37,14 +41,36 @@ def read_series(path: Path, columns: Sequence[str] = ()) -> SeriesTable:
     """All regions, or only these `columns`."""
     if path.name.endswith(PARCEL_SERIES):
         return _read_parcels(path, columns)
-    table = read_table(path, keep_empty_rows=True)
+    text = read_text(path)
+    if not columns and (plain := _read_plain(path, text)):
+        return plain
+    table = _as_named_table(path, text)
+    headers = respelled(columns, list(table.columns)) or list(table.columns)
+    values = np.array([table.numbers(name) for name in headers]).reshape(len(headers), -1).T
+    return checked_series(path, list(map(as_typed, headers)), values, [f"line {line}" for line in table.lines])
+
+
+def _as_named_table(path: Path, text: str) -> Table:
+    table = as_table(path, *split_rows(path, text, keep_empty_rows=True))
     if all(map(is_number, table.columns)) and not all(name.isdecimal() for name in table.columns):
         raise DataError(
             f"{path} begins with numbers. Add a first line with the regions' names, or use gcm_tools gather."
         )
-    headers = respelled(columns, list(table.columns)) or list(table.columns)
-    values = np.array([table.numbers(name) for name in headers]).reshape(len(headers), -1).T
-    return checked_series(path, list(map(as_typed, headers)), values, [f"line {line}" for line in table.lines])
+    return table
+
+
+def _read_plain(path: Path, text: str) -> SeriesTable | None:
+    """A header and then nothing but numbers and tabs, which NumPy reads ten times as fast. None for all else."""
+    header, _, body = text.partition("\n")
+    if "\t" not in header.strip() or header.count('"') % 2 or not body.strip() or not _PLAIN_ROWS.fullmatch(body):
+        return None
+    try:
+        values = np.loadtxt(io.StringIO(body), delimiter="\t", comments=None, ndmin=2)
+    except ValueError:
+        return None
+    names = list(map(as_typed, _as_named_table(path, header).columns))
+    is_whole = values.shape[1] == len(names) == header.count("\t") + 1 and np.isfinite(values).all()
+    return checked_series(path, names, np.asfortranarray(values)) if is_whole else None
 
 
 def checked_series(path: Path, names: Sequence[str], values: Array, volumes: Sequence[str] = ()) -> SeriesTable:

@@ -6,6 +6,8 @@ its own slow fluctuations. Those are measured on cosines, which leak less than b
 smooth series, blocks gave up to 10 % false positives, and they found fewer real lags.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import fdtrc
 
@@ -26,9 +28,7 @@ class AsymmetryTest:
         nuisance = windows.intercepts()
         seed = remove(nuisance, seed)
         n_cosines = max(min(_MOST_COSINES, int(n_rows / _memory(seed[:, 0]) / _MEMORIES_PER_COSINE)), order + 2)
-        waves = np.cos(np.pi * np.outer((np.arange(n_rows) + 0.5) / n_rows, np.arange(n_cosines + 1)))
-        waves[:, 1:] *= np.sqrt(2)
-        x = remove(nuisance, seed[:, :, None] * waves[:, None])
+        x = remove(nuisance, seed[:, :, None] * _waves(n_rows, n_cosines)[:, None])
         weights = np.zeros((order, n_cosines + 1, len(windows.volumes)))
         for lag in range(1, order + 1):
             weights[lag - 1][:, windows.present] += x[:, lag].T
@@ -48,6 +48,14 @@ class AsymmetryTest:
             basis.append(column / np.where(norm > 0, norm, np.inf))
         leverage = np.sum([unit[0] ** 2 for unit in basis], axis=0)
         return fdtrc(order, n_waves - order, leverage / np.maximum(1 - leverage, 1e-15) * (n_waves - order) / order)
+
+
+@lru_cache(_MOST_COSINES)
+def _waves(n_rows: int, n_cosines: int) -> Array:
+    """A network tests hundreds of seeds on the same few."""
+    waves = np.cos(np.pi * np.outer((np.arange(n_rows) + 0.5) / n_rows, np.arange(n_cosines + 1)))
+    waves[:, 1:] *= np.sqrt(2)
+    return waves
 
 
 def _memory(series: Array) -> float:

@@ -191,17 +191,20 @@ class Welch:
     def _fit_delay(self, coherency: Array) -> tuple[Array, Array]:
         """A line through zero, fitted to the phase with each frequency weighted by its precision."""
         omega = 2 * np.pi * self._frequencies[:, None, None]
-        squared = np.minimum(np.abs(coherency) ** 2, 1 - 1e-12)
+        squared = np.minimum(coherency.real**2 + coherency.imag**2, 1 - 1e-12)
         precision = 2 * (self.n_windows - 1) * squared / (1 - squared)
         advance = (coherency[1:] * coherency[:-1].conj()).sum(axis=0)
         delay = -np.angle(advance) / (omega[1] - omega[0]) if len(omega) > 1 else np.zeros(coherency.shape[1:])
         # Anticorrelated series start from a phase of π, which is no delay.
-        is_inverted = (coherency * np.exp(1j * omega * delay) * precision).real.sum(axis=0) < 0
-        lag = np.pi * is_inverted - np.angle(coherency)
+        phase = np.angle(coherency)
+        is_inverted = (np.cos(phase + omega * delay, dtype=np.float32) * np.sqrt(squared) * precision).sum(axis=0) < 0
+        lag = np.pi * is_inverted - phase
         weights = precision * omega / (precision * omega**2).sum(axis=0)
         for _ in range(3):
             # Unwrapping around the line keeps one noisy frequency from adding a turn to all later ones.
-            delay = delay + (weights * ((lag - omega * delay + np.pi) % (2 * np.pi) - np.pi)).sum(axis=0)
+            miss = lag - omega * delay
+            miss -= 2 * np.pi * np.rint(miss * (0.5 / np.pi))
+            delay = delay + np.einsum("fsv,fsv->sv", weights, miss)
         spread = weights / np.sqrt(precision)
         variance = (spread**2).sum(axis=0) + 2 * _NEIGHBOUR_CORRELATION * (spread[1:] * spread[:-1]).sum(axis=0)
         # The weights are estimates, and luck in them makes the fit look better than it is.

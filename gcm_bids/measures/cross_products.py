@@ -9,8 +9,10 @@ from gcm_bids.core.arrays import Array, chunks
 from gcm_bids.core.threads import threaded_each
 from gcm_bids.core.windows import Windows
 
-_CACHE_VALUES = 2**16  # float64 values that are read at once, so that they stay in cache
-_BLOCK_VALUES = 2**18  # products of one set of weights that are handed on at once
+_CACHE_VALUES = 2**18  # float64 values that are read at once, so that they stay in cache
+_BLOCK_VALUES = 2**19  # products of one set of weights that are handed on at once
+_FEW_WEIGHTS, _KERNEL_WIDTH = 16, 1100
+_WORTH_COMPILING = 2**24  # values; loading Numba takes over half a second
 
 
 @dataclass(frozen=True)
@@ -47,35 +49,55 @@ def cross_products(
     Each group's first value is subtracted from y, so the products only mean something once the
     intercepts are regressed out.
     """
-    stacked = np.concatenate(weights)
-    bounds = np.cumsum([len(part) for part in weights])[:-1]
-    n_lags, n_volumes = windows.order + 1, len(windows.volumes)
+    stacked, bounds = np.concatenate(weights), np.cumsum([len(part) for part in weights])[:-1]
     in_rows = at_every_lag(windows, np.column_stack([np.ones(windows.n_rows), *scales]))
-    times = [_as_slice(windows.volumes[group]) for group in windows.volume_groups]
-    width = max(64, _CACHE_VALUES // n_volumes)
-    block_width = width * int(np.clip(_BLOCK_VALUES // (max(map(len, weights)) * width), 1, 16))
+    is_compiled = len(stacked) <= _FEW_WEIGHTS and data.size >= _WORTH_COMPILING and data.dtype in ("f4", "f8")
+    width = max(64, _CACHE_VALUES // len(windows.volumes), len(stacked) // 2)  # many weights are worth more columns
 
     def process(block: slice) -> None:
-        y_buffer, product_buffer = np.empty((2, n_volumes * width))
-        n_columns = block.stop - block.start
-        auto = np.empty((1 + len(scales), n_lags, n_lags, n_columns))
-        weighted = np.empty((len(stacked), n_columns))
-        with np.errstate(invalid="ignore"):  # a column with infinities becomes NaN, alone
-            for part in chunks(n_columns, width):
-                y = y_buffer[: n_volumes * (part.stop - part.start)].reshape(n_volumes, -1)
-                for group, group_times in zip(windows.volume_groups, times, strict=True):
-                    y[group] = data[:, block][group_times, part]
-                    y[group] -= y[group.start].copy()
-                weighted[:, part] = stacked @ y
-                for gap in range(n_lags):
-                    later, earlier = y[gap:], y[: n_volumes - gap]
-                    product = np.multiply(later, earlier, out=product_buffer[: later.size].reshape(later.shape))
-                    sums = in_rows[: n_lags - gap, :, gap:].reshape(-1, len(product)) @ product
-                    for lag, each in enumerate(sums.reshape(n_lags - gap, len(auto), -1)):
-                        auto[:, lag, lag + gap, part] = auto[:, lag + gap, lag, part] = each
+        n_lags, n_columns = windows.order + 1, block.stop - block.start
+        weighted, auto = np.empty((len(stacked), n_columns)), np.empty((1 + len(scales), n_lags, n_lags, n_columns))
+        if is_compiled:
+            _by_kernel(data, block.start, windows, stacked, in_rows, weighted, auto)
+        else:
+            _by_blas(data[:, block], width, windows, stacked, in_rows, weighted, auto)
+        for lag in range(n_lags):
+            auto[:, lag + 1 :, lag] = auto[:, lag, lag + 1 :]
         use(Products(block, auto[0], np.split(weighted, bounds), auto[1:]))
 
-    threaded_each(process, chunks(data.shape[1], block_width))
+    n_parts = int(np.clip(_BLOCK_VALUES // (max(map(len, weights)) * width), 1, 8))
+    threaded_each(process, chunks(data.shape[1], width * n_parts))
+
+
+@np.errstate(invalid="ignore")  # a column with infinities becomes NaN, alone
+def _by_blas(
+    data: Array, width: int, windows: Windows, weights: Array, in_rows: Array, weighted: Array, auto: Array
+) -> None:
+    n_volumes, times = len(windows.volumes), [_as_slice(windows.volumes[group]) for group in windows.volume_groups]
+    buffers = np.empty((2, n_volumes * width))
+    for part in chunks(data.shape[1], width):
+        y, product = (buffer[: n_volumes * (part.stop - part.start)].reshape(n_volumes, -1) for buffer in buffers)
+        for group, group_times in zip(windows.volume_groups, times, strict=True):
+            y[group] = data[group_times, part]
+            y[group] -= y[group.start].copy()
+        np.matmul(weights, y, out=weighted[:, part])
+        for gap in range(len(in_rows)):
+            np.multiply(y[gap:], y[: n_volumes - gap], out=product[gap:])
+            for lag, scale in np.ndindex(len(in_rows) - gap, len(auto)):
+                auto[scale, lag, lag + gap, part] = in_rows[lag, scale, gap:] @ product[gap:]
+
+
+def _by_kernel(
+    data: Array, start: int, windows: Windows, weights: Array, in_rows: Array, weighted: Array, auto: Array
+) -> None:
+    from gcm_bids.measures.cross_products_kernel import products_of
+
+    groups, volumes = windows.volume_groups, windows.volumes
+    origins = np.repeat([volumes[each.start] for each in groups], [each.stop - each.start for each in groups])
+    for part in chunks(weighted.shape[1], _KERNEL_WIDTH):
+        weighted[:, part], auto[..., part] = products_of(
+            np.asarray(data), start + part.start, start + part.stop, volumes, origins, weights, in_rows
+        )
 
 
 def _as_slice(indices: Array) -> slice | Array:

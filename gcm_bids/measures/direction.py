@@ -12,6 +12,8 @@ from gcm_bids.core.timeline import Timeline, given_basis
 from gcm_bids.errors import DataError
 from gcm_bids.measures.seed_map import DirectionResult, EmbeddedSeed, seed_maps, single_seed_maps
 
+_VALUES_AT_ONCE = 2**17
+
 
 def direction_test(
     seed: ArrayLike, data: ArrayLike, *, order: int = 1, segments: Sequence[slice] | None = None
@@ -147,7 +149,7 @@ def skew_maps(seeds: Array, data: Array, used: Array | slice = slice(None)) -> A
             correlation, bent_x_with_y = np.split(x_and_bent @ y, 2)
             maps[:, columns] = correlation * (bent_x_with_y - x_and_bent[:n_seeds] @ _bend(y))
 
-    threaded_each(fill_in, chunks(data.shape[1], 256))
+    threaded_each(fill_in, chunks(data.shape[1], max(64, _VALUES_AT_ONCE // len(x))))
     return maps
 
 

@@ -53,6 +53,7 @@ def _pairs(windows: Windows, seed: Array, voxels: Array) -> Array:
 def _fit(pairs: Array, given: Array, order: int) -> tuple[Array, Array]:
     """Coefficients, (n_voxels, 2 · order, 2), and residuals, (n_voxels, n_rows, 2)."""
     lags = remove(span(given[:, 1 : order + 1]), pairs[:, : order + 1]).transpose(2, 0, 1, 3)
+    lags = np.ascontiguousarray(lags)  # or the products below would not reach BLAS
     now, past = lags[:, :, 0], lags[:, :, 1:].reshape(*lags.shape[:2], -1)
     coefficients = np.linalg.pinv(past.mT @ past, hermitian=True) @ (past.mT @ now)
     return coefficients, now - past @ coefficients

@@ -31,17 +31,21 @@ def pairwise_terms(sources: Array, targets: Array, windows: Windows, given: Arra
     return terms
 
 
-def pairwise_direction(series: Array, timeline: Timeline, given: Array, order: int) -> tuple[Array, Array]:
-    """`partial_direction` for every pair: trgc, and the larger of the two p that either end gives."""
+def pairwise_lag_p(series: Array, timeline: Timeline, given: Array, order: int) -> Array:
+    """The p of `partial_direction` for every pair: the larger of the two that either end gives."""
     series, windows = _without_given(series, timeline, given, order)
     tests = (AsymmetryTest(windows, embedded) for embedded in np.moveaxis(windows.embed(series), 2, 0))
-    p = np.array([test.p(test.weights @ series[windows.volumes]) for test in tests])
-    return _reversal(series, windows), np.maximum(p, p.T)
+    y = series[windows.volumes]
+    p = np.array([test.p(test.weights @ y) for test in tests])
+    return np.maximum(p, p.T)
 
 
-def pairwise_reversal(series: Array, timeline: Timeline, given: Array, order: int) -> Array:
-    """trgc alone, which takes a small part of the time of its test."""
-    return _reversal(*_without_given(series, timeline, given, order))
+def pairwise_reversal(series: Array, timeline: Timeline, given: Array, order: int, directed: Array) -> Array:
+    """trgc for every pair. `directed` is the first of `pairwise_terms`, which serves again if nothing is given."""
+    series, windows = _without_given(series, timeline, given, order)
+    forward = pairwise_terms(series, series, windows, series[:, :0])[0] if given.size else directed
+    change = forward - pairwise_terms(series, series, windows, series[:, :0], reverse=True)[0]
+    return change - change.T
 
 
 def _without_given(series: Array, timeline: Timeline, given: Array, order: int) -> tuple[Array, Windows]:
@@ -49,11 +53,6 @@ def _without_given(series: Array, timeline: Timeline, given: Array, order: int) 
         timeline, basis = given_basis(timeline, given, order)
         series = remove(basis, series)
     return series, timeline.windows(order)
-
-
-def _reversal(series: Array, windows: Windows) -> Array:
-    forward, backward = (pairwise_terms(series, series, windows, series[:, :0], reverse=r)[0] for r in (False, True))
-    return (forward - backward) - (forward - backward).T
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from gcm_bids.core.windows import Windows
 from gcm_bids.errors import DataError, UsageError
 
 COLLINEAR = 1e-7  # of a voxel's variance; above the rounding of float32 images
-_TILE = 8
+_TILE = 12
 
 
 class Cubes:
@@ -47,8 +47,10 @@ class Cubes:
         return members[members >= 0]
 
     def tiles(self, centres: Array) -> list[Array]:
-        tile = np.unique(self.indices[centres] // _TILE, axis=0, return_inverse=True)[1].ravel()
-        return np.split(centres[np.argsort(tile, kind="stable")], np.cumsum(np.bincount(tile))[:-1])
+        """The largest first, so that the threads finish together."""
+        places = np.ravel_multi_index(tuple(self.indices[centres].T // _TILE), tuple(self.indices.max(axis=0) + 1))
+        sizes = np.unique(places, return_counts=True)[1]
+        return sorted(np.split(centres[np.argsort(places, kind="stable")], np.cumsum(sizes)[:-1]), key=len)[::-1]
 
     def partners(self, columns: Array) -> Array:
         """The columns that each of `columns` is stored with; the last is itself."""
@@ -93,13 +95,13 @@ def searchlight(
     reverse: bool = False,
 ) -> SearchlightMaps:
     """`seeds` and `given` are embedded blocks. `ridge` adds that share of its variance to every series."""
-    from gcm_bids.measures.searchlight_kernels import add_pair_products, cholesky_pivots
+    from gcm_bids.measures.searchlight_kernels import add_pair_products, cholesky_pivots, unit_series
 
     n_lags, n_voxels = windows.order + 1, data.shape[1]
     in_time = slice(None, None, -1 if reverse else 1)
     conditioning = span(given[:, in_time][:, 1:])
-    nuisance = np.hstack([windows.intercepts(), conditioning])
-    bases = [_seed_bases(remove(conditioning, seed[:, in_time]), ridge) for seed in seeds]
+    nuisance = np.hstack([windows.intercepts(), conditioning]).T.copy()
+    bases = [_seed_basis(remove(conditioning, seed[:, in_time]), ridge) for seed in seeds]
     times = windows.volumes[windows.present - np.arange(n_lags)[in_time, None]]
     present, past, whole = (cubes.layout(lags, n_lags) for lags in ([0], range(1, n_lags), [*range(1, n_lags), 0]))
     x_to_y, y_to_x = np.full((2, len(seeds), n_voxels), np.nan)
@@ -108,7 +110,7 @@ def searchlight(
     def analyse_tile(tile: Array) -> None:
         members = cubes.members(tile)
         support = np.unique(members[members >= 0])
-        series, usable = _unit_series(data[:, support], times, nuisance)
+        series, usable = unit_series(np.ascontiguousarray(data.take(support, axis=1).T, float), times, nuisance)
         local = np.full(n_voxels + 1, -1, dtype=np.int32)  # the extra entry answers for -1
         local[support[usable]] = np.flatnonzero(usable)
         members, partners = local[members], local[cubes.partners(support)]
@@ -127,16 +129,13 @@ def searchlight(
             logs = np.log(np.where((pivots > SINGULAR) & (size > 0), pivots, np.nan))
             return logs[: len(past)].sum(axis=0), logs[len(past) :].sum(axis=0)
 
-        def regress_out(products: Array, basis: Array) -> None:
-            along = (series.reshape(-1, len(basis)) @ basis).reshape(len(series), n_lags, -1)
-            add_pair_products(products, along, partners, -1.0)
-
         _, y_alone = log_determinants(own, whole)
-        for index, (seed_past, seed_innovation) in enumerate(bases):
+        for index, basis in enumerate(bases):
+            along = (series.reshape(-1, len(basis)) @ basis).reshape(len(series), n_lags, n_lags, -1)
             left = own.copy()
-            regress_out(left, seed_past)
+            add_pair_products(left, _padded(along[:, :, :-1]), partners, -1.0)
             past_given_seed_past, y_full = log_determinants(left, whole)
-            regress_out(left, seed_innovation)
+            add_pair_products(left, _padded(along[:, :, -1:]), partners, -1.0)
             # What y's past tells about the seed's innovation is what that innovation tells about y's past.
             terms = np.array([y_alone - y_full, past_given_seed_past - log_determinants(left, past)[0]])
             maps.x_to_y[index, tile], maps.y_to_x[index, tile] = terms + 0 * terms[::-1]  # both are NaN if one is
@@ -145,23 +144,14 @@ def searchlight(
     return maps
 
 
-def _unit_series(columns: Array, times: Array, nuisance: Array) -> tuple[Array, Array]:
-    """The columns at each lag, (n_columns, n_lags, n_rows), free of `nuisance` and of length 1; and which vary."""
-    by_column = np.ascontiguousarray(columns.T, dtype=np.float64)
-    with np.errstate(invalid="ignore"):
-        by_column -= by_column[:, times[0, :1]]
-        series = by_column.take(times, axis=1)
-        flat = series.reshape(-1, times.shape[1])
-        explained = flat @ nuisance
-        flat -= explained @ nuisance.T
-        squares = np.einsum("vr,vr->v", flat, flat)
-        usable = (squares > 1e-20 * np.einsum("vk,vk->v", explained, explained)).reshape(len(series), -1).all(axis=1)
-        flat *= 1 / np.sqrt(np.where(squares > 0, squares, 1))[:, None]
-    return series, usable
+def _padded(along: Array) -> Array:
+    """With its last two axes joined, and zeros added, so that vector instructions leave no slow remainder."""
+    joined = along.reshape(*along.shape[:2], -1)
+    return np.pad(joined, [(0, 0), (0, 0), (0, -joined.shape[2] % 16)])
 
 
-def _seed_bases(seed: Array, ridge: float) -> tuple[Array, Array]:
-    """Orthonormal bases, (n_rows, k), of a block's past and of its innovations."""
+def _seed_basis(seed: Array, ridge: float) -> Array:
+    """An orthonormal basis of a block's lags, the oldest first, so that the last lag's columns are its innovations."""
     n_rows = len(seed)
     norms = np.linalg.norm(seed, axis=0)
     varying = (norms > 0).all(axis=0)
@@ -172,5 +162,4 @@ def _seed_bases(seed: Array, ridge: float) -> tuple[Array, Array]:
     if not unit.size:
         raise DataError("The seed is constant, so the measures are undefined. Choose another seed.")
     oldest_first = unit[:, ::-1].reshape(n_rows, -1)
-    basis = np.linalg.qr(np.vstack([oldest_first, np.sqrt(ridge) * np.eye(oldest_first.shape[1])]))[0][:n_rows]
-    return np.ascontiguousarray(basis[:, : -unit.shape[2]]), np.ascontiguousarray(basis[:, -unit.shape[2] :])
+    return np.linalg.qr(np.vstack([oldest_first, np.sqrt(ridge) * np.eye(oldest_first.shape[1])]))[0][:n_rows]

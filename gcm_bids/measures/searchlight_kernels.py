@@ -1,11 +1,37 @@
-"""The two compiled loops of the searchlight."""
+"""The compiled loops of the searchlight."""
 
 import numpy as np
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.compiled import kernel
 
-_LANES = 32  # windows that are factorised side by side, so that the innermost loop is a plain vector operation
+_LANES = 16  # windows that are factorised side by side, so that the innermost loop is a plain vector operation
+
+
+@kernel
+def unit_series(columns: Array, times: Array, nuisance: Array) -> tuple[Array, Array]:
+    """Each row of `columns` at each lag, free of `nuisance`, (k, n_rows), and of length 1; and which vary."""
+    n_lags, n_rows = times.shape
+    series, usable = np.empty((len(columns), n_lags, n_rows)), np.ones(len(columns), np.bool_)
+    for column in range(len(columns)):
+        for lag in range(n_lags):
+            row, first, explained, left = series[column, lag], columns[column, times[0, 0]], 0.0, 0.0
+            for t in range(n_rows):
+                row[t] = columns[column, np.uintp(times[lag, t])] - first
+            for k in range(len(nuisance)):
+                slope = 0.0
+                for t in range(n_rows):
+                    slope += row[t] * nuisance[k, t]
+                for t in range(n_rows):
+                    row[t] -= slope * nuisance[k, t]
+                explained += slope**2
+            for t in range(n_rows):
+                left += row[t] ** 2
+            usable[column] &= left > 1e-20 * explained
+            scale = 1 / np.sqrt(left) if left > 0 else 1.0
+            for t in range(n_rows):
+                row[t] *= scale
+    return series, usable
 
 
 @kernel
@@ -55,24 +81,22 @@ def cholesky_pivots(products: Array, members: Array, layout: Array, floor: float
             for j in range(i + 1):
                 other = j * (j + 1) // 2
                 place, partner_place, index = layout[i, j, 0], layout[i, j, 1], layout[i, j, 2]
+                own, partner = members[place, first:], members[partner_place, first:]
                 absent = 1.0 if i == j else 0.0
                 for lane in range(n_lanes):
-                    voxel = members[place, first + lane]
-                    is_there = (voxel | members[partner_place, first + lane]) >= 0
-                    total[lane] = products[voxel, index] if is_there else absent
+                    voxel = own[lane]
+                    is_there = (voxel | partner[lane]) >= 0
+                    total[lane] = products[np.uintp(voxel), np.uintp(index)] if is_there else absent
                 for k in range(0, j - 3, 4):
-                    a, b = np.uintp(row + k), np.uintp(other + k)
-                    left, right = factor[a:], factor[b:]
+                    a, b = np.uintp(row + k), np.uintp(other + k)  # unsigned, so that no index is checked for its sign
                     for lane in range(_LANES):
-                        total[lane] -= (
-                            left[0, lane] * right[0, lane]
-                            + left[1, lane] * right[1, lane]
-                            + left[2, lane] * right[2, lane]
-                            + left[3, lane] * right[3, lane]
-                        )
+                        part = 0.0
+                        for step in range(4):
+                            part += factor[a + np.uintp(step), lane] * factor[b + np.uintp(step), lane]
+                        total[lane] -= part
                 for k in range(j - j % 4, j):
                     for lane in range(_LANES):
-                        total[lane] -= factor[row + k, lane] * factor[other + k, lane]
+                        total[lane] -= factor[np.uintp(row + k), lane] * factor[np.uintp(other + k), lane]
                 if j < i:
                     for lane in range(_LANES):
                         factor[row + j, lane] = total[lane] * inverse[j, lane]

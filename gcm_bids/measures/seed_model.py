@@ -50,10 +50,12 @@ class SeedModel:
             ]
             [[y_alone]] = _regress_out([list(own[a, : a + 1]) for a in range(n_lags)], 1, floor)
             [[x_full], [shared, y_full]] = _regress_out(joint, 2, floor)
-            y_given_x_now = y_full - shared**2 / x_full
-            y_full = np.where((y_given_x_now > floor) & (x_full > SINGULAR), y_full, np.nan)
-            ratios = np.stack([y_alone / y_full, y_full / (y_full * x_full), y_full / y_given_x_now])
-            return np.maximum(np.log(ratios), 0)
+            ratios = np.empty((3, self._n_seeds, n_columns))
+            np.divide(y_alone, y_full, out=ratios[0])
+            y_given_x_now = y_full - shared**2 * np.reciprocal(x_full, out=ratios[1])
+            np.divide(y_full, y_given_x_now, out=ratios[2])
+            ratios[:, ~((y_given_x_now > floor) & (x_full > SINGULAR))] = np.nan
+            return np.maximum(np.log(ratios, out=ratios), 0, out=ratios)
 
 
 def _regress_out(triangle: list[list[Array]], n_kept: int, floor: Array) -> list[list[Array]]:

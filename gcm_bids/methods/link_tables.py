@@ -36,14 +36,14 @@ def add_links(
             values = matrices[name][kind]
             if kind != "effect" and MEASURES[name].is_directed:  # one tail finds a link in one of its two cells
                 values = np.fmin(values, values.T)
-            columns[_IN_SECONDS.get(name, name) + ("" if kind == "effect" else f"_{kind}")] = values[is_link].tolist()
+            columns[_IN_SECONDS.get(name, name) + ("" if kind == "effect" else f"_{kind}")] = values[is_link]
     what = "whose source leads by" if has_direction else "in no particular order, that differs between the groups in"
-    sources, targets = np.array(names)[np.argwhere(is_link).T].tolist()
-    results.add_table(
+    results.add_numbers(
         entities,
         "links",
         ["source", "target", "verdict", *columns],
-        list(zip(sources, targets, verdicts[is_link].tolist(), *columns.values(), strict=True)),
+        [*np.array(names)[np.argwhere(is_link).T].tolist(), verdicts[is_link].tolist()],
+        np.column_stack(list(columns.values())),
         Description=f"Each pair {what} dgc, trgc or reslag at {stat} < {level:g}; lags are in seconds",
     )
 

@@ -11,6 +11,7 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.regression import remove, span
+from gcm_bids.core.threads import threaded_map
 from gcm_bids.core.timeline import Timeline
 from gcm_bids.core.windows import Windows
 from gcm_bids.errors import DataError
@@ -25,7 +26,7 @@ from gcm_bids.measures.network import (
     ConditionalNetwork,
     component_network,
     conditional_network,
-    pairwise_direction,
+    pairwise_lag_p,
     pairwise_reversal,
     pairwise_terms,
     principal_loadings,
@@ -33,7 +34,7 @@ from gcm_bids.measures.network import (
 from gcm_bids.methods.halves import repeatability
 from gcm_bids.methods.link_tables import add_links, add_nodes, node_flows
 from gcm_bids.methods.model_order import highest_order, order_in_words
-from gcm_bids.methods.nulls import NULL_IN_WORDS, n_surrogates_for, with_surrogates
+from gcm_bids.methods.nulls import NULL_IN_WORDS, n_surrogates_for, tell_of_no_tests, with_surrogates
 from gcm_bids.model.geometry import EncodedFile
 from gcm_bids.model.regions import RegionFacts
 from gcm_bids.model.results import Results
@@ -69,9 +70,10 @@ class NetworkAnalysis:
         regions: RegionSeries,
         timeline: Timeline,
         settings: Settings,
+        is_tested: bool = True,
     ) -> None:
         self.results, self.entities, self.regions = results, entities, regions
-        self.timeline, self.settings = timeline, settings
+        self.timeline, self.settings, self._is_tested = timeline, settings, is_tested
         if len(regions.names) < 2:
             raise DataError(
                 f"A network needs two regions, and there is only {notes.listing(regions.names)}. Add regions."
@@ -96,19 +98,15 @@ class NetworkAnalysis:
 
     def add_pairwise(self, given_entities: dict[str, str], given: Array) -> Array:
         series, entities, used = self.regions.series, self.entities | given_entities, self.timeline.used
-        surrogates = self._surrogates()
         terms = pairwise_terms(series, series, self.windows, given)
         if (copies := np.argwhere(np.isnan(terms[0]) & self._is_link)).size:
             first, second = (self.regions.names[index] for index in copies[0])
             raise DataError(f"The regions {first} and {second} have the same series. Remove one of them.")
-        null = np.array(
-            [pairwise_terms(each, series, self.windows, given)[:, self._is_link] for each in surrogates], np.float32
-        )
-        self._directed_null = null[:, :2]
-        dgc = terms[0] - terms[0].T
-        self._add_terms(entities, terms[0], terms[2], pooled_p(terms[0], null[:, :2]), pooled_p(terms[2], null[:, 2]))
-        significant = self._add(entities, "dgc", dgc, pooled_p(np.abs(dgc), np.abs(null[:, 0] - null[:, 1])))
-        self._add(entities, "trgc", *pairwise_direction(series, self.timeline, given, self.windows.order))
+        surrogates = self._surrogates() if self._is_tested else None
+        p = {} if surrogates is None else self._pairwise_p(terms, given, surrogates)
+        significant = self._add_terms(entities, terms[0], terms[2], p)
+        trgc = pairwise_reversal(series, self.timeline, given, self.windows.order, terms[0])
+        self._add(entities, "trgc", trgc, p.get("trgc"))
         measures = ["dgc", "trgc", "inst"]
         if not given.size:
             self._add(entities, "skew", skew_maps(series, series, used))
@@ -117,9 +115,24 @@ class NetworkAnalysis:
             measures += self._add_coherency(entities, self.regions.tr, given, surrogates)
             measures += self._add_lags(entities, self.regions.tr, given)
         for effects_in in (self._granger_in, self._coherency_in, self._lags_in):
-            self.results.add_repeatability(entities, repeatability(partial(effects_in, given), self.timeline))
+            self._add_repeatability(entities, partial(effects_in, given))
         self._summarise(entities, measures, entities)
         return significant
+
+    def _pairwise_p(self, terms: Array, given: Array, surrogates: Array) -> dict[str, Array]:
+        series = self.regions.series
+
+        def of_surrogate(sources: Array) -> Array:
+            return pairwise_terms(sources, series, self.windows, given).astype(np.float32)[:, self._is_link]
+
+        null = np.array(list(threaded_map(of_surrogate, surrogates)))
+        self._directed_null = null[:, :2]
+        return {
+            "seed2vox": pooled_p(terms[0], null[:, :2]),
+            "inst": pooled_p(terms[2], null[:, 2]),
+            "dgc": pooled_p(np.abs(terms[0] - terms[0].T), np.abs(null[:, 0] - null[:, 1])),
+            "trgc": pairwise_lag_p(series, self.timeline, given, self.windows.order),
+        }
 
     def _add_lags(self, entities: dict[str, str], tr: float, given: Array) -> list[str]:
         try:
@@ -132,11 +145,15 @@ class NetworkAnalysis:
         describe_latencies()
         return ["reslag"]
 
+    def _add_repeatability(self, entities: dict[str, str], effects_in: Callable[[Timeline], dict[str, Array]]) -> None:
+        if self._is_tested:  # it would double the cost of the effects
+            self.results.add_repeatability(entities, repeatability(effects_in, self.timeline))
+
     def _granger_in(self, given: Array, timeline: Timeline) -> dict[str, Array]:
         series, order = self.regions.series, self.windows.order
         directed, _, inst = pairwise_terms(series, series, timeline.windows(order), given)
         others = {
-            "trgc": pairwise_reversal(series, timeline, given, order),
+            "trgc": pairwise_reversal(series, timeline, given, order, directed),
             "skew": skew_maps(series, series, timeline.used),
         }
         return self._of_links(_terms(directed, inst) | others)
@@ -159,7 +176,7 @@ class NetworkAnalysis:
     def _of_links(self, matrices: Mapping[str, Array]) -> dict[str, Array]:
         return {measure: matrix[self._is_link] for measure, matrix in matrices.items()}
 
-    def _add_coherency(self, entities: dict[str, str], tr: float, given: Array, surrogates: Array) -> list[str]:
+    def _add_coherency(self, entities: dict[str, str], tr: float, given: Array, surrogates: Array | None) -> list[str]:
         series = self.regions.series
         try:
             welch = Welch(self.timeline.segments(), tr, self.settings.band, given)
@@ -167,17 +184,21 @@ class NetworkAnalysis:
             notes.warn(f"The network has no coherence or delay. {error}")
             return []
         result = welch.between(series, series, series.shape[1])
-        null = np.array([welch.between(each, series, 0).coherence[self._is_link] for each in surrogates])
-        p = np.full(self._is_link.shape, np.nan)
-        p[self._is_link] = uncoupled_p(result.coherence[self._is_link], null)
+        p = delay_p = None
+        if surrogates is not None:
+            null = np.array([welch.between(each, series, 0).coherence[self._is_link] for each in surrogates])
+            p = np.full(self._is_link.shape, np.nan)
+            p[self._is_link] = uncoupled_p(result.coherence[self._is_link], null)
+            delay_p = welch.delay_p(result, p)
         notes.describe(
             "Coherence and phase delay [@kayser] were taken from {:g} to {:g} Hz in Welch spectra.".format(
                 *self.settings.band
             )
         )
         self._add(entities, "coh", result.coherence, p, **welch.metadata)
-        self._add(entities, "delay", result.delay, welch.delay_p(result, p), **welch.metadata)
-        self._add(entities, "delayse", result.delay_se, **welch.metadata)
+        self._add(entities, "delay", result.delay, delay_p, **welch.metadata)
+        if self._is_tested:
+            self._add(entities, "delayse", result.delay_se, **welch.metadata)
         return ["coh", "delay"]
 
     def _add_conditional(self, label: str, fit: Callable[[Windows, int], ConditionalNetwork], remedy: str) -> None:
@@ -187,31 +208,38 @@ class NetworkAnalysis:
             half = fit(timeline.windows(self.windows.order), timeline.n_removed)
             return self._of_links(_terms(half.directed, half.instantaneous))
 
-        entities, rng = self.entities | {"given": label}, np.random.default_rng(self.settings.random_seed)
+        entities = self.entities | {"given": label}
         try:
-            network = fit(self.windows, self.timeline.n_removed).calibrated(self._directed_null)
+            network = fit(self.windows, self.timeline.n_removed)
         except DataError as error:
             notes.warn(f"{spelled_out(entities)} is left out, and the pairwise matrices are written. {error}{remedy}")
             return
-        self._add_terms(entities, network.directed, network.instantaneous, *network.p_values())
-        dgc = network.directed - network.directed.T
-        self._add(entities, "dgc", dgc, pooled_p(np.abs(dgc), np.abs(network.null_differences(rng))))
-        self.results.add_repeatability(entities, repeatability(effects_in, self.timeline))
+        p = self._conditional_p(network) if self._is_tested else {}
+        self._add_terms(entities, network.directed, network.instantaneous, p)
+        self._add_repeatability(entities, effects_in)
         self._summarise(entities, ["dgc", "inst"], self.entities)
         given = (
             "all the other regions"
             if label == "all"
             else f"{network.n_given} principal components of the other regions"
         )
-        notes.describe(f"Each link was also conditioned on {given}, with F tests.")
+        notes.describe(f"Each link was also conditioned on {given}{', with F tests' if self._is_tested else ''}.")
 
-    def _add_terms(
-        self, entities: dict[str, str], directed: Array, inst: Array, directed_p: Array, inst_p: Array
-    ) -> None:
-        self._add(entities, "seed2vox", directed, directed_p)
-        self._add(entities, "vox2seed", directed.T, directed_p.T)
-        self._add(entities, "inst", inst, inst_p)
+    def _conditional_p(self, network: ConditionalNetwork) -> dict[str, Array]:
+        network = network.calibrated(self._directed_null)
+        directed, inst = network.p_values()
+        null = network.null_differences(np.random.default_rng(self.settings.random_seed))
+        dgc = pooled_p(np.abs(network.directed - network.directed.T), np.abs(null))
+        return {"seed2vox": directed, "inst": inst, "dgc": dgc}
+
+    def _add_terms(self, entities: dict[str, str], directed: Array, inst: Array, p: Mapping[str, Array]) -> Array:
+        """Returns the significant `dgc`."""
+        self._add(entities, "seed2vox", directed, p.get("seed2vox"))
+        if self._is_tested:  # the group level transposes seed2vox itself
+            self._add(entities, "vox2seed", directed.T, p["seed2vox"].T)
+        self._add(entities, "inst", inst, p.get("inst"))
         self._add(entities, "total", directed + directed.T + inst)
+        return self._add(entities, "dgc", directed - directed.T, p.get("dgc"))
 
     def _add(
         self, entities: dict[str, str], measure: str, effect: Array, p: Array | None = None, **metadata: Any
@@ -225,6 +253,8 @@ class NetworkAnalysis:
         return stats.get("thresh", effect)
 
     def _summarise(self, entities: dict[str, str], measures: list[str], pairwise: dict[str, str]) -> None:
+        if not self._is_tested:
+            return
         own, judging = (self._added[spelled_out(each)] for each in (entities, pairwise))
         if entities["seg"] != "ica":  # the components' table of that name holds counts
             add_links(self.results, entities, self.regions.names, own, judging, "q", self.settings.fdr)
@@ -288,10 +318,9 @@ def _terms(directed: Array, inst: Array) -> dict[str, Array]:
 
 
 def add_series(results: Results[Any], entities: dict[str, str], regions: RegionSeries, timeline: Timeline) -> None:
-    shown = np.where(timeline.used[:, None], regions.series, np.nan).tolist()
-    results.add_table(
-        entities, "timeseries", regions.names, shown, Description="Denoised series, run after run; n/a where censored"
-    )
+    shown = np.where(timeline.used[:, None], regions.series, np.nan)
+    description = "Denoised series, run after run; n/a where censored"
+    results.add_numbers(entities, "timeseries", regions.names, [], shown, Description=description)
 
 
 def add_regions(results: Results[Any], entities: dict[str, str], names: Sequence[str], facts: RegionFacts) -> None:
@@ -299,11 +328,17 @@ def add_regions(results: Results[Any], entities: dict[str, str], names: Sequence
     results.add_files(entities, "regions", [EncodedFile({}, ".tsv", facts.encode(names))], Description=description)
 
 
-def describe_links(settings: Settings) -> None:
-    null = NULL_IN_WORDS[settings.null].replace("the seed", "the source")
+def describe_links(settings: Settings, is_tested: bool = True) -> None:
     notes.describe(
         f"Granger causality [@geweke] of {order_in_words(settings, 'pairs')}, its time reversal [@haufe] and "
-        "direction from skewness [@hyvarinen] were computed between all pairs. The null was pooled over pairs from "
+        "direction from skewness [@hyvarinen] were computed between all pairs."
+    )
+    if not is_tested:
+        tell_of_no_tests()
+        return
+    null = NULL_IN_WORDS[settings.null].replace("the seed", "the source")
+    notes.describe(
+        "In each subject, the null was pooled over pairs from "
         f"{'time points resampled with replacement' if settings.bootstrap_null else null}, "
         f"at a false discovery rate of {settings.fdr:g} [@benjamini]."
     )

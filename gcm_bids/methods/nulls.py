@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.timeline import Timeline
 from gcm_bids.inference.surrogates import surrogates
@@ -33,6 +34,11 @@ def n_surrogates_for(n_pooled: int, settings: Settings) -> int:
     return max(settings.n_surrogates, min(_MOST_SURROGATES, _NULL_VALUES // n_pooled))
 
 
+def seed_variants(seed: Array, timeline: Timeline, settings: Settings) -> Array:
+    """One series, then the surrogates that its test needs: (n_times, 1 + n_surrogates)."""
+    return seed[:, None] if settings.effects_only else with_surrogates(seed[:, None], timeline, settings)[:, :, 0]
+
+
 def null_in_words(settings: Settings) -> str:
     return ("" if settings.null == "half-swap" else f"{settings.n_surrogates} ") + NULL_IN_WORDS[settings.null]
 
@@ -45,3 +51,7 @@ def histograms(observed: Array, null: Array) -> Histograms:
     span = (-reach if min(observed.min(initial=0), null.min(initial=0)) < 0 else 0, reach)
     counts = [np.histogram(values, 80, span)[0] / max(len(values), 1) for values in (observed, null)]
     return Histograms(Range=[float(end) for end in span], Observed=counts[0].tolist(), Null=counts[1].tolist())
+
+
+def tell_of_no_tests() -> None:
+    notes.inform("With --effects-only, a subject's results are not tested or drawn. The group level does both.")

@@ -12,7 +12,7 @@ from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.results import MEMBERS, Results
 
 
-def add_tested_map(
+def add_test(
     results: Results[Any],
     entities: dict[str, str],
     measure: str,
@@ -21,13 +21,13 @@ def add_tested_map(
     fdr: float,
     eligible: Array | bool = True,
     **metadata: Any,
-) -> Array:
-    """Add the effect, p, q and thresholded maps, and return the last."""
+) -> tuple[Array, Array]:
+    """Add the p, q and thresholded maps of an effect. Returns the last, and q."""
     q = fdr_q(p)
     thresholded = np.where((q < fdr) & eligible, effect, 0)
-    for stat, values in (("effect", effect), ("p", p), ("q", q), ("thresh", thresholded)):
+    for stat, values in (("p", p), ("q", q), ("thresh", thresholded)):
         results.add_statmap(entities, measure, stat, values, **metadata)
-    return thresholded
+    return thresholded, q
 
 
 def cluster_rows(thresholded: Array, geometry: Geometry) -> list[tuple[dict[str, Any], Array, int]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.io.matrices import encode_matrix
-from gcm_bids.io.tables import encode_table
+from gcm_bids.io.tables import DIGITS, encode_numbers, encode_table
 from gcm_bids.model.geometry import EncodedFile, Geometry
 from gcm_bids.model.statistics import STATISTICS, is_probability
 from gcm_bids.model.summaries import Summary, Topic
@@ -63,6 +63,7 @@ class Results(Generic[Summary]):
     outputs: list[Output] = field(default_factory=list)
     summaries: list[Summary] = field(default_factory=list)
     method: str = ""  # empty for what serves every method
+    digits: int = DIGITS  # of its matrices
 
     def add_map(self, entities: dict[str, str], suffix: str, values: Array, **metadata: Any) -> None:
         stored = values.astype(np.uint8 if values.dtype == bool else np.float32)
@@ -87,6 +88,18 @@ class Results(Generic[Summary]):
     ) -> None:
         self.add_files(entities, suffix, [EncodedFile({}, ".tsv", encode_table(header, rows))], **metadata)
 
+    def add_numbers(
+        self,
+        entities: dict[str, str],
+        suffix: str,
+        header: Sequence[str],
+        labels: Sequence[Sequence[str]],
+        numbers: Array,
+        **metadata: Any,
+    ) -> None:
+        """A large table: columns of `labels`, and then those of `numbers`."""
+        self.add_files(entities, suffix, [EncodedFile({}, ".tsv", encode_numbers(header, labels, numbers))], **metadata)
+
     def add_files(self, entities: dict[str, str], suffix: str, files: list[EncodedFile], **metadata: Any) -> None:
         self.outputs.append(Output(entities, suffix, files, metadata))
 
@@ -99,9 +112,8 @@ class Results(Generic[Summary]):
             else "Rows are sources and columns are targets. "
         )
         sign += "Positive: the row leads the column." if MEASURES[measure].is_directed else MEASURES[measure].sign
-        file = EncodedFile(
-            {}, ".tsv", encode_matrix(names, matrix, has_diagonal=entities.items() >= BY_NETWORK.items())
-        )
+        has_diagonal = entities.items() >= BY_NETWORK.items()
+        file = EncodedFile({}, ".tsv", encode_matrix(names, matrix, has_diagonal=has_diagonal, digits=self.digits))
         meaning = _meaning(measure, stat) | {"SignConvention": sign}
         self.add_files(entities | {"meas": measure, "stat": stat}, "relmat", [file], **meaning | metadata)
 

@@ -39,7 +39,7 @@ def contrast_section(record: Record) -> Iterator[Block]:
 
 def _layer(record: Record, entities: dict[str, str], measure: str) -> Layer:
     values = record.statmap(entities, measure, "effect")
-    if not MEASURES[measure].rests_on:
+    if not MEASURES[measure].rests_on or entities | COHERENT not in record.listed("mask"):
         return Layer(f"Difference in {measure}", values, DIFFERENCE)
     values = values * record.values("mask", entities | COHERENT)
     return Layer(

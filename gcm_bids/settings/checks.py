@@ -39,6 +39,8 @@ def check_methods(settings: Settings) -> None:
         raise UsageError(f"--modulator {clashing[0]} would get the file names of a seed. Rename that seed.")
     if names and any(set(names) == {text} for text in settings.modulator):
         raise UsageError("--modulator: a seed cannot modulate its own links. Add another --seed.")
+    if settings.effects_only and "dti" in settings.method:
+        raise UsageError("--method dti needs each subject's clusters, and --effects-only makes none. Drop one of them.")
     if "network" in settings.method and not settings.atlas and len(names) < 2:
         raise UsageError("--method network needs an --atlas, or at least two --seed regions.")
     _warn_of_idle_options(settings)
@@ -64,6 +66,10 @@ def _warn_of_idle_options(settings: Settings) -> None:
         ("condition_delay", settings.condition, "--condition"),
         ("condition_gap", settings.condition, "--condition"),
         ("n_surrogates", settings.null != "half-swap", "another --null than half-swap"),
+        *(
+            (name, not settings.effects_only or "ica" in settings.method, "the tests that --effects-only skips")
+            for name in ("null", "n_surrogates", "bootstrap_null", "delay_precision")
+        ),
     ):
         if not is_used and getattr(settings, name) != DEFAULTS[name]:
             notes.warn(f"{flag(name)} has no effect without {needed}.")

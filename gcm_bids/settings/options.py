@@ -221,6 +221,9 @@ class Settings:
     labels: str | None = option(
         None, INFERENCE, v.labels, "FILE|NAME|none",
         "the atlas that names clusters (default: Desikan in MNI space and on fsaverage5, Glasser on fsLR)")
+    effects_only: bool = option(
+        False, SUBJECT_INFERENCE, v.switch, "",
+        "write only what the group level needs: no surrogates, p, q or thresholded results, and no subject's report")
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -305,6 +308,9 @@ class Settings:
     def group_mask(self) -> Path | None:
         """A mask for each subject is for the participant level alone."""
         return Path(self.mask) if self.mask and "{subject}" not in self.mask else None
+
+    def wants_report(self, folder_name: str) -> bool:
+        return not self.no_report and (folder_name == "group" or not self.effects_only)
 
     @property
     def analysis_entity(self) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -10,7 +11,7 @@ import psutil
 from gcm_bids.errors import UsageError
 from gcm_bids.settings import Settings
 
-_CGROUP = Path("/sys/fs/cgroup")
+_CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def cpu_limit(settings: Settings) -> int:
@@ -19,17 +20,15 @@ def cpu_limit(settings: Settings) -> int:
 
 def granted_cpus() -> int:
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    quota = _cgroup_numbers("cpu.max")
-    limits = [allowed, *_numbers("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS")]
-    return min([*limits, math.ceil(quota[0] / quota[1])] if len(quota) == 2 else limits)
+    quotas = [_numbers_in(folder, "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us") for folder in _cgroups("cpu")]
+    shares = [math.ceil(quota[0] / quota[1]) for quota in quotas if len(quota) == 2]
+    return min([allowed, *_numbers("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS"), *shares])
 
 
 def memory_limit_mb(settings: Settings) -> float:
-    in_bytes = [
-        psutil.virtual_memory().total,
-        *_cgroup_numbers("memory.max"),
-        *_cgroup_numbers("memory/memory.limit_in_bytes"),
-    ]
+    in_bytes = [psutil.virtual_memory().total]
+    for folder in _cgroups("memory"):
+        in_bytes += _numbers_in(folder, "memory.max", "memory.limit_in_bytes")
     per_cpu = [mb * max(_numbers("SLURM_CPUS_ON_NODE"), default=1) for mb in _numbers("SLURM_MEM_PER_CPU")]
     granted = settings.mem_mb or min(min(in_bytes) / 2**20, *_numbers("SLURM_MEM_PER_NODE"), *per_cpu, math.inf)
     return min([granted, *(limit / 2**20 for limit in _ulimits())])
@@ -66,8 +65,21 @@ def _numbers(*variables: str) -> list[int]:
     return [int(text) for name in variables if (text := os.environ.get(name, "")).isdecimal() and int(text)]
 
 
-def _cgroup_numbers(name: str) -> list[int]:
-    try:
-        return [int(word) for word in (_CGROUP / name).read_text().split() if word.isdecimal()]
-    except OSError:
-        return []
+def _cgroups(controller: str) -> list[Path]:
+    """This process's control group and those above it, in both of Linux's layouts. Any of them may set a limit."""
+    folders = [_CGROUPS, _CGROUPS / controller]
+    with suppress(OSError):
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            _, controllers, place = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                own = Path(place.lstrip("/"))
+                folders += [_CGROUPS / controllers / each for each in (own, *own.parents)]
+    return folders
+
+
+def _numbers_in(folder: Path, *names: str) -> list[int]:
+    numbers = []
+    for name in names:
+        with suppress(OSError):
+            numbers += [int(word) for word in (folder / name).read_text().split() if word.isdecimal()]
+    return numbers

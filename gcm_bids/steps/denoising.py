@@ -116,7 +116,7 @@ def _denoise_in_place(block: Array, span: RunSpan, spread: Array) -> Array:
     def clean(columns: slice) -> None:
         block[:, columns], spread[columns], removed[:, columns] = denoise(block[:, columns], span.keep, span.nuisance)
 
-    threaded_each(clean, chunks(block.shape[1], 256))
+    threaded_each(clean, chunks(block.shape[1], 512))
     return removed
 
 

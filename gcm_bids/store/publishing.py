@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gcm_bids import __version__, notes
+from gcm_bids.core.threads import threaded_map
 from gcm_bids.io.atomic import encode_json, write_bytes
 from gcm_bids.io.names import file_stem, parse_name
 from gcm_bids.model.geometry import Geometry
@@ -82,19 +83,20 @@ def _encode(
     summaries: dict[str, list[Any]] = defaultdict(list)
     for result in results:
         summaries[result.topic.name] += result.summaries
-        for output in result.outputs:
+        encoded = list(threaded_map(lambda output: output.encode(geometry), result.outputs))
+        for output, own_files in zip(result.outputs, encoded, strict=True):
             sidecar = output.metadata | {
                 k: v for k, v in shared.items() if k not in (*output.metadata, "SourceDigests")
             }
             paths = []
-            for file in output.encode(geometry):
+            for file in own_files:
                 stem = (folder / file_stem(entities | output.entities | file.entities, output.suffix)).as_posix()
                 paths.append(stem + file.extension)
                 contents |= {paths[-1]: file.content, sidecar_of(paths[-1]): encode_json(sidecar)}
             numbers = {key: value for key, value in output.metadata.items() if isinstance(value, int | float)}
             entry = {"Suffix": output.suffix, "Entities": output.entities, "Paths": paths, "Numbers": numbers}
             files.append(entry | {"Method": result.method})
-    batch = shared | {
+    batch: Batch = shared | {
         "Finished": True,
         "Entities": entities,
         "Notes": [asdict(note) for note in notes.so_far()],

@@ -22,7 +22,7 @@ from gcm_bids.settings.values import n_components_in
 _NAMING = ("seed", "seg", "cond", "given", "mod")
 _IN_THE_NAME = ("condition", "given", "modulator", "design")  # these options choose units, and change none
 _OTHER_REGIONS = re.compile(r"all|components\d+")
-_LATER_SWITCHES = ("vein_mask", "unequal_variances")  # 0.1.0 had none of them, and its results stay up to date
+_LATER_SWITCHES = ("vein_mask", "unequal_variances", "effects_only")  # recorded only where they are on
 ANY_UNIT = "*"  # among the sources of a group result of format 1, which named no units
 Sources = dict[str, dict[str, str]]  # by the name of a record, the digests of its units
 
@@ -82,7 +82,6 @@ def describe_unit(
     entities = unit_entities(entities)
     if "sub" not in record:
         names = [*(name for name, declared in OPTIONS.items() if declared.section is GROUP), "fdr", "random_seed"]
-        names = [name for name in names if options.get(name) or name not in _LATER_SWITCHES]
         names += ["inst_threshold"] if options.get("vein_mask") else []
         names += ["mask"] if "{subject}" not in options.get("mask", "") else []
     elif "contrast" in record:
@@ -98,6 +97,7 @@ def describe_unit(
         names = [name for name in (*names, "space") if name != "atlas" or "seed" not in entities]
     if "seed" in entities and METHODS[method].needs != "diffusion" and not {"sub", "contrast"} <= record.keys():
         names.append("labels")
+    names = [name for name in names if options.get(name) or name not in _LATER_SWITCHES]
     return Unit(
         Method=method,
         Entities=entities,
@@ -167,7 +167,7 @@ def foresee(present: Mapping[str, Unit], wanted: Mapping[str, Unit], damaged: Co
             changes.added.append(name)
         elif name not in changes.replaced:
             old = present[name]
-            options = old["Options"] | new["Options"]
+            options = old["Options"] | without(new["Options"], "effects_only")  # full results hold the effects too
             if differing := [key for key in options if old["Options"].get(key) != new["Options"].get(key)]:
                 changes.replaced[name] = f"were made with other {notes.listing(map(flag, differing))}"
             elif old["Definitions"].keys() != new["Definitions"].keys():

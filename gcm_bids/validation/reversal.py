@@ -23,7 +23,7 @@ def run(effort: Effort) -> Evidence:
             _UNLINKED, tr=1, n_volumes=n_volumes, n_runs=n_runs, bold_noise=0, scanner_noise=0, random_state=rng
         )
         noise = rng.standard_normal(clean.shape)
-        return {"independent series": clean + 0.2 * noise, "a noisier copy": clean[..., :1] + [0.2, 1] * noise}
+        return {"independent series": clean + 0.2 * noise, "a noisier copy": clean[..., :1] + noise * [0.2, 1]}
 
     by_length = {n_volumes: unlinked(n_volumes) for n_volumes in (150, 500, 1200)}
     copies = by_length[500]["a noisier copy"]

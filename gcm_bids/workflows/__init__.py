@@ -1,5 +1,10 @@
 """Nipype graphs of both levels."""
 
+# ruff: noqa: E402
+from gcm_bids.errors import require_unix
+
+require_unix()
+
 from gcm_bids.settings import Settings
 from gcm_bids.workflows.group import init_group_wf
 from gcm_bids.workflows.participant import init_participant_wf

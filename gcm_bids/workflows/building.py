@@ -75,7 +75,7 @@ def init_folder_wf(
     written = [(record, "outputnode.written") for record in records]
     for node in derived:
         connect_list(workflow, written, node, "written")
-    finish = NodeMaker(settings)(Finish, "finish", owner=folder_name, report=not settings.no_report)
+    finish = NodeMaker(settings)(Finish, "finish", owner=folder_name, report=settings.wants_report(folder_name))
     workflow.add_nodes([finish])
     connect_list(workflow, written + [(node, "out_file") for node in derived], finish, "written")
     return workflow

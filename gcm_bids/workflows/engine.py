@@ -5,10 +5,11 @@ import logging
 import multiprocessing
 import os
 import re
+import signal
 import sys
 import traceback
 from collections.abc import Callable
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,8 +76,7 @@ class _Serial(PluginBase):
 
 def run_graph(workflow: Workflow, settings: Settings, on_status: Callable[[Any, str], None]) -> list[Failure]:
     failures: list[Failure] = []
-    for name in ("workflow", "interface", "utils"):  # failures are told once, by the caller
-        logging.getLogger(f"nipype.{name}").setLevel(logging.CRITICAL)
+    _silence_nipype()
 
     def on_failure(node: Any, trace: str) -> None:
         failures.append(Failure(node.fullname, explain(trace), trace))
@@ -94,6 +94,9 @@ def run_graph(workflow: Workflow, settings: Settings, on_status: Callable[[Any, 
     elif base:
         workflow.config["execution"]["poll_sleep_duration"] = 2  # each poll asks the scheduler
     plugin = _reporting(base, on_failure)(plugin_args=arguments | extra) if base else _Serial(arguments, on_failure)
+    if base is MultiProcPlugin:  # Nipype's own pool has started no worker yet
+        context = multiprocessing.get_context(plugin.plugin_args["mp_context"])
+        plugin.pool = ProcessPoolExecutor(plugin.processors, context, _start_worker, (os.getcwd(),))
     try:
         workflow.run(plugin=plugin)
     except RuntimeError as error:
@@ -103,6 +106,19 @@ def run_graph(workflow: Workflow, settings: Settings, on_status: Callable[[Any, 
         for worker in multiprocessing.active_children() if base is MultiProcPlugin else ():
             worker.kill()  # none is left after a normal end
     return failures
+
+
+def _silence_nipype() -> None:
+    """Failures are told once, by the caller."""
+    for name in ("workflow", "interface", "utils"):
+        logging.getLogger(f"nipype.{name}").setLevel(logging.CRITICAL)
+
+
+def _start_worker(folder: str) -> None:
+    """A spawned worker, as on macOS, inherits no logging and no signal handler."""
+    os.chdir(folder)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    _silence_nipype()
 
 
 def _reporting(base: Any, on_failure: Callable[[Any, str], None]) -> Any:

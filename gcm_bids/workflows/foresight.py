@@ -66,7 +66,7 @@ def check_scan(
 
 def require_room(n_columns: int, n_regions: int, n_times: int, settings: Settings, is_grid: bool = False) -> None:
     """The figures are the least that the steps hold, so nothing that would fit is refused."""
-    n_surrogates = 1 if settings.null == "half-swap" else settings.n_surrogates
+    n_surrogates = 1 if settings.null == "half-swap" or settings.effects_only else settings.n_surrogates
     if set(settings.method) & set(MAP_METHODS):
         require_memory(
             n_surrogates * 8 * (n_columns * (_BRAIN_SHARE if is_grid else 1) + 2 * n_times),

@@ -121,7 +121,7 @@ def init_scan_wf(plan: ScanPlan, settings: Settings) -> Workflow:
         methods.append(analysis := node(RunMethod, method.name, method=method.name, stamp=plan.stamp))
         if unsmoothed and method.needs_unsmoothed:
             workflow.connect(unsmoothed, "out_file", analysis, "unsmoothed")
-        if method.follow_up:
+        if method.follow_up and not settings.effects_only:
             methods.append(node(RunFollowUp, method.follow_up, method=method.name))
             workflow.connect(analysis, "out_file", methods[-1], "maps")
     for step in methods:

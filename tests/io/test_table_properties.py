@@ -11,8 +11,9 @@ from hypothesis.extra.numpy import arrays
 
 from gcm_bids.errors import GcmError
 from gcm_bids.io.loose_series import read_loose_series
+from gcm_bids.io.matrices import encode_matrix, read_matrix
 from gcm_bids.io.series import read_series
-from gcm_bids.io.tables import as_typed, encode_table, read_table
+from gcm_bids.io.tables import as_typed, encode_numbers, encode_table, read_table
 
 words = st.text('abcXYZé脳 =+-@,;"_.', min_size=1, max_size=8).map(lambda text: f"{text.strip()}r")
 names = st.lists(words, min_size=3, max_size=3, unique=True)
@@ -66,3 +67,20 @@ def test_a_few_nameless_regions_are_found_along_either_axis(path, random_seed, n
     values = np.random.default_rng(random_seed).normal(size=(n_times, n_regions))
     np.savetxt(path, values.T if in_rows else values, delimiter=separator)
     np.testing.assert_array_equal(read_loose_series(path)[0].values, values)
+
+
+@given(names, arrays(float, (3, 3)), st.sampled_from([7, 9]))
+def test_a_matrix_keeps_its_significant_digits(path, header, values, digits):
+    path.write_bytes(encode_matrix(header, values, has_diagonal=True, digits=digits))
+    expected = np.where(np.isfinite(values), values, np.nan)
+    plain = np.column_stack([read_table(path).numbers(name) for name in list(read_table(path).columns)[1:]])
+    assert read_matrix(path)[0] == header
+    for read in (read_matrix(path)[1], plain):
+        np.testing.assert_allclose(read, expected, rtol=0.51 * 10.0 ** (1 - digits))
+
+
+def test_numbers_are_written_as_briefly_as_by_hand():
+    numbers = np.array([[0, 1, -20, 0.1 + 0.2], [1 / 3, np.nan, 1.5e-9, np.float32(0.1)]])
+    text = encode_numbers(list("nabcd"), [["x", "=y"]], numbers, 7).decode()
+    assert text == "n\ta\tb\tc\td\nx\t0\t1\t-20\t0.3\n'=y\t0.3333333\tn/a\t1.5e-9\t0.1\n"
+    assert encode_numbers(["n", "a"], [[]], np.empty((0, 1))) == b"n\ta\n"

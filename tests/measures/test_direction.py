@@ -5,7 +5,7 @@ from scipy import stats
 
 from gcm_bids import direction_test, granger_map, permutation_test, skew_direction
 from gcm_bids.measures.direction import partial_direction
-from gcm_bids.measures.network import pairwise_direction
+from gcm_bids.measures.network import pairwise_reversal
 from tests.oracles import assert_error_rate, autocorrelated, cleaned, lagging, least_squares_granger
 
 SEGMENTS = [slice(0, 110), slice(120, 300)]
@@ -119,7 +119,7 @@ def test_the_partial_form_equals_the_plain_test_of_residuals(series, rng, order)
     expected = direction_test(left[:, 0], left[:, 1:], order=order)
     result = partial_direction(clean[:, 0], clean[:, 1:], timeline, z, order)
     assert_allclose([result.effect, result.p], [expected.effect, expected.p], atol=1e-9)
-    assert_allclose(pairwise_direction(clean, timeline, z, order)[0][0, 1:], expected.effect, atol=1e-9)
+    assert_allclose(pairwise_reversal(clean, timeline, z, order, None)[0, 1:], expected.effect, atol=1e-9)
 
 
 @pytest.mark.parametrize("shared", [0, 1])

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.stattools import grangercausalitytests
 
-from gcm_bids import granger, granger_map
+from gcm_bids import granger, granger_map, modulation_map
+from gcm_bids.measures import cross_products
 from tests.oracles import autocorrelated, lagging, least_squares_granger
 
 SEGMENTS = [slice(0, 90), slice(90, 93), slice(100, 220), slice(221, 300)]
@@ -34,6 +35,26 @@ def test_equals_least_squares_on_raw_float32(series, rng, order, segments, n_giv
     assert_allclose(terms(result), expected, atol=1e-9)
     assert_allclose(result.difference, expected[0] - expected[1], atol=1e-9)
     assert_allclose(terms(granger(x, data[:, 0], **options)), expected[:, 0], atol=1e-9)
+
+
+@pytest.mark.parametrize(("order", "segments"), [(1, None), (2, SEGMENTS)])
+def test_the_compiled_pass_equals_the_plain_one(series, rng, monkeypatch, order, segments):
+    x, data = series[0], (20000 + 20 * np.tile(series[1], 500)).astype(np.float32)
+    data[:, 1], data[5, 2], data[6, 3] = 7, np.nan, np.inf
+    modulator = rng.random(300)
+
+    def maps():
+        return [
+            *terms(granger_map(x, data, order=order, segments=segments)),
+            *dataclasses.astuple(modulation_map(x, data, modulator, order=order, segments=segments)),
+        ]
+
+    expected = maps()
+    monkeypatch.setattr(cross_products, "_WORTH_COMPILING", 0)
+    monkeypatch.setattr(cross_products, "_FEW_WEIGHTS", 100)
+    monkeypatch.setattr(cross_products, "_by_blas", None)
+    assert_allclose(maps(), expected, atol=1e-9)
+    assert np.isnan(expected[0][1:4]).all()
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 4, 5])

@@ -5,7 +5,7 @@ from gcm_bids.declarations import Measure, Method
 METHOD = Method(
     name="coherency",
     per="seed",
-    options=("band", "null", "n_surrogates", "delay_precision"),
+    options=("band", "null", "n_surrogates", "delay_precision", "effects_only"),
     measures={
         "delay": Measure("Phase delay in seconds", title="phase delay", is_lag=True, rests_on="coh", unit="s"),
         "coh": Measure("Mean magnitude-squared coherence over the band", is_directed=False, title="coherence"),

@@ -5,7 +5,7 @@ from gcm_bids.declarations import Measure, Method
 METHOD = Method(
     name="gcm",
     per="seed",
-    options=("order", "null", "n_surrogates", "inst_threshold"),
+    options=("order", "null", "n_surrogates", "inst_threshold", "effects_only"),
     follow_up="responses",
     measures={
         "trgc": Measure(

@@ -10,25 +10,26 @@ import numpy as np
 
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array, chunks
+from gcm_bids.core.threads import threaded_map
 from gcm_bids.core.timeline import Timeline
 from gcm_bids.core.windows import Windows
 from gcm_bids.errors import concerning
-from gcm_bids.inference.pvalues import fdr_q, pooled_p
+from gcm_bids.inference.pvalues import pooled_p
 from gcm_bids.inference.verdicts import cluster_verdict, reversal_verdict, skew_verdict
 from gcm_bids.measures.direction import partial_direction, skew_maps, skewness
-from gcm_bids.measures.seed_map import EmbeddedSeed, SeedMaps, seed_maps
+from gcm_bids.measures.seed_map import DirectionResult, EmbeddedSeed, SeedMaps, seed_maps
 from gcm_bids.methods.cases import Case, cases_of
 from gcm_bids.methods.gcm.lags import CaseLags, add_latency
 from gcm_bids.methods.gcm.summary import GCM, GcmSummary
 from gcm_bids.methods.halves import repeatability, sampled
 from gcm_bids.methods.model_order import ModelChecks, check_model, order_in_words
-from gcm_bids.methods.nulls import histograms, null_in_words, with_surrogates
-from gcm_bids.methods.tested_maps import add_tested_map, cluster_rows, in_seconds
+from gcm_bids.methods.nulls import histograms, null_in_words, seed_variants, tell_of_no_tests
+from gcm_bids.methods.tested_maps import add_test, cluster_rows, in_seconds
 from gcm_bids.model.recording import Recording, Seed
 from gcm_bids.model.results import Results
 from gcm_bids.settings import Settings
 
-_SEEDS_PER_PASS = 5  # bounds the memory of the nulls
+_SEEDS_PER_PASS = 6  # bounds the memory of the nulls
 
 
 def analyse(recording: Recording, seeds: Sequence[Seed], settings: Settings) -> Results[GcmSummary]:
@@ -38,7 +39,10 @@ def analyse(recording: Recording, seeds: Sequence[Seed], settings: Settings) -> 
     _describe(settings)
     lags = add_latency(results, recording, cases)
     for fit in _fit_cases(recording, cases, settings):
-        _add_case(results, recording, fit, lags.pop(fit.case.title), settings)
+        own = lags.pop(fit.case.title)
+        _add_effects(results, recording, fit, own)
+        if fit.p is not None:
+            _add_tests(results, recording, fit, fit.p, own, settings)
     return results
 
 
@@ -48,7 +52,24 @@ class _Fit:
     windows: Windows
     checks: ModelChecks
     maps: SeedMaps
+    direction: DirectionResult
     skew: Array
+    p: Array | None  # of the difference, where there are surrogates
+    repeatability: dict[str, float]
+
+    @property
+    def undefined(self) -> Array:
+        return ~np.isfinite(self.maps.granger.difference)
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        return {"Order": self.windows.order, "RowsUsed": self.windows.n_rows, "LeftOut": int(self.undefined.sum())}
+
+    @property
+    def seed_skewness(self) -> dict[str, Any]:
+        """Skewness has no conditional form."""
+        case = self.case
+        return {} if case.given.size else {"SeedSkewness": skewness(case.seed.series[case.timeline.used])}
 
 
 def _fit_cases(recording: Recording, cases: list[Case], settings: Settings) -> Iterator[_Fit]:
@@ -61,62 +82,73 @@ def _fit_cases(recording: Recording, cases: list[Case], settings: Settings) -> I
     for (_, order), checked in sharing_rows.items():
         timeline = checked[0][0].timeline
         windows = timeline.windows(order)
+        skews = skew_maps(np.column_stack([case.seed.series for case, _ in checked]), recording.data, timeline.used)
         for part in chunks(len(checked), _SEEDS_PER_PASS):
             batch = [case for case, _ in checked[part]]
             embedded = [
                 EmbeddedSeed(
-                    windows.embed(with_surrogates(case.seed.series[:, None], timeline, settings)[:, :, 0]),
+                    windows.embed(seed_variants(case.seed.series, timeline, settings)),
                     windows.embed(case.given),
                 )
                 for case in batch
             ]
             with concerning(f"{notes.listing(case.title for case in batch)}: "):
                 maps = seed_maps(recording.data, windows, embedded, reversal=True)
-            skews = skew_maps(np.column_stack([case.seed.series for case in batch]), recording.data, timeline.used)
-            for (case, checks), skew in zip(checked[part], skews, strict=True):
-                yield _Fit(case, windows, checks, maps.pop(0), skew)
+            yield from threaded_map(
+                lambda each: _complete(recording, *each),
+                [
+                    (case, windows, checks, maps.pop(0), skew)
+                    for (case, checks), skew in zip(checked[part], skews[part], strict=True)
+                ],
+            )
 
 
-def _add_case(
-    results: Results[GcmSummary], recording: Recording, fit: _Fit, lags: CaseLags, settings: Settings
-) -> None:
-    case, granger = fit.case, fit.maps.granger
-    undefined = ~np.isfinite(granger.difference)
+def _complete(
+    recording: Recording, case: Case, windows: Windows, checks: ModelChecks, maps: SeedMaps, skew: Array
+) -> _Fit:
     with concerning(f"{case.title}: "):
-        direction = fit.maps.direction or partial_direction(
-            case.seed.series, recording.data, case.timeline, case.given, fit.windows.order
+        direction = maps.direction or partial_direction(
+            case.seed.series, recording.data, case.timeline, case.given, windows.order
         )
-    direction.effect[undefined] = direction.p[undefined] = np.nan
-    if undefined.any():
-        left_out = notes.count(int(undefined.sum()), recording.geometry.unit)
-        notes.inform(f"{case.title}: {left_out} left out for duplicating a seed.")
-    metadata: dict[str, Any] = {
-        "Order": fit.windows.order,
-        "RowsUsed": fit.windows.n_rows,
-        "LeftOut": int(undefined.sum()),
-    }
-    for measure, values in (
-        ("seed2vox", granger.x_to_y),
-        ("vox2seed", granger.y_to_x),
-        ("inst", granger.instantaneous),
-        ("total", granger.x_to_y + granger.y_to_x + granger.instantaneous),
-    ):
-        results.add_statmap(case.entities, measure, "effect", values, **metadata)
-    coupled = granger.instantaneous >= settings.inst_threshold
-    p = pooled_p(np.abs(granger.difference), np.abs(fit.maps.null))
-    dgc = add_tested_map(results, case.entities, "dgc", granger.difference, p, settings.fdr, coupled, **metadata)
-    trgc = add_tested_map(
-        results, case.entities, "trgc", direction.effect, direction.p, settings.fdr, coupled, **metadata
-    )
-    seed_skewness = 0.0
-    if not case.given.size:  # skewness has no conditional form
-        seed_skewness = metadata["SeedSkewness"] = skewness(case.seed.series[case.timeline.used])
-        results.add_statmap(case.entities, "skew", "effect", np.where(undefined, np.nan, fit.skew), **metadata)
+    difference = maps.granger.difference
+    direction.effect[~np.isfinite(difference)] = direction.p[~np.isfinite(difference)] = np.nan
+    p = pooled_p(np.abs(difference), np.abs(maps.null)) if len(maps.null) else None
+    repeats = repeatability(partial(_sampled_effects, recording, case, windows.order), case.timeline)
+    return _Fit(case, windows, checks, maps, direction, skew, p, repeats)
 
-    for measure, values in lags.effects.items():
-        results.add_statmap(case.entities, measure, "effect", np.where(undefined, np.nan, values), **metadata)
-    repeats = repeatability(partial(_sampled_effects, recording, case, fit.windows.order), case.timeline)
-    results.add_repeatability(case.entities, repeats | lags.repeatability)
+
+def _add_effects(results: Results[GcmSummary], recording: Recording, fit: _Fit, lags: CaseLags) -> None:
+    case, metadata = fit.case, fit.metadata
+    if metadata["LeftOut"]:
+        left_out = notes.count(metadata["LeftOut"], recording.geometry.unit)
+        notes.inform(f"{case.title}: {left_out} left out for duplicating a seed.")
+    for measure, values in _granger_effects(fit.maps, fit.direction).items():
+        results.add_statmap(case.entities, measure, "effect", values, **metadata)
+    metadata |= fit.seed_skewness
+    for measure, values in (({} if case.given.size else {"skew": fit.skew}) | lags.effects).items():
+        results.add_statmap(case.entities, measure, "effect", np.where(fit.undefined, np.nan, values), **metadata)
+    results.add_repeatability(case.entities, fit.repeatability | lags.repeatability)
+
+
+def _granger_effects(maps: SeedMaps, direction: DirectionResult) -> dict[str, Array]:
+    granger = maps.granger
+    return {
+        "seed2vox": granger.x_to_y,
+        "vox2seed": granger.y_to_x,
+        "inst": granger.instantaneous,
+        "total": granger.x_to_y + granger.y_to_x + granger.instantaneous,
+        "dgc": granger.difference,
+        "trgc": direction.effect,
+    }
+
+
+def _add_tests(
+    results: Results[GcmSummary], recording: Recording, fit: _Fit, p: Array, lags: CaseLags, settings: Settings
+) -> None:
+    case, granger, direction, metadata = fit.case, fit.maps.granger, fit.direction, fit.metadata
+    coupled, seed_skewness = granger.instantaneous >= settings.inst_threshold, fit.seed_skewness.get("SeedSkewness", 0)
+    dgc, q = add_test(results, case.entities, "dgc", granger.difference, p, settings.fdr, coupled, **metadata)
+    trgc, _ = add_test(results, case.entities, "trgc", direction.effect, direction.p, settings.fdr, coupled, **metadata)
 
     def verdict(sign: float, columns: Array) -> dict[str, Any]:
         """One subject's reslag has no p, so this stops at a lag."""
@@ -142,9 +174,9 @@ def _add_case(
         Entities=case.entities,
         Order=fit.windows.order,
         RowsUsed=fit.windows.n_rows,
-        LeftOut=int(undefined.sum()),
+        LeftOut=metadata["LeftOut"],
         Checks=fit.checks,
-        Uncoupled=int(((fdr_q(p) < settings.fdr) & ~coupled).sum()),
+        Uncoupled=int(((q < settings.fdr) & ~coupled).sum()),
         Histograms=histograms(granger.difference, fit.maps.null),
     )
     if not case.given.size:
@@ -160,27 +192,23 @@ def _sampled_effects(recording: Recording, case: Case, order: int, timeline: Tim
     )
     [maps] = seed_maps(data, windows, [EmbeddedSeed(windows.embed(seed[:, None]), windows.embed(case.given))], True)
     direction = maps.direction or partial_direction(seed, data, timeline, case.given, order)
-    return {
-        "seed2vox": maps.granger.x_to_y,
-        "vox2seed": maps.granger.y_to_x,
-        "inst": maps.granger.instantaneous,
-        "total": maps.granger.x_to_y + maps.granger.y_to_x + maps.granger.instantaneous,
-        "dgc": maps.granger.difference,
-        "trgc": direction.effect,
-        "skew": skew_maps(seed[:, None], data, timeline.used)[0],
-    }
+    return _granger_effects(maps, direction) | {"skew": skew_maps(seed[:, None], data, timeline.used)[0]}
 
 
 def _describe(settings: Settings) -> None:
     notes.describe(
         "Granger causality maps [@goebel; @roebroeck] split the linear dependence between the seed and every other "
         "series into two directed terms and an instantaneous one [@geweke], from least-squares autoregressive models "
-        f"of {order_in_words(settings)}. The difference of the directed terms was tested on both sides against a null "
-        f"pooled over the mask from {null_in_words(settings)}, at a false discovery rate of {settings.fdr:g} "
-        f"[@benjamini], and kept where the instantaneous term was at least {settings.inst_threshold:g}."
+        f"of {order_in_words(settings)}. Because unequal noise can fake the difference of the directed terms, the same "
+        "difference of the time-reversed series was subtracted [@haufe]. Skewness gave a lag-free second opinion on "
+        "direction [@hyvarinen]."
     )
+    if settings.effects_only:
+        tell_of_no_tests()
+        return
     notes.describe(
-        "Because unequal noise can fake that difference, the same difference of the time-reversed series was "
-        "subtracted [@haufe], and the lag was tested by the asymmetry of the cross-covariance. Skewness gave a "
-        "lag-free second opinion on direction [@hyvarinen]."
+        "In each subject, the plain difference was tested on both sides against a null pooled over the mask from "
+        f"{null_in_words(settings)}, and the lag by the asymmetry of the cross-covariance. Both were kept at a false "
+        f"discovery rate of {settings.fdr:g} [@benjamini], where the instantaneous term was at least "
+        f"{settings.inst_threshold:g}."
     )

@@ -5,5 +5,15 @@ from gcm_bids.declarations import Method
 METHOD = Method(
     name="network",
     per="network",
-    options=("order", "band", "null", "n_surrogates", "bootstrap_null", "pairwise_only", "atlas", "given"),
+    options=(
+        "order",
+        "band",
+        "null",
+        "n_surrogates",
+        "bootstrap_null",
+        "pairwise_only",
+        "atlas",
+        "given",
+        "effects_only",
+    ),
 )

@@ -25,6 +25,8 @@ from gcm_bids.settings.values import n_components_in
 from gcm_bids.steps.conditions import conditionings, selections
 from gcm_bids.store.units import network_given
 
+_DIGITS_FOR_THE_GROUP = 7  # it reads them as float32
+
 
 def analyse(recording: Recording, seeds: Sequence[Seed], settings: Settings) -> Results[NetworkSummary]:
     """Every measure between the regions of the atlas, or between the seeds."""
@@ -82,17 +84,22 @@ def analyse_regions(
     settings: Settings,
 ) -> Results[NetworkSummary]:
     results, component_counts = Results(NETWORK), list(filter(None, map(n_components_in, settings.given)))
+    if not (is_tested := not settings.effects_only):
+        results.digits = _DIGITS_FOR_THE_GROUP
     for condition, timeline in selections(recording, settings):
         entities = {"seg": label} | condition
         with concerning(f"{spelled_out(entities)}: "):
-            NetworkAnalysis(results, entities, regions, timeline, settings).add_all(component_counts)
+            NetworkAnalysis(results, entities, regions, timeline, settings, is_tested).add_all(component_counts)
             for given_entities, given in givens:
                 others = regions.apart_from(given)
                 if len(others.names) > 1:
-                    NetworkAnalysis(results, entities, others, timeline, settings).add_pairwise(given_entities, given)
+                    NetworkAnalysis(results, entities, others, timeline, settings, is_tested).add_pairwise(
+                        given_entities, given
+                    )
                 else:
                     notes.warn(f"There is no network {spelled_out(given_entities)}: fewer than two regions remain.")
-    add_series(results, {"seg": label}, regions, recording.timeline)
+    if is_tested:
+        add_series(results, {"seg": label}, regions, recording.timeline)
     add_regions(results, {"seg": label}, regions.names, regions.facts)
-    describe_links(settings)
+    describe_links(settings, is_tested)
     return results

@@ -5,7 +5,7 @@ from gcm_bids.declarations import Measure, Method
 METHOD = Method(
     name="pattern",
     per="seed",
-    options=("order", "window", "ridge", "seed_components", "refine", "pattern_shifts"),
+    options=("order", "window", "ridge", "seed_components", "refine", "pattern_shifts", "effects_only"),
     needs="grid",
     needs_unsmoothed=True,
     measures={

@@ -16,11 +16,11 @@ from gcm_bids.measures.seed_map import EmbeddedSeed, seed_maps
 from gcm_bids.methods.cases import Case, cases_of
 from gcm_bids.methods.halves import repeatability, sampled
 from gcm_bids.methods.model_order import order_in_words
-from gcm_bids.methods.nulls import histograms
+from gcm_bids.methods.nulls import histograms, tell_of_no_tests
 from gcm_bids.methods.pattern.refinement import refine_seeds
 from gcm_bids.methods.pattern.searchlight import Searchlight, SeedBlock
 from gcm_bids.methods.pattern.summary import PATTERN, PatternFit, PatternSummary
-from gcm_bids.methods.tested_maps import add_tested_map, cluster_rows
+from gcm_bids.methods.tested_maps import add_test, cluster_rows
 from gcm_bids.model.recording import Recording, Seed
 from gcm_bids.model.results import Results
 from gcm_bids.settings import Settings
@@ -51,6 +51,9 @@ def analyse(recording: Recording, seeds: Sequence[Seed], settings: Settings) -> 
     for summary in results.summaries:
         summary["Refinement"] = refinement
     _describe(settings)
+    if settings.effects_only:
+        tell_of_no_tests()
+        results.summaries.clear()
     return results
 
 
@@ -74,17 +77,20 @@ def _add_case(results: Results[PatternSummary], searchlight: Searchlight, case: 
         ("patseed2vox", maps.x_to_y[0]),
         ("patvox2seed", maps.y_to_x[0]),
         ("pattrgc", reversed_effect),
+        ("patdgc", effect),
     ):
         results.add_statmap(case.entities, measure, "effect", values, **metadata)
-    thresholded = add_tested_map(results, case.entities, "patdgc", effect, p, searchlight.settings.fdr, **metadata)
     repeats = repeatability(partial(_sampled_effects, searchlight, case, block, windows.order), case.timeline)
     results.add_repeatability(case.entities, repeats)
+    results.summaries.append({"Entities": case.entities, **metadata, "Histograms": histograms(observed, null)})
+    if searchlight.settings.effects_only:  # the shifts are part of the effect, so they were needed all the same
+        return
+    thresholded, _ = add_test(results, case.entities, "patdgc", effect, p, searchlight.settings.fdr, **metadata)
     rows = [  # one subject's pattrgc has no p
         row | {"p": p[peak], "pattrgc": np.nan_to_num(reversed_effect[columns]).mean(), "verdict": UNCONFIRMED}
         for row, columns, peak in cluster_rows(thresholded, searchlight.recording.geometry)
     ]
     results.add_clusters(case.entities, "patdgc", rows)
-    results.summaries.append({"Entities": case.entities, **metadata, "Histograms": histograms(observed, null)})
 
 
 def _sampled_effects(

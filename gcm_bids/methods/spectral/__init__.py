@@ -5,7 +5,7 @@ from gcm_bids.declarations import Measure, Method
 METHOD = Method(
     name="spectral",
     per="seed",
-    options=("order", "band", "null", "n_surrogates", "atlas"),
+    options=("order", "band", "null", "n_surrogates", "atlas", "effects_only"),
     has_networks=True,
     measures={
         "spectrgc": Measure(

@@ -18,16 +18,16 @@ from gcm_bids.inference.verdicts import LAG, cluster_verdict, reversal_verdict
 from gcm_bids.inputs.atlas import network_label
 from gcm_bids.io.names import spelled_out
 from gcm_bids.measures.direction import partial_direction
-from gcm_bids.measures.network import pairwise_direction
+from gcm_bids.measures.network import pairwise_lag_p
 from gcm_bids.measures.spectral import spectra
 from gcm_bids.methods.cases import Case, cases_of
 from gcm_bids.methods.halves import repeatability, sampled
 from gcm_bids.methods.links import RegionSeries, add_matrix, network_order
 from gcm_bids.methods.model_order import check_model, order_in_words
 from gcm_bids.methods.network.analysis import network_givens, regions_of
-from gcm_bids.methods.nulls import n_surrogates_for, null_in_words, with_surrogates
+from gcm_bids.methods.nulls import n_surrogates_for, null_in_words, tell_of_no_tests, with_surrogates
 from gcm_bids.methods.spectral.summary import SPECTRAL, SpectralSummary
-from gcm_bids.methods.tested_maps import add_tested_map, cluster_rows
+from gcm_bids.methods.tested_maps import add_test, cluster_rows
 from gcm_bids.model.recording import Recording, Seed
 from gcm_bids.model.results import Results
 from gcm_bids.settings import Settings
@@ -104,9 +104,13 @@ def analyse(recording: Recording, seeds: Sequence[Seed], settings: Settings) -> 
         )
     notes.describe(
         f"Granger causality of {order_in_words(settings)} was decomposed by frequency [@geweke], averaged from "
-        f"{band[0]:g} to {band[1]:g} Hz, and its difference tested against {null_in_words(settings)}. The same "
-        "difference of the time-reversed series was subtracted [@haufe]."
+        f"{band[0]:g} to {band[1]:g} Hz. From its difference, that of the time-reversed series was subtracted "
+        "[@haufe]."
     )
+    if settings.effects_only:
+        tell_of_no_tests()
+        return replace(results, summaries=[])
+    notes.describe(f"In each subject, the difference within the band was tested against {null_in_words(settings)}.")
     return results
 
 
@@ -126,15 +130,17 @@ def _metadata(model: _Model) -> dict[str, Any]:
 def _add_maps(results: Results[Any], recording: Recording, case: Case, model: _Model, settings: Settings) -> None:
     seed, data, entities, metadata = case.seed.series, recording.data, case.entities, _metadata(model)
     effects = model.effects(seed, data)
+    for name, values in effects.items():
+        results.add_statmap(entities, name, "effect", values, **metadata)
+    effects_in = partial(_sampled_effects, model, seed, data[:, sampled(data.shape[1])])
+    results.add_repeatability(entities, repeatability(effects_in, case.timeline))
+    if settings.effects_only:
+        return
     p = {
         "specdgc": pooled_p(np.abs(effects["specdgc"]), model.null(seed[:, None], data, settings)),
         "spectrgc": partial_direction(seed, data, case.timeline, case.given, model.order).p,
     }
-    for name in ("specseed2vox", "specvox2seed"):
-        results.add_statmap(entities, name, "effect", effects[name], **metadata)
-    found = {
-        name: add_tested_map(results, entities, name, effects[name], p[name], settings.fdr, **metadata) for name in p
-    }
+    found = {name: add_test(results, entities, name, effects[name], p[name], settings.fdr, **metadata)[0] for name in p}
     for name, values in found.items():
         clusters, rows = cluster_rows(np.nan_to_num(values), recording.geometry), []
         for row, columns, peak in clusters:
@@ -143,8 +149,6 @@ def _add_maps(results: Results[Any], recording: Recording, case: Case, model: _M
             rows.append(row | {"verdict": cluster_verdict(values[peak], lag, None) if name == "specdgc" else LAG})
         results.add_clusters(entities, name, rows)
         _add_spectra(results, recording, case, model, name, [columns for _, columns, _ in clusters[:_MOST_SPECTRA]])
-    effects_in = partial(_sampled_effects, model, seed, data[:, sampled(data.shape[1])])
-    results.add_repeatability(entities, repeatability(effects_in, case.timeline))
 
 
 def _sampled_effects(model: _Model, seed: Array, data: Array, timeline: Timeline) -> dict[str, Array]:
@@ -181,11 +185,10 @@ def _add_matrices(
         rows = [replace(model, timeline=timeline).effects(seed, series) for seed in series.T]
         return {name: np.where(np.eye(len(rows)), np.nan, [row[name] for row in rows]) for name in rows[0]}
 
-    effects = matrices_in(model.timeline)
-    p = {
-        "specdgc": pooled_p(np.abs(effects["specdgc"]), model.null(series, series, settings)),
-        "spectrgc": pairwise_direction(series, model.timeline, model.given, model.order)[1],
-    }
+    effects, p = matrices_in(model.timeline), {}
+    if not settings.effects_only:
+        p["specdgc"] = pooled_p(np.abs(effects["specdgc"]), model.null(series, series, settings))
+        p["spectrgc"] = pairwise_lag_p(series, model.timeline, model.given, model.order)
     for name, effect in effects.items():
         add_matrix(results, entities, name, regions.names, effect, p.get(name), settings.fdr, **_metadata(model))
     is_link = np.isfinite(effects["specdgc"])
