@@ -7,10 +7,12 @@ import nibabel as nib
 import numpy as np
 import pytest
 
+from gcm_bids.reports.references import REFERENCES
 from gcm_bids.settings import options
 from tests import datasets as ds
 
 CHECKOUT = Path(__file__).parents[1]
+PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
 
 
 def small_study(root):
@@ -20,12 +22,28 @@ def small_study(root):
         ds.save_table(root / "task-a_events.tsv", ds.block_events(("face", "house", "chair"), 300, 20))
 
 
-@pytest.mark.parametrize(
-    "page", [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))], ids=lambda page: page.stem
-)
-def test_links_lead_somewhere_and_commands_and_examples_run(page, gcm, gcm_tools, tmp_path, monkeypatch):
+def headings(page):
+    titles = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        assert target.is_file()
+        assert not anchor or anchor in headings(target)
+
+
+def test_the_bibliography_has_all_that_the_methods_text_can_cite():
+    text = (CHECKOUT / "docs" / "bibliography.md").read_text(encoding="utf-8")
+    assert [key for key, work in REFERENCES.items() if work.in_full not in text] == []
+
+
+# The tutorial runs with the demo's test, which has its results.
+@pytest.mark.parametrize("page", [page for page in PAGES if page.stem != "tutorial"], ids=lambda page: page.stem)
+def test_commands_and_examples_run(page, gcm, gcm_tools, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8").replace("\\\n", "")
-    assert all((page.parent / target).is_file() for target in re.findall(r"\]\(([\w./-]+)[#)]", text))
     monkeypatch.chdir(tmp_path)
     for line in re.findall(r"^    gcm_bids ([a-z].*)", text, re.MULTILINE):
         words = shlex.split(line)

@@ -106,7 +106,7 @@ class JudgedLinks:
         """A subject has no `tests`."""
         start, sentences = opening(self.entities, tests.get("trgc")), list[str]()
         among_what = f"among the {len(self.names):,} {'networks' if 'desc' in self.entities else 'regions'}"
-        effect = "an effect on the lag" if self.record.comparison else "a lag"
+        effect = "a significant change in lag" if self.record.comparison else "a lag"
         for verdict in (verdict for verdict in (BEYOND, LAG) if self.counts[verdict]):
             measure, count = _RESTS_ON[verdict], self.counts[verdict]
             cells = [cell for cell in self.ranked if self.verdicts[cell] == verdict][:_MOST_NAMED]
@@ -121,7 +121,7 @@ class JudgedLinks:
         if not sentences:
             sentences.append(f"{start}, no link {among_what} had {effect} that survived time reversal and correction.")
         elif "reslag" in self.p and not self.counts[BEYOND]:
-            sentences.append("No link was beyond latency.")
+            sentences[-1] += " No link was beyond latency."
         if self.stat in ("pcluster", "ptfce") and self.counts[BEYOND] + self.counts[LAG]:
             sentences.append("The p-values are those of whole subnetworks, and not of single links.")
         return sentences

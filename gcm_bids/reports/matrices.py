@@ -35,7 +35,8 @@ def matrix_figure(
     has_labels, longest = len(names) <= _MOST_LABELS, max(map(len, names))
     size = min(7, 330 / len(names))
     side = min(style.WIDTH, 3.6 + 0.16 * len(names) + 0.012 * size * longest)
-    figure = style.new_figure(side - 0.7, side)
+    # With too little height, the layout cuts off the labels above a square matrix.
+    figure = style.new_figure(side - 0.3 + 0.07 * max(map(len, networks), default=0) * has_labels, side)
     axes = figure.subplots()
     image, order = _draw(axes, matrix, networks, marked)
     figure.colorbar(image, shrink=0.35, label=label, pad=0.02)
@@ -44,7 +45,7 @@ def matrix_figure(
         _label(axes, range(len(names)), [names[index] for index in order], size)
         if middles:
             top = axes.secondary_xaxis("top")
-            top.set_xticks(list(middles.values()), list(middles), rotation=45, ha="left", size=6)
+            top.set_xticks(list(middles.values()), list(middles), rotation=90, size=6)
             top.tick_params(length=0)
     elif middles:
         _label(axes, list(middles.values()), list(middles), 7)

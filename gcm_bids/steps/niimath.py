@@ -88,7 +88,7 @@ def _fine_enough(grid: Grid, values: Array) -> Volume:
     """On coarse voxels niimath gives up its fast search for one that takes minutes."""
     factors = np.ceil(grid.voxel_size / _COARSEST_FOR_FIT)
     fine = ndimage.affine_transform(
-        grid.unmask(values), 1 / factors, output_shape=(factors * grid.mask.shape).astype(int), order=1
+        grid.unmask(values), np.diag(1 / factors), output_shape=(factors * grid.mask.shape).astype(int), order=1
     )
     return Grid(np.ones(fine.shape, dtype=bool), grid.affine @ np.diag([*(1 / factors), 1])), fine.ravel()
 

@@ -1,3 +1,4 @@
+import html
 import os
 import re
 import shutil
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 
 from gcm_bids.simulate.study import DECOY, DEMO, REGIONS, write_study
+from tests.cli.test_regional_series import regions, series_run
 from tests.datasets import load_map, load_table, only
 
 CHECKOUT = Path(__file__).parents[2]
@@ -36,9 +38,21 @@ def verdicts(out, measure):
 PLANTED = {"source": ("beyond latency", -1), "target": ("beyond latency", 1), "decoy": ("lag", 1)}
 
 
-def test_the_demo_finds_the_planted_chain_and_sees_through_the_decoy(gcm_tools, tmp_path):
-    text, out = gcm_tools("demo", tmp_path), tmp_path / "out"
-    assert str(out / "group.html") in text
+def test_the_tutorial_runs_and_its_demo_sees_through_the_decoy(gcm, gcm_tools, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for subject in range(7):
+        series_run(tmp_path / "parcels", f"sub-{subject}_task-a", regions(subject))
+    tutorial, out = (CHECKOUT / "docs" / "tutorial.md").read_text(encoding="utf-8"), tmp_path / "demo" / "out"
+    commands = re.findall(r"^    gcm_(bids|tools) (.*)", tutorial, re.MULTILINE)
+    text, *_ = [(gcm if name == "bids" else gcm_tools)(*words.split()) for name, words in commands]
+    for example in re.findall(r"```python\n(.*?)```", tutorial, re.DOTALL):
+        exec(example, {})
+    assert "leads the seed" in (tmp_path / "figure1.svg").read_text(encoding="utf-8")
+    assert ">mid<" in (tmp_path / "figure2.svg").read_text(encoding="utf-8")
+    quoted = " ".join(re.findall(r"^> (.*)", tutorial, re.MULTILINE))
+    assert quoted in html.unescape((out / "group.html").read_text(encoding="utf-8"))
+
+    assert "demo/out/group.html" in text
     assert "Warning" not in text
     assert significant_signs(out, "dgc", "source").mean() < -0.5
     assert significant_signs(out, "dgc", "target").mean() > 0.5
@@ -46,11 +60,6 @@ def test_the_demo_finds_the_planted_chain_and_sees_through_the_decoy(gcm_tools, 
     assert verdicts(out, "dgc") == PLANTED | {"seed": ("unconfirmed", 1)}
     assert verdicts(out, "reslag") == PLANTED | {"seed": None, "decoy": None}
     assert "2 clusters beyond latency (leads the seed: 1; follows the seed: 1)" in (out / "group.html").read_text()
-    assert re.search(
-        r"In 16 subjects, the left pericalcarine cortex \(peak at .*? led the seed “peak” in "
-        r"the right fusiform gyrus, and the right precentral gyrus \(peak .*? followed the seed. Regional latencies",
-        (out / "group.html").read_text(),
-    )
     assert set(load_table(out / "sub-01", "*meas-trgc_clusters.tsv").verdict) == {"lag"}
     for page in ("group.html", "sub-01.html"):
         assert not re.search(r"\bconfirm", (out / page).read_text())
@@ -92,10 +101,10 @@ def test_a_network_without_lags_fools_dgc_but_not_trgc(gcm, gcm_tools, bids, out
     assert len(dgc) >= 3
     assert (dgc.time_reversal == "not confirmed").all()
     assert load_table(out / "group", "*meas-trgc_clusters.tsv").empty
-    html = (out / "group.html").read_text()
+    page = (out / "group.html").read_text()
     assert dgc.verdict.isna().all()
-    assert "No verdict: too few regions are coupled" in html
-    assert "vascular delay" in html
+    assert "No verdict: too few regions are coupled" in page
+    assert "vascular delay" in page
 
 
 @pytest.mark.slow
