@@ -21,10 +21,10 @@ demo: $(VENV)/.base
 	$(BIN)/gcm_tools demo $(DEMO_DIR)
 
 test: $(VENV)/.extra-test
-	$(BIN)/python -m pytest -q -n auto --dist loadfile
+	$(BIN)/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
 test-slow: $(VENV)/.extra-test
-	$(BIN)/python -m pytest -q -n auto -m slow
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m slow
 
 # Every quick test of an error rate, on ten other random seeds.
 test-seeds: $(VENV)/.extra-test
@@ -37,7 +37,7 @@ test-lowest:
 	$(PYTHON) -m venv --clear build/lowest
 	sed -n 's/^    \([a-z0-9-]*\) >=/\1==/p' setup.cfg > build/lowest/versions.txt
 	build/lowest/bin/pip install --quiet --constraint build/lowest/versions.txt $(EDITABLE) '.[test]'
-	build/lowest/bin/python -m pytest -q -n auto --dist loadfile $(ONLY)
+	build/lowest/bin/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder $(ONLY)
 
 # Needs root, and Debian's slurm-wlm, munge, buildah and debootstrap.
 test-deploy: $(VENV)/.extra-test

@@ -5,6 +5,8 @@ import pytest
 from hypothesis import settings
 
 from gcm_bids.cli import main, tools
+from gcm_bids.reports import style
+from gcm_bids.reports.blocks import Picture
 from tests.datasets import PUBLIC_DATA
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -19,6 +21,26 @@ if "PYTEST_XDIST_WORKER" in os.environ:
 @pytest.fixture
 def rng():
     return np.random.default_rng(int(os.environ.get("GCM_BIDS_TEST_SEED", 0)))
+
+
+_DRAWN = {}
+
+
+@pytest.fixture(autouse=True)
+def _draw_each_kind_of_figure_once(request, monkeypatch):
+    """Drawing is slow. Every figure is still built, but the first of a kind stands in for the others' files."""
+    if request.node.get_closest_marker("draws") or request.node.get_closest_marker("slow"):
+        return
+    draw = Picture.png.func
+
+    def files(picture):
+        kind = tuple(picture.entities.get(key) for key in ("desc", "meas"))
+        if kind not in _DRAWN:
+            _DRAWN[kind] = {".png": draw(picture), ".svg": style.encode(picture.figure, "svg")}
+        return _DRAWN[kind]
+
+    monkeypatch.setattr(Picture, "files", property(files))
+    monkeypatch.setattr(Picture, "png", property(lambda picture: files(picture)[".png"]))
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 """The first-level GLM that finds seeds: nilearn's AR(1) fit per run, fixed effects over runs."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -54,7 +55,9 @@ def contrast_z(
         for columns in chunks(series.shape[1], 20_000):
             labels, fits = _fit_ar1(series[:, columns].astype(np.float64), design)
             contrast = compute_contrast(labels, fits, *((padded, "F") if len(padded) > 1 else (padded[0], "t")))
-            totals[columns.start] = totals[columns.start] + contrast if columns.start in totals else contrast
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Running approximate fixed effects")  # a test shows them calibrated
+                totals[columns.start] = totals[columns.start] + contrast if columns.start in totals else contrast
     if not used:
         raise DataError(
             "No run can estimate the contrast: its trial types do not occur together within a run, or coincide "

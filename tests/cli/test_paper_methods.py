@@ -23,6 +23,7 @@ from tests.datasets import QUICK, SEED, SOURCE, TARGET
 from tests.oracles import autocorrelated
 
 
+@pytest.mark.draws
 def test_a_chain_on_fslr_is_found_and_drawn(gcm, bids, out, rng):
     cortex = [BrainModelAxis.from_surface(np.arange(32492), 32492, name) for name in ("CortexLeft", "CortexRight")]
     models = (

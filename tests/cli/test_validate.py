@@ -9,7 +9,9 @@ FAILING = {
 }
 
 
-@pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.parametrize(
+    "study", [pytest.param(name, marks=[pytest.mark.slow] * (name == "latency")) for name in STUDIES]
+)
 def test_the_claims_hold_in_the_small_version(gcm_tools, tmp_path, study):
     text = gcm_tools("validate", tmp_path, "--quick", "--only", study)
     table = load_table(tmp_path, "validation.tsv")

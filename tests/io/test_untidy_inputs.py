@@ -217,7 +217,7 @@ def test_bad_voxels_odd_seeds_and_markup(gcm, bids, out, tmp_path):
     )
     assert np.isfinite(load_map(out)).all()
     assert not load_map(out)[:3, 7, 0].any()
-    assert "<script>" not in (out / "sub-01.html").read_text()
+    assert (out / "sub-01.html").read_text().count("<script>") == 1  # the viewer's own
     assert not any(line.startswith("=") for path in out.rglob("*.tsv") for line in path.read_text().splitlines())
 
 

@@ -49,8 +49,19 @@ def run(gcm, first_day, bids, out):
 
 
 def everything(out):
-    ignored = ("gcm_bids.log", "settings.toml", "CITATION.md", "dataset_description.json", ".bidsignore")
-    paths = (path for path in out.rglob("*") if path.is_file() and path.name not in ignored and path.suffix != ".lock")
+    ignored = (
+        "gcm_bids.log",
+        "settings.toml",
+        "CITATION.md",
+        "CITATION.bib",
+        "dataset_description.json",
+        ".bidsignore",
+    )
+    paths = (
+        path
+        for path in out.rglob("*")
+        if path.is_file() and path.name not in ignored and not path.name.endswith(".lock")
+    )
     return {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in paths if ".work" not in path.parts}
 
 
