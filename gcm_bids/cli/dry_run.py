@@ -50,7 +50,8 @@ def list_participants(settings: Settings) -> int:
     journal.tell_repeats()
     if not n_files and not journal.errors:
         raise MissingError("Nothing would be analysed; see the warnings above.")
-    print(f"{notes.count(n_files, 'image')} selected; {notes.count(len(journal.errors), 'analysis')} would fail.")
+    unit = "table" if settings.series_atlas else "image"
+    print(f"{notes.count(n_files, unit)} selected; {notes.count(len(journal.errors), 'analysis')} would fail.")
     return journal.exit_status
 
 

@@ -178,7 +178,9 @@ def _tell_of_denoising(run: Run, settings: Settings) -> None:
     if run.n_cycles(settings) is not None or set(settings.confounds) - {"none"}:
         notes.warn("The input is denoised already, and --confounds or --highpass-cycles denoises it once more.")
     else:
-        notes.inform("The input is denoised already, so no trend, slow cycle or confound is removed.")
+        notes.inform(
+            "By its name or sidecar, the input is denoised already, so no trend, slow cycle or confound is removed."
+        )
 
 
 def _warn_of_preprocessing(root: Path, runs: Sequence[Run], space: str, settings: Settings) -> None:

@@ -34,7 +34,7 @@ from gcm_bids.measures.network import (
 from gcm_bids.methods.halves import repeatability
 from gcm_bids.methods.link_tables import add_links, add_nodes, node_flows
 from gcm_bids.methods.model_order import highest_order, order_in_words
-from gcm_bids.methods.nulls import NULL_IN_WORDS, n_surrogates_for, tell_of_no_tests, with_surrogates
+from gcm_bids.methods.nulls import NULL_IN_WORDS, n_surrogates_for, with_surrogates
 from gcm_bids.model.geometry import EncodedFile
 from gcm_bids.model.regions import RegionFacts
 from gcm_bids.model.results import Results
@@ -334,7 +334,6 @@ def describe_links(settings: Settings, is_tested: bool = True) -> None:
         "direction from skewness [@hyvarinen] were computed between all pairs."
     )
     if not is_tested:
-        tell_of_no_tests()
         return
     null = NULL_IN_WORDS[settings.null].replace("the seed", "the source")
     notes.describe(

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.timeline import Timeline
 from gcm_bids.inference.surrogates import surrogates
@@ -51,7 +50,3 @@ def histograms(observed: Array, null: Array) -> Histograms:
     span = (-reach if min(observed.min(initial=0), null.min(initial=0)) < 0 else 0, reach)
     counts = [np.histogram(values, 80, span)[0] / max(len(values), 1) for values in (observed, null)]
     return Histograms(Range=[float(end) for end in span], Observed=counts[0].tolist(), Null=counts[1].tolist())
-
-
-def tell_of_no_tests() -> None:
-    notes.inform("With --effects-only, a subject's results are not tested or drawn. The group level does both.")

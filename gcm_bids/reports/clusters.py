@@ -35,7 +35,7 @@ _SURVIVES = {"confirmed": "yes", "not confirmed": "no", "not confirmed: opposite
 _COLUMNS: dict[str, tuple[str, Callable[[str], str]]] = {
     "verdict": ("Verdict", str),
     "lag_s": ("Lag (s)", _seconds),
-    "latency_s": ("Of that, latency (s)", _seconds),
+    "latency_s": ("Latencies predict (s)", _seconds),
     "effect": ("Effect there [95 % CI]", _number),
     "p": ("p at the peak", _probability),
     "pfwe": ("Family-wise p", _probability),

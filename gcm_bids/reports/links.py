@@ -10,6 +10,7 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.inference.pvalues import ALPHA
+from gcm_bids.inference.reliability import REPEATS
 from gcm_bids.inference.verdicts import BEYOND, LAG, UNCONFIRMED, judged_links
 from gcm_bids.io.matrices import among
 from gcm_bids.io.names import without
@@ -93,14 +94,14 @@ class JudgedLinks:
                 ]
             )
         header = end_titles(self.record)
-        header += ["Verdict", "Lag (s)", "Of that, latency (s)"] if self.has_latency else ["Survives time reversal"]
+        header += ["Verdict", "Lag (s)", "Latencies predict (s)"] if self.has_latency else ["Survives time reversal"]
         if rows:
             more = (
                 f"The first {len(rows)} of {len(self.ranked):,} links; links.tsv has all."
                 if len(self.ranked) > len(rows)
                 else ""
             )
-            yield Listing(header + [word for name in self.p for word in (name, self.stat)], rows, more)
+            yield Listing(header + [word for name in self.p for word in (name, f"its {self.stat}")], rows, more)
 
     def sentences(self, tests: dict[str, GroupTestSummary]) -> list[str]:
         """A subject has no `tests`."""
@@ -114,10 +115,12 @@ class JudgedLinks:
                 load(self.record, self.entities, measure, tests[measure].get("Statistic", "t"))[1] if tests else None
             )
             examples = joined([self._in_words(cell, measure, tests.get(measure), statistic) for cell in cells])
-            links = notes.count(count, "link")
+            links, kind = notes.count(count, "link"), f" {BEYOND}" if verdict == BEYOND else ""
             subject = f"In addition, {links}" if sentences else f"{start}, {links} {among_what}"
-            sentences.append(f"{subject} had {effect}{'. Most strongly,' if count > len(cells) else ':'} {examples}.")
-            sentences[-1] += f" {MEANINGS[verdict]}."
+            sentences.append(
+                f"{subject} had {effect}{kind}{'. The largest:' if count > len(cells) else ':'} {examples}."
+            )
+            sentences[-1] += f" {MEANINGS[verdict]}.{_caution(tests[measure]) if verdict == BEYOND else ''}"
         if not sentences:
             sentences.append(f"{start}, no link {among_what} had {effect} that survived time reversal and correction.")
         elif "reslag" in self.p and not self.counts[BEYOND]:
@@ -132,11 +135,19 @@ class JudgedLinks:
         source, target = (self.names[index] for index in cell)
         if test is None or statistic is None:
             return f"{source} led {target} ({measure}: q = {probability(self.least_p(measure, cell))})"
-        numbers = f"({measure}: {statistic_in_words(test, statistic[cell], self.least_p(measure, cell))})"
+        size = f" {self.effects[measure][cell]:.2g} s" if measure == "reslag" else ""
+        numbers = f"({measure}{size}: {statistic_in_words(test, statistic[cell], self.least_p(measure, cell))})"
         change = change_in_words(test, True)
         return (
             f"the lead of {source} over {target} {change} {numbers}" if change else f"{source} led {target} {numbers}"
         )
+
+
+def _caution(test: GroupTestSummary) -> str:
+    r = test["Reliability"]["BetweenHalves"] if "Reliability" in test else None
+    if r is None or r >= REPEATS:
+        return ""
+    return f" As a whole, reslag repeated poorly between halves of the subjects (r = {r:.2f})."
 
 
 def end_titles(record: Record) -> list[str]:

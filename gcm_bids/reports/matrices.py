@@ -39,7 +39,11 @@ def matrix_figure(
     figure = style.new_figure(side - 0.3 + 0.07 * max(map(len, networks), default=0) * has_labels, side)
     axes = figure.subplots()
     image, order = _draw(axes, matrix, networks, marked)
-    figure.colorbar(image, shrink=0.35, label=label, pad=0.02)
+    is_clipped = np.nanmax(np.abs(matrix)) > image.get_clim()[1]
+    extend = ("both" if image.get_clim()[0] else "max") if is_clipped else "neither"
+    figure.colorbar(image, shrink=0.35, label=label, pad=0.02, extend=extend)
+    if not np.nan_to_num(matrix).any():
+        axes.set_title("nothing to show")
     middles = _divide(axes, [networks[index] for index in order])
     if has_labels:
         _label(axes, range(len(names)), [names[index] for index in order], size)
@@ -81,13 +85,13 @@ def _draw(axes: Axes, matrix: Array, networks: Sequence[str], marked: Array | No
     shown = matrix[np.ix_(order, order)]
     image = axes.imshow(shown, cmap=colours, vmin=-limit * is_signed, vmax=limit, interpolation="none")
     if marked is not None and marked.sum() <= _MOST_DOTS:
-        size, cells = float(np.clip(90 / len(matrix), 1, 3.5)), np.argwhere(marked[np.ix_(order, order)])
+        size, cells = float(np.clip(90 / len(matrix), 1.8, 3.5)), np.argwhere(marked[np.ix_(order, order)])
         axes.plot(
             *cells.T[::-1],
             "o",
             color="black",
             markeredgecolor="white",
-            markeredgewidth=0.15 * (size - 1),
+            markeredgewidth=0.3,
             markersize=size,
         )
     return image, order

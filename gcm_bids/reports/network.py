@@ -134,7 +134,7 @@ def _network(
     yield from links.listing()
 
     leading = "dgc" if is_given_others else "trgc"
-    reading = "The row leads the column more" if record.comparison else "Row drives column"
+    reading = "The row leads the column more" if record.comparison else "The row leads the column"
     reading = f"{reading} where a directed measure is positive." if is_signed else "The range of the groups' means."
     large = matrix_figure(names, effects[leading], facts.networks(names), leading, links.p[leading] < level)
     yield Picture(

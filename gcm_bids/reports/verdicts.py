@@ -36,7 +36,8 @@ def share_in_words(whole: Array, by_latency: Array) -> str:
         return ""
     return (
         f"Where a lag survives time reversal, its median size is {np.nanmedian(np.abs(whole)):.1f} s. Regional "
-        f"latencies account for {share:.0%} of these lags, and {np.mean(whole * by_latency > 0):.0%} point their way."
+        f"latencies predict the direction of {np.mean(whole * by_latency > 0):.0%} of these lags, and account for "
+        f"{share:.0%} of their size."
     )
 
 

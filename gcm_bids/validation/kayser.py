@@ -102,7 +102,7 @@ def run(effort: Effort) -> Evidence:
         for measure, axes in enumerate(row[:2]):
             for coupling, line, colour in zip(_COUPLINGS, grid[..., measure], style.SERIES, strict=False):
                 axes.plot(_LATENCIES, line, "o-", color=colour, label=f"coupling {coupling:g}")
-            axes.set(title=title, xlabel="latency (s)", ylabel=_NAMES[measure])
+            axes.set(title=title, xlabel="neural delay (s)", ylabel=_NAMES[measure])
     for name, line, colour in zip(_NAMES, steadiness.T, style.SERIES, strict=True):
         panels[0, 2].plot(_LENGTHS, line, "o-", color=colour, label=name)
     panels[0, 2].set(xlabel="volumes", ylabel="r with the values at 512")

@@ -152,6 +152,8 @@ def _plan_scan(plan: SubjectPlan, finder: Finder, candidates: Candidates, settin
         _check_events(scan, settings)
         atlas = for_subject(settings.atlas_pattern, scan.entities["sub"]) if settings.atlas_pattern else None
         check_scan(scan, geometry, seeds, atlas, settings)
+        if settings.effects_only:
+            notes.inform("With --effects-only, a subject's results are not tested or drawn. The group level does both.")
     with notes.collecting():
         files = series_atlas_files(scan.runs[0].files.bold, settings.series_atlas) if settings.series_atlas else []
         stamp = file_stamp(atlas_files(atlas) if atlas else files)

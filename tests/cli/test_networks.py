@@ -36,7 +36,7 @@ def test_an_atlas_network_through_both_levels(gcm, bids, out, tmp_path):
     gcm(bids, out, "group")
     assert matrix(out / "group", stat="pfwe").iloc[0, 1] == 2 / 2**7
     html = (out / "group.html").read_text()
-    assert "Row drives column" in html
+    assert "The row leads the column where" in html
     assert "<td>A</td><td>C</td>" in html
     assert not list(out.rglob("*given-all_meas-trgc*"))
     assert "<b>" not in html.replace("<b>Warning", "")
@@ -74,7 +74,7 @@ def test_rhyme_regions(gcm_tools, public_data, out):
     )
     assert matrix(out, before="*given-I_").shape == (8, 8)
     assert matrix(out, "coh", "q", "*table_").loc["LOCC", "ROCC"] < 0.05
-    assert "Row drives column" in (out / "sub-001.html").read_text()
+    assert "The row leads the column where" in (out / "sub-001.html").read_text()
 
 
 def test_components_at_rest_and_their_table_over_subjects(gcm, bids, out):

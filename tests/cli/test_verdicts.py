@@ -58,7 +58,7 @@ def test_on_images_trgc_is_reversed_and_reslag_is_right(gcm, bids, out, rng):
     assert np.corrcoef(ds.load_map(group, "latency").ravel(), latencies[LABELS].ravel())[0, 1] > 0.9
     assert np.median(ds.load_map(group, "rawlag")[LABELS == 5]) == pytest.approx(1.2, abs=0.3)
     assert set(ds.load_table(group, "*trgc_clusters.tsv").verdict) == {"lag"}
-    assert "Regional latencies account for" in (out / "group.html").read_text()
+    assert "Regional latencies predict the direction of" in (out / "group.html").read_text()
 
 
 def test_a_network_at_both_levels_with_its_tables_and_reliability(gcm, bids, out, rng):

@@ -15,7 +15,7 @@ from gcm_bids.measures.coherency import Welch
 from gcm_bids.methods.cases import Case, cases_of
 from gcm_bids.methods.coherency.summary import COHERENCY, CoherencySummary
 from gcm_bids.methods.halves import repeatability, sampled
-from gcm_bids.methods.nulls import histograms, null_in_words, seed_variants, tell_of_no_tests
+from gcm_bids.methods.nulls import histograms, null_in_words, seed_variants
 from gcm_bids.methods.tested_maps import add_test, cluster_rows
 from gcm_bids.model.recording import Recording, Seed
 from gcm_bids.model.results import Results
@@ -79,7 +79,6 @@ def _describe(settings: Settings) -> None:
         "Welch spectra [@kayser]."
     )
     if settings.effects_only:
-        tell_of_no_tests()
         return
     notes.describe(
         f"In each subject, coherence was tested against {null_in_words(settings)}, and delays were kept "

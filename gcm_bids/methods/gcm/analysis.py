@@ -23,7 +23,7 @@ from gcm_bids.methods.gcm.lags import CaseLags, add_latency
 from gcm_bids.methods.gcm.summary import GCM, GcmSummary
 from gcm_bids.methods.halves import repeatability, sampled
 from gcm_bids.methods.model_order import ModelChecks, check_model, order_in_words
-from gcm_bids.methods.nulls import histograms, null_in_words, seed_variants, tell_of_no_tests
+from gcm_bids.methods.nulls import histograms, null_in_words, seed_variants
 from gcm_bids.methods.tested_maps import add_test, cluster_rows, in_seconds
 from gcm_bids.model.recording import Recording, Seed
 from gcm_bids.model.results import Results
@@ -204,7 +204,6 @@ def _describe(settings: Settings) -> None:
         "direction [@hyvarinen]."
     )
     if settings.effects_only:
-        tell_of_no_tests()
         return
     notes.describe(
         "In each subject, the plain difference was tested on both sides against a null pooled over the mask from "

@@ -16,7 +16,7 @@ from gcm_bids.measures.seed_map import EmbeddedSeed, seed_maps
 from gcm_bids.methods.cases import Case, cases_of
 from gcm_bids.methods.halves import repeatability, sampled
 from gcm_bids.methods.model_order import order_in_words
-from gcm_bids.methods.nulls import histograms, tell_of_no_tests
+from gcm_bids.methods.nulls import histograms
 from gcm_bids.methods.pattern.refinement import refine_seeds
 from gcm_bids.methods.pattern.searchlight import Searchlight, SeedBlock
 from gcm_bids.methods.pattern.summary import PATTERN, PatternFit, PatternSummary
@@ -52,7 +52,6 @@ def analyse(recording: Recording, seeds: Sequence[Seed], settings: Settings) -> 
         summary["Refinement"] = refinement
     _describe(settings)
     if settings.effects_only:
-        tell_of_no_tests()
         results.summaries.clear()
     return results
 

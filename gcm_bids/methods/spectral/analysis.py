@@ -25,7 +25,7 @@ from gcm_bids.methods.halves import repeatability, sampled
 from gcm_bids.methods.links import RegionSeries, add_matrix, network_order
 from gcm_bids.methods.model_order import check_model, order_in_words
 from gcm_bids.methods.network.analysis import network_givens, regions_of
-from gcm_bids.methods.nulls import n_surrogates_for, null_in_words, tell_of_no_tests, with_surrogates
+from gcm_bids.methods.nulls import n_surrogates_for, null_in_words, with_surrogates
 from gcm_bids.methods.spectral.summary import SPECTRAL, SpectralSummary
 from gcm_bids.methods.tested_maps import add_test, cluster_rows
 from gcm_bids.model.recording import Recording, Seed
@@ -108,7 +108,6 @@ def analyse(recording: Recording, seeds: Sequence[Seed], settings: Settings) -> 
         "[@haufe]."
     )
     if settings.effects_only:
-        tell_of_no_tests()
         return replace(results, summaries=[])
     notes.describe(f"In each subject, the difference within the band was tested against {null_in_words(settings)}.")
     return results
