@@ -1,3 +1,4 @@
+import gc
 import os
 
 import numpy as np
@@ -11,6 +12,8 @@ from tests.datasets import PUBLIC_DATA
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+gc.set_threshold(50_000)  # the default spends a tenth of the time on the libraries' own objects
 
 if "PYTEST_XDIST_WORKER" in os.environ:
     from threadpoolctl import threadpool_limits

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gcm_bids import notes
-from gcm_bids.core.arrays import Array
+from gcm_bids.core.arrays import Array, chunks
 from gcm_bids.core.regression import remove, span
 from gcm_bids.core.threads import threaded_map
 from gcm_bids.core.timeline import Timeline
@@ -43,6 +43,7 @@ from gcm_bids.settings import Settings
 from gcm_bids.store.units import network_given
 
 _SAMPLED_PAIRS = 200
+_SOURCES_AT_ONCE = 200  # a small network has hundreds of surrogates
 
 
 @dataclass(frozen=True)
@@ -122,10 +123,10 @@ class NetworkAnalysis:
     def _pairwise_p(self, terms: Array, given: Array, surrogates: Array) -> dict[str, Array]:
         series = self.regions.series
 
-        def of_surrogate(sources: Array) -> Array:
-            return pairwise_terms(sources, series, self.windows, given).astype(np.float32)[:, self._is_link]
+        def terms_of(sources: Array) -> Array:
+            return pairwise_terms(sources, series, self.windows, given).astype(np.float32)
 
-        null = np.array(list(threaded_map(of_surrogate, surrogates)))
+        null = self._null(terms_of, surrogates).swapaxes(0, 1)
         self._directed_null = null[:, :2]
         return {
             "seed2vox": pooled_p(terms[0], null[:, :2]),
@@ -133,6 +134,17 @@ class NetworkAnalysis:
             "dgc": pooled_p(np.abs(terms[0] - terms[0].T), np.abs(null[:, 0] - null[:, 1])),
             "trgc": pairwise_lag_p(series, self.timeline, given, self.windows.order),
         }
+
+    def _null(self, measure: Callable[[Array], Array], surrogates: Array) -> Array:
+        """`measure` gives (..., n_sources, n_regions), and the result is (..., n_surrogates, n_links)."""
+        n_regions = len(self._is_link)
+
+        def of_several(part: slice) -> Array:
+            values = measure(np.hstack(list(surrogates[part])))
+            return values.reshape(*values.shape[:-2], -1, n_regions, n_regions)[..., self._is_link]
+
+        parts = chunks(len(surrogates), max(1, _SOURCES_AT_ONCE // n_regions))
+        return np.concatenate(list(threaded_map(of_several, parts)), axis=-2)
 
     def _add_lags(self, entities: dict[str, str], tr: float, given: Array) -> list[str]:
         try:
@@ -186,7 +198,7 @@ class NetworkAnalysis:
         result = welch.between(series, series, series.shape[1])
         p = delay_p = None
         if surrogates is not None:
-            null = np.array([welch.between(each, series, 0).coherence[self._is_link] for each in surrogates])
+            null = self._null(lambda sources: welch.between(sources, series, 0).coherence, surrogates)
             p = np.full(self._is_link.shape, np.nan)
             p[self._is_link] = uncoupled_p(result.coherence[self._is_link], null)
             delay_p = welch.delay_p(result, p)

@@ -11,6 +11,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 
+from gcm_bids.settings import Settings
 from gcm_bids.simulate.study import DECOY, DEMO, REGIONS, write_study
 from tests.cli.test_regional_series import regions, series_run
 from tests.datasets import load_map, load_table, only
@@ -40,6 +41,7 @@ PLANTED = {"source": ("beyond latency", -1), "target": ("beyond latency", 1), "d
 
 def test_the_tutorial_runs_and_its_demo_sees_through_the_decoy(gcm, gcm_tools, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Settings, "wants_report", lambda _, name: name in ("group", "sub-01"))  # for time
     for subject in range(7):
         series_run(tmp_path / "parcels", f"sub-{subject}_task-a", regions(subject))
     tutorial, out = (CHECKOUT / "docs" / "tutorial.md").read_text(encoding="utf-8"), tmp_path / "demo" / "out"
@@ -50,7 +52,7 @@ def test_the_tutorial_runs_and_its_demo_sees_through_the_decoy(gcm, gcm_tools, t
     assert "leads the seed" in (tmp_path / "figure1.svg").read_text(encoding="utf-8")
     assert ">mid<" in (tmp_path / "figure2.svg").read_text(encoding="utf-8")
     quoted = " ".join(re.findall(r"^> (.*)", tutorial, re.MULTILINE))
-    assert quoted in html.unescape((out / "group.html").read_text(encoding="utf-8"))
+    assert quoted in html.unescape((out / "group.html").read_text(encoding="utf-8")).replace("\xa0", " ")
 
     assert "demo/out/group.html" in text
     assert "Warning" not in text

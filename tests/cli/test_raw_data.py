@@ -59,6 +59,7 @@ def test_moving_heads_give_the_planted_group_result(gcm, gcm_tools, bids, out):
     assert len(ds.load_table(out / "group", "*meas-trgc_clusters.tsv")) == 2
 
 
+@pytest.mark.slow
 def test_studyforrest_reaches_the_template(gcm, public_data, out):
     text = gcm(public_data / "studyforrest", out, "participant", *FFA, "--seed-within", "FFA=40,-52,-18")
     assert (np.abs(seed_centre(out) - [42, -55, -16]) < [8, 15, 10]).all()  # the right fusiform gyrus

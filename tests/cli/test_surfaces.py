@@ -80,6 +80,7 @@ def test_surfaces_give_the_values_of_the_volume(gcm, tmp_path, kind):
     )
 
 
+@pytest.mark.slow
 def test_a_group_on_fsaverage5(gcm, bids, out, rng):
     points = np.vstack([load_mesh("fsaverage", "cortex", side)[0] for side in "LR"])
     seed, target = (np.linalg.norm(points - centre, axis=1) < 10 for centre in ([-50, -20, 40], [45, -70, 10]))

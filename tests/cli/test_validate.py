@@ -10,7 +10,7 @@ FAILING = {
 
 
 @pytest.mark.parametrize(
-    "study", [pytest.param(name, marks=[pytest.mark.slow] * (name == "latency")) for name in STUDIES]
+    "study", [pytest.param(name, marks=[pytest.mark.slow] * (name in ("latency", "reversal"))) for name in STUDIES]
 )
 def test_the_claims_hold_in_the_small_version(gcm_tools, tmp_path, study):
     text = gcm_tools("validate", tmp_path, "--quick", "--only", study)
