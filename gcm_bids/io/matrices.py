@@ -1,7 +1,4 @@
-"""relmat tables: rows are sources, columns are targets.
-
-A study has billions of their cells, so they do not go through the general tables, which take ten times as long.
-"""
+"""relmat tables: rows are sources, columns are targets."""
 
 import csv
 from collections.abc import Sequence
@@ -9,11 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import orjson
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError
-from gcm_bids.io.tables import DIGITS, as_typed, encode_numbers, read_table
+from gcm_bids.io.numbers import encode_numbers, parse_numbers
+from gcm_bids.io.tables import DIGITS, as_typed, read_table
 
 _CORNER = "source\\target"  # no region has this name, so the header stays unique
 
@@ -27,11 +24,9 @@ def read_matrix(path: Path) -> tuple[list[str], Array]:
     with suppress(OSError, ValueError, csv.Error):  # the general reader says what is wrong
         header, *lines = path.read_bytes().splitlines()
         names = next(csv.reader([header.decode()], delimiter="\t"))[1:]
-        numbers = b"\n".join(line.partition(b"\t")[2] for line in lines)
-        if names and len(lines) == len(names) and not numbers.translate(None, b"0123456789+-.en/a\t\n"):
-            rows = numbers.replace(b"\t", b",").replace(b"\n", b"],[").replace(b"n/a", b"null")
-            matrix = np.array(orjson.loads(b"[[" + rows + b"]]"), dtype=np.float64)
-            return list(map(as_typed, names)), matrix.reshape(len(names), len(names))
+        matrix = parse_numbers([line.partition(b"\t")[2] for line in lines])
+        if names and matrix is not None and matrix.shape == (len(names), len(names)):
+            return list(map(as_typed, names)), matrix
     table = read_table(path)
     headers = list(table.columns)[1:]
     if len(headers) != len(table.lines):

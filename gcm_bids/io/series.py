@@ -1,7 +1,5 @@
 """Regional series: a table with a named column for each region, or a CIFTI file of parcels."""
 
-import io
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,11 +13,11 @@ from gcm_bids.core.arrays import Array
 from gcm_bids.core.spelling import mixed_in_words, normalised, respelled
 from gcm_bids.errors import DataError
 from gcm_bids.io.nifti import open_image, reading
+from gcm_bids.io.numbers import parse_numbers
 from gcm_bids.io.tables import Table, as_table, as_typed, is_number, split_rows
 from gcm_bids.io.text import read_text
 
 PARCEL_SERIES = ".ptseries.nii"
-_PLAIN_ROWS = re.compile(r"[-+.0-9eE\t\n]*")
 
 
 @dataclass(frozen=True)
@@ -60,16 +58,19 @@ def _as_named_table(path: Path, text: str) -> Table:
 
 
 def _read_plain(path: Path, text: str) -> SeriesTable | None:
-    """A header and then nothing but numbers and tabs, which NumPy reads ten times as fast. None for all else."""
+    """A header and then nothing but numbers and tabs, which is quick to read. None for all else."""
     header, _, body = text.partition("\n")
-    if "\t" not in header.strip() or header.count('"') % 2 or not body.strip() or not _PLAIN_ROWS.fullmatch(body):
-        return None
-    try:
-        values = np.loadtxt(io.StringIO(body), delimiter="\t", comments=None, ndmin=2)
-    except ValueError:
+    values = parse_numbers(body.encode().splitlines())
+    if (
+        values is None
+        or not values.size
+        or "\t" not in header.strip()
+        or header.count('"') % 2
+        or not np.isfinite(values).all()
+    ):
         return None
     names = list(map(as_typed, _as_named_table(path, header).columns))
-    is_whole = values.shape[1] == len(names) == header.count("\t") + 1 and np.isfinite(values).all()
+    is_whole = values.shape[1] == len(names) == header.count("\t") + 1
     return checked_series(path, names, np.asfortranarray(values)) if is_whole else None
 
 

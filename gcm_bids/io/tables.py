@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import orjson
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.spelling import label_key, normalised
@@ -22,7 +21,6 @@ from gcm_bids.io.text import read_text
 from gcm_bids.notes import listing
 
 DIGITS = 9
-_POWERS_OF_TEN = np.array([float(10**exponent) for exponent in range(23)])  # all that a float holds exactly
 _MISSING = {"", "n/a", "na", "nan", "#n/a"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _PLAIN = re.compile(r"[-+.0-9eE]*")
@@ -145,29 +143,6 @@ def encode_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     writer.writerows([_cell(value) for value in row] for row in (header, *rows))
     return text.getvalue().encode()
-
-
-def encode_numbers(
-    header: Sequence[str], labels: Sequence[Sequence[str]], numbers: Array, digits: int = DIGITS
-) -> bytes:
-    """`encode_table` for rows of `labels`, by column, and then `numbers`. It is twenty times as fast."""
-    starts = [b""] * len(numbers)
-    for column in labels:
-        encoded = {text: encode_table([text], [])[:-1] + b"\t" for text in set(column)}
-        starts = [start + encoded[text] for start, text in zip(starts, column, strict=True)]
-    text = orjson.dumps(_rounded(numbers, digits), option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
-    text = (text.replace(b"],[", b"\n") + b"\n").replace(b",", b"\t").replace(b"null", b"n/a")
-    rows = text.replace(b".0\t", b"\t").replace(b".0\n", b"\n").splitlines(keepends=True) if len(numbers) else []
-    return encode_table(header, []) + b"".join(start + row for start, row in zip(starts, rows, strict=True))
-
-
-def _rounded(numbers: Array, digits: int) -> Array:
-    """To that many significant digits, of which JSON then writes no more."""
-    numbers = np.ascontiguousarray(numbers, dtype=np.float64)
-    with np.errstate(all="ignore"):
-        decimals = np.nan_to_num(digits - 1 - np.floor(np.log10(np.abs(numbers))), posinf=0)
-        scale = _POWERS_OF_TEN[np.clip(decimals, 0, len(_POWERS_OF_TEN) - 1).astype(int)]
-        return np.where(decimals < len(_POWERS_OF_TEN), np.rint(numbers * scale) / scale, numbers)
 
 
 def _cell(value: Any) -> str:

@@ -8,7 +8,8 @@ import numpy as np
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.io.matrices import encode_matrix
-from gcm_bids.io.tables import DIGITS, encode_numbers, encode_table
+from gcm_bids.io.numbers import encode_numbers
+from gcm_bids.io.tables import DIGITS, encode_table
 from gcm_bids.model.geometry import EncodedFile, Geometry
 from gcm_bids.model.statistics import STATISTICS, is_probability
 from gcm_bids.model.summaries import Summary, Topic

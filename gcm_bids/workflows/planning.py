@@ -16,7 +16,7 @@ from gcm_bids.inputs.dataset import Dataset
 from gcm_bids.inputs.diffusion import Dwi, find_dwi_files, inspect_dwi
 from gcm_bids.inputs.discovery import Candidates, Finder
 from gcm_bids.inputs.provenance import describe_software, describe_space
-from gcm_bids.inputs.region_facts import series_atlas_files
+from gcm_bids.inputs.region_facts import facts_of_series, series_atlas_files
 from gcm_bids.inputs.regional import settle_input
 from gcm_bids.inputs.scan import Scan, file_stamp, inspect_scan
 from gcm_bids.inputs.seed_plan import SeedPlan, plan_seeds, require_trial_types
@@ -157,6 +157,8 @@ def _plan_scan(plan: SubjectPlan, finder: Finder, candidates: Candidates, settin
     with notes.collecting():
         files = series_atlas_files(scan.runs[0].files.bold, settings.series_atlas) if settings.series_atlas else []
         stamp = file_stamp(atlas_files(atlas) if atlas else files)
+        if settings.series_atlas and "network" in settings.method:
+            facts_of_series(scan.runs[0].files.bold, settings.series_atlas)  # cached, so forked workers need not
     plan.scans.append(ScanPlan(scan, seeds, tuple(made), stamp, wanted.of_scan(scan, seeds, stamp, settings)))
 
 

@@ -12,8 +12,9 @@ from hypothesis.extra.numpy import arrays
 from gcm_bids.errors import GcmError
 from gcm_bids.io.loose_series import read_loose_series
 from gcm_bids.io.matrices import encode_matrix, read_matrix
+from gcm_bids.io.numbers import encode_numbers
 from gcm_bids.io.series import read_series
-from gcm_bids.io.tables import as_typed, encode_numbers, encode_table, read_table
+from gcm_bids.io.tables import as_typed, encode_table, read_table
 
 words = st.text('abcXYZé脳 =+-@,;"_.', min_size=1, max_size=8).map(lambda text: f"{text.strip()}r")
 names = st.lists(words, min_size=3, max_size=3, unique=True)
