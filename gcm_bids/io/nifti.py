@@ -28,6 +28,7 @@ from gcm_bids.io.text import require_content
 _COMMENT_CODE, _CIFTI_CODE = 6, 32
 MNI_CODE = 4  # NIfTI's mark for coordinates in MNI152 space
 _OURS = b"gcm_bids "
+_WORTH_A_THREAD = 2**21  # bytes of a volume
 _BEST_COMPRESSION = 1032  # of gzip
 
 _UNREADABLE: tuple[Any, ...] = (
@@ -125,7 +126,7 @@ def stream_volumes(path: Path) -> Iterator[Array]:
             return buffers[index % 2]
 
         file.seek(proxy.offset)
-        reads_ahead, pending = thread_limit() > 1, None
+        reads_ahead, pending = thread_limit() > 1 and buffers[0].nbytes >= _WORTH_A_THREAD, None
         for index in range(n_volumes):
             stored = pending.result() if pending else read(index)
             # The next volume is inflated while the caller uses this one.
