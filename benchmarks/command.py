@@ -11,7 +11,7 @@ import nibabel as nib
 import numpy as np
 from isal import igzip
 
-from benchmarks.timing import Row, command, costs, ellipsoid, seconds, watched
+from benchmarks.timing import Row, costs, ellipsoid, seconds, watched
 from tests.datasets import confound_table, preprocessed_run
 
 SHAPE, N_TIMES, N_VOXELS = (97, 115, 97), 300, 240_000
@@ -61,12 +61,6 @@ def inflate(image: Path) -> None:
             pass
 
 
-def report_row(root: Path, out: Path, without: float) -> Row:
-    added = seconds(lambda: command(root, out, "participant", "--seed=S0=-16,0,0"), 1) - without
-    size = (out / "sub-01.html").stat().st_size / 1e6
-    return Row("What the report adds, and its size", f"{added:.1f} s; {size:.1f} MB", "", "", "≤ 10 s; < 10 MB")
-
-
 def run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         full, small, long = (Path(folder, name) for name in ("full", "small", "long"))
@@ -79,7 +73,6 @@ def run() -> Iterator[Row]:
         yield Row("Its peak memory", f"{peak:.2f} GB", "", "", f"≤ {0.6 + 8e-9 * N_TIMES * N_VOXELS:.2f} GB")
         ten = min(measure(full, "--no-report", n_seeds=10)[0] for _ in range(2))
         yield costs("Ten seeds", ten, "one", one, "≤ 2×")
-        yield report_row(full, Path(folder, "out"), one)
 
         write_run(small, (45, 53, 45), N_TIMES, N_VOXELS // 10)
         write_run(long, (45, 53, 45), 10 * N_TIMES, N_VOXELS // 10)

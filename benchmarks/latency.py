@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.command import N_TIMES, N_VOXELS, SHAPE, measure, write_run
-from benchmarks.timing import Row, costs
+from benchmarks.timing import Row, command, costs, seconds
 
 _WITHOUT = """
 import sys
@@ -14,6 +14,12 @@ from gcm_bids.methods.gcm import analysis, lags
 analysis.add_latency = lambda results, recording, cases: {case.title: lags.CaseLags({}, {}) for case in cases}
 sys.exit(main())
 """
+
+
+def report_row(root: Path, out: Path, without: float) -> Row:
+    added = seconds(lambda: command(root, out, "participant", "--seed=S0=-16,0,0"), 1) - without
+    size = (out / "sub-01.html").stat().st_size / 1e6
+    return Row("What the report adds, and its size", f"{added:.1f} s; {size:.1f} MB", "", "", "≤ 10 s; < 10 MB")
 
 
 def run() -> Iterator[Row]:
@@ -28,3 +34,5 @@ def run() -> Iterator[Row]:
             min(times[1::2]),
             "≤ 1.25×",
         )
+        with tempfile.TemporaryDirectory() as out:
+            yield report_row(Path(folder), Path(out), min(times[::2]))
