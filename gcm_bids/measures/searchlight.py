@@ -110,7 +110,7 @@ def searchlight(
     def analyse_tile(tile: Array) -> None:
         members = cubes.members(tile)
         support = np.unique(members[members >= 0])
-        series, usable = unit_series(np.ascontiguousarray(data.take(support, axis=1).T, float), times, nuisance)
+        series, usable = unit_series(np.ascontiguousarray(data[:, support].T, float), times, nuisance)
         local = np.full(n_voxels + 1, -1, dtype=np.int32)  # the extra entry answers for -1
         local[support[usable]] = np.flatnonzero(usable)
         members, partners = local[members], local[cubes.partners(support)]
