@@ -1,0 +1,133 @@
+"""The promises to users of each release: its names, its values and its settings files."""
+
+import csv
+import json
+import re
+import tomllib
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+import pytest
+
+from tests.release import pinning
+
+SETTINGS_FILES = {
+    "0.1.0": [("bids", "participant", "sub-02"), ("bids", "group", "group")],
+    "0.2.0": [("regions", "participant", "sub-02"), ("regions", "group", "group")],
+}
+
+
+@dataclass
+class Release:
+    version: str
+    study: Path
+    then: Path
+    now: Path
+
+    def files(self, pattern):
+        names = sorted(path.relative_to(self.then) for path in self.then.rglob(pattern))
+        return [name for name in names if not self.is_corrected(name)]
+
+    def is_corrected(self, name):
+        """In 0.1.0, coupled places bent the null of coherence."""
+        bent = r"^sub-.*(meas-(coh|delay)_(stat-(p|q|thresh)_|clusters|links)|desc-coherent).*\.(gz|tsv)$"
+        return self.version == "0.1.0" and bool(re.search(bent, name.name))
+
+
+@pytest.fixture(scope="module", params=pinning.STUDIES)
+def release(request, tmp_path_factory):
+    study, module = tmp_path_factory.mktemp("study"), pinning.STUDIES[request.param]
+    module.write_study(study)
+    module.analyse(study, study / "out")
+    return Release(request.param, study, pinning.unpack(request.param, study / "then"), study / "out")
+
+
+def assert_same_numbers(new, old, name):
+    # A slope over three subjects has one degree of freedom. Its t is then a tangent, and only the angle is steady.
+    if re.search("contrast-age_.*stat-t_", name.name):
+        new, old = np.arctan(new), np.arctan(old)
+    close = np.isclose(new, old, rtol=1e-3, atol=1e-4 * np.nanmax(np.abs(old), initial=0), equal_nan=True)
+    # Rounding on another processor can move a value past a surrogate, and so change a rank.
+    is_ranked = any(f"stat-{start}" in name.name for start in ("p", "q", "thresh"))
+    assert close.size == 0 or close.mean() >= (0.98 if is_ranked else 1), name
+
+
+def columns_of(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        header, *rows = csv.reader(file, delimiter="\t")
+    return {name: [row[index] for row in rows] for index, name in enumerate(header)}
+
+
+def as_numbers(cells):
+    try:
+        return np.array([cell.replace("n/a", "nan") for cell in cells], float)
+    except ValueError:
+        return None
+
+
+@pytest.mark.parametrize("version", pinning.STUDIES)
+def test_every_public_name_still_takes_what_it_took(version):
+    current = pinning.public_names()
+    for name, pinned in json.loads((pinning.PINS / version / "names.json").read_text()).items():
+        for aspect, items in pinned.items():
+            if aspect == "positional":
+                assert current[name][aspect][: len(items)] == items, name
+            elif aspect == "mandatory":
+                assert set(current[name][aspect]) <= set(items), name
+            else:
+                assert set(items) <= set(current[name][aspect]), name
+
+
+def test_every_file_and_sidecar_key_is_still_written(release):
+    assert not [path for path in release.then.rglob("*") if not (release.now / path.relative_to(release.then)).exists()]
+    for name in release.files("*.json"):
+        then, now = (json.loads((folder / name).read_bytes()) for folder in (release.then, release.now))
+        assert then.keys() <= now.keys(), name
+        for key in {"Comparison", "SignConvention", "Subjects", "Correction"} & then.keys():
+            assert release.version == "0.1.0" or then[key] == now[key], name
+
+
+def test_every_map_has_its_value(release):
+    names = release.files("*.nii.gz")
+    assert len(names) > 200
+    for name in names:
+        if (release.now / name).read_bytes() != (release.then / name).read_bytes():
+            new, old = (nib.load(folder / name).get_fdata() for folder in (release.now, release.then))
+            assert_same_numbers(*map(np.abs, (new, old)) if "param-v1" in name.name else (new, old), name)
+
+
+def test_every_table_has_its_columns_and_values(release):
+    for name in release.files("*.tsv"):
+        new, old = (columns_of(folder / name) for folder in (release.now, release.then))
+        assert list(new)[: len(old)] == list(old), name
+        numeric = {column: numbers for column in old if (numbers := as_numbers(old[column])) is not None}
+        assert_same_numbers(
+            np.array([as_numbers(new[column]) for column in numeric]), np.array([*numeric.values()]), name
+        )
+        assert all(new[column] == old[column] for column in old.keys() - numeric.keys()), name
+
+
+def test_its_settings_files_open_whole(gcm, release, tmp_path):
+    for dataset, level, folder in SETTINGS_FILES[release.version]:
+        saved, config = Path(folder, "log", "settings.toml"), tmp_path / f"{level}.toml"
+        config.write_text((release.then / saved).read_text().replace('"/study/', f'"{release.study}/'))
+        (release.now / saved).unlink()
+        gcm(release.study / dataset, release.now, level, "--config-file", config, "--no-report")
+        pinned = tomllib.loads(config.read_text())
+        assert pinned.pop("format_version") == 1
+        assert pinned.items() <= tomllib.loads((release.now / saved).read_text()).items()
+
+
+def test_the_pin_of_0_2_0_holds_significant_results_of_every_kind(tmp_path):
+    group = pinning.unpack("0.2.0", tmp_path, only="group") / "group"
+
+    def verdicts(pattern):
+        return Counter(verdict for path in group.glob(pattern) for verdict in columns_of(path)["verdict"])
+
+    assert verdicts("*seg-A_links.tsv").keys() == {"beyond latency", "lag", "unconfirmed"}
+    assert verdicts("*meas-trgc_clusters.tsv").keys() == {"beyond latency", "lag"}
+    for contrast in ("onvsoff", "patientvscontrol", "score", "stageGroups"):
+        assert verdicts(f"*seg-A_contrast-{contrast}_links.tsv")["lag"]
