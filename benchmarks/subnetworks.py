@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.timing import Row, costs, seconds
-from gcm_bids.group.design import Links, infer
+from gcm_bids.group.stats.inference import Links, infer
 from gcm_bids.inference.design import Design
 from gcm_bids.settings.options import settings_with
 

@@ -16,11 +16,11 @@ from gcm_bids.io.matrices import read_matrix
 from gcm_bids.io.names import file_stem
 from gcm_bids.model.statistics import is_probability
 from gcm_bids.registry import MEASURES
-from gcm_bids.reports import style
 from gcm_bids.reports.blocks import pictures
-from gcm_bids.reports.brain import DIFFERENCE, DIRECTION, Layer, View, ends_of
-from gcm_bids.reports.glass import overview_figure
-from gcm_bids.reports.matrices import facts_of, matrix_figure
+from gcm_bids.reports.figures import style
+from gcm_bids.reports.figures.brain import DIFFERENCE, DIRECTION, Layer, View, ends_of
+from gcm_bids.reports.figures.glass import overview_figure
+from gcm_bids.reports.figures.matrices import facts_of, matrix_figure
 from gcm_bids.reports.page import page_parts
 
 __all__ = ["plot_result", "report_figure", "report_figures", "save_figure"]

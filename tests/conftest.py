@@ -6,8 +6,8 @@ import pytest
 from hypothesis import settings
 
 from gcm_bids.cli import main, tools
-from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Picture
+from gcm_bids.reports.figures import style
 from tests.datasets import PUBLIC_DATA
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)

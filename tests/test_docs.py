@@ -7,7 +7,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 
-from gcm_bids.reports.references import REFERENCES
+from gcm_bids.reports.text.references import REFERENCES
 from gcm_bids.settings import options
 from tests import datasets as ds
 

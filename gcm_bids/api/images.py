@@ -12,8 +12,8 @@ from isal import igzip
 
 from gcm_bids.core.arrays import as_columns, refuse_images
 from gcm_bids.errors import UsageError
-from gcm_bids.inputs.seed_plan import SeedPlan
-from gcm_bids.inputs.spaces import check_space
+from gcm_bids.inputs.seeds.plan import SeedPlan
+from gcm_bids.inputs.space.names import check_space
 from gcm_bids.io.atomic import write_bytes
 from gcm_bids.io.names import parse_name
 from gcm_bids.io.tables import encode_table

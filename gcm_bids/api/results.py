@@ -10,7 +10,7 @@ import numpy as np
 
 from gcm_bids import notes
 from gcm_bids.errors import MissingError, UsageError
-from gcm_bids.inputs.dataset import subject_labels
+from gcm_bids.inputs.bids.dataset import subject_labels
 from gcm_bids.io.matrices import read_matrix
 from gcm_bids.io.names import parse_name, spelled_out
 from gcm_bids.io.nifti import open_image

@@ -69,7 +69,7 @@ def run_command(command: Callable[[], int], verbose: bool = False) -> int:
     except Exception as error:
         trace = traceback.format_exc()
         if not isinstance(error, GcmError):
-            from gcm_bids.workflows.engine import explain
+            from gcm_bids.workflows.running.engine import explain
 
             error = explain(trace)
         LOGGER.debug("%s", trace)

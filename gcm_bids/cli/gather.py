@@ -12,7 +12,7 @@ from pathlib import Path
 
 from gcm_bids import __version__, notes
 from gcm_bids.errors import DataError, UsageError
-from gcm_bids.inputs.loose_names import entities_from_names
+from gcm_bids.inputs.bids.loose_names import entities_from_names
 from gcm_bids.io.atomic import cannot_write, write_bytes, write_json
 from gcm_bids.io.loose_series import Orientation, read_loose_series
 from gcm_bids.io.names import file_stem

@@ -39,11 +39,11 @@ def _run(typed: dict[str, Any]) -> int:
         notes.warn("The group level does not use a --mask with {subject}; for a small volume, give one mask for all.")
 
     if settings.dry_run:
-        from gcm_bids.cli import dry_run
+        from gcm_bids.workflows import dry_run
 
         return (dry_run.list_participants if level == "participant" else dry_run.list_group)(settings)
 
-    from gcm_bids.cli import levels
+    from gcm_bids.workflows import levels
 
     if settings.reports_only:
         return levels.rebuild_reports(settings, level)

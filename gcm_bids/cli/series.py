@@ -10,11 +10,11 @@ import numpy as np
 
 from gcm_bids import __version__, notes
 from gcm_bids.errors import DataError, UsageError, concerning
-from gcm_bids.inputs.discovery import RunFiles
-from gcm_bids.inputs.loose_names import subject_in
-from gcm_bids.inputs.postprocessing import Postprocessing
-from gcm_bids.inputs.scan import Run
-from gcm_bids.inputs.timing import Timing
+from gcm_bids.inputs.bids.discovery import RunFiles
+from gcm_bids.inputs.bids.loose_names import subject_in
+from gcm_bids.inputs.runs.postprocessing import Postprocessing
+from gcm_bids.inputs.runs.scan import Run
+from gcm_bids.inputs.runs.timing import Timing
 from gcm_bids.io.series import SeriesTable, chosen_columns, read_series
 from gcm_bids.methods.network.analysis import analyse_regions, mean_series
 from gcm_bids.model.parcels import Parcels
@@ -29,7 +29,7 @@ from gcm_bids.steps.reading import RunSeries, usable_part
 from gcm_bids.store.publishing import publish
 from gcm_bids.store.records import find_records, folder_name_of, foresee_changes
 from gcm_bids.store.units import describe_unit, digest_of, network_given, unit_name
-from gcm_bids.workflows.foresight import require_room
+from gcm_bids.workflows.planning.early_checks import require_room
 
 _LABEL = "table"
 

@@ -12,9 +12,9 @@ from gcm_bids.settings.declare import flag
 
 
 def demo(out_dir: Path) -> int:
-    from gcm_bids.cli import levels
     from gcm_bids.settings import Settings
     from gcm_bids.simulate.study import DECOY, DECOY_LATENCY, DEMO, REGIONS, write_study
+    from gcm_bids.workflows import levels
 
     settings = Settings(out_dir / "bids", out_dir / "out")
     notes.inform(f"Simulating {DEMO.n_subjects} subjects in {settings.bids_dir}")
@@ -105,8 +105,8 @@ def gather(**options: Any) -> int:
 
 
 def atlases(name: str | None) -> int:
-    from gcm_bids.inputs.builtin_atlases import region_names
-    from gcm_bids.reports.references import REFERENCES
+    from gcm_bids.inputs.atlases.built_in import region_names
+    from gcm_bids.reports.text.references import REFERENCES
     from gcm_bids.settings.atlases import ATLASES, built_in_atlas
 
     if name is None:

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from gcm_bids import notes
+from gcm_bids.effects.contrasts import split_contrast
 from gcm_bids.errors import GcmError, MissingError
-from gcm_bids.group.cohort import Cohort, subject_of
-from gcm_bids.group.contrast import split_contrast
-from gcm_bids.group.planning import plan_group
-from gcm_bids.inputs.discovery import is_selected
+from gcm_bids.group.planning.cohort import Cohort, subject_of
+from gcm_bids.group.planning.plan import plan_group
+from gcm_bids.inputs.bids.discovery import is_selected
 from gcm_bids.io.names import file_stem, parse_name, without
 from gcm_bids.model.summaries import GROUP_TESTS
-from gcm_bids.reports.currency import Stale, add_notice
+from gcm_bids.reports.page_state import Stale, add_notice
 from gcm_bids.settings import Settings
 from gcm_bids.settings.declare import flag
 from gcm_bids.settings.options import DEFAULTS, OPTIONS, settings_with

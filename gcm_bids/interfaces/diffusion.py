@@ -2,7 +2,7 @@
 
 from nipype.interfaces.base import File, InputMultiObject, traits
 
-from gcm_bids.inputs.diffusion import Dwi
+from gcm_bids.inputs.runs.diffusion import Dwi
 from gcm_bids.interfaces.base import Step, StepInputs
 from gcm_bids.methods.dti.summary import TractSummary
 from gcm_bids.methods.dti.tensors import Tensors, fit_image

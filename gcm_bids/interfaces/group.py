@@ -2,9 +2,9 @@
 
 from nipype.interfaces.base import File, traits
 
-from gcm_bids.group.cohort import Cohort
-from gcm_bids.group.space import GroupSpace, find_group_space
-from gcm_bids.group.tests import run_tests
+from gcm_bids.group.planning.cohort import Cohort
+from gcm_bids.group.stats.measures import run_tests
+from gcm_bids.group.stats.space import GroupSpace, find_group_space
 from gcm_bids.interfaces.base import Step, StepInputs
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import GroupTestSummary

@@ -9,9 +9,9 @@ from nipype.interfaces.base import BaseInterfaceInputSpec, File, InputMultiObjec
 
 from gcm_bids.core.threads import limiting_threads
 from gcm_bids.errors import DataError, UsageError
-from gcm_bids.group.design import infer
+from gcm_bids.group.stats.inference import infer
 from gcm_bids.inference.design import Design
-from gcm_bids.inputs.seed_plan import SeedPlan
+from gcm_bids.inputs.seeds.plan import SeedPlan
 from gcm_bids.io.atomic import write_bytes
 from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.grid import stack_maps

@@ -6,17 +6,17 @@ from typing import Any
 from nipype.interfaces.base import File, InputMultiObject, traits
 
 from gcm_bids import notes
-from gcm_bids.group.contrast import Contrast
-from gcm_bids.group.differences import retire_outdated_differences, write_differences
-from gcm_bids.group.quality import write_quality
-from gcm_bids.group.reliability import write_reliability
+from gcm_bids.effects.contrasts import Contrast
 from gcm_bids.group.staleness import find_stale
+from gcm_bids.group.tables.quality import write_quality
+from gcm_bids.group.tables.reliability import write_reliability
 from gcm_bids.interfaces.base import Step, StepInputs
 from gcm_bids.model.results import Results
-from gcm_bids.reports.currency import page_path, page_state, set_aside_if_outdated, shown_state
-from gcm_bids.reports.methods import write_citation
+from gcm_bids.reports.page_state import page_path, page_state, set_aside_if_outdated, shown_state
+from gcm_bids.reports.text.methods import write_citation
 from gcm_bids.settings import Settings
 from gcm_bids.settings.options import OPTIONS
+from gcm_bids.steps.differences import retire_outdated_differences, write_differences
 from gcm_bids.steps.naming import name_places
 from gcm_bids.store.publishing import publish
 from gcm_bids.store.records import find_records

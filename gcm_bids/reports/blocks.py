@@ -55,7 +55,7 @@ class Picture:
 
 
 def _encode(figure: "Figure", kind: str) -> bytes:
-    from gcm_bids.reports.style import encode  # Matplotlib is slow to import, and not all who make blocks draw
+    from gcm_bids.reports.figures.style import encode  # Matplotlib is slow to import, and not all who make blocks draw
 
     return encode(figure, kind)
 

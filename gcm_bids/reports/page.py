@@ -24,17 +24,17 @@ from gcm_bids.model.summaries import (
     Topic,
 )
 from gcm_bids.registry import METHODS
-from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Block, Findings, Heading, pictures, record_title
-from gcm_bids.reports.contrast import contrast_section
-from gcm_bids.reports.currency import Stale, page_path, page_state
-from gcm_bids.reports.data import conditions_section, runs_section, seeds_section
-from gcm_bids.reports.group import cohort_section, tests_section
-from gcm_bids.reports.guide import GUIDE
-from gcm_bids.reports.methods import methods_text
-from gcm_bids.reports.references import REFERENCES
-from gcm_bids.reports.registration import registration_section
-from gcm_bids.reports.variants import variants_section
+from gcm_bids.reports.figures import style
+from gcm_bids.reports.page_state import Stale, page_path, page_state
+from gcm_bids.reports.sections.differences import contrast_section
+from gcm_bids.reports.sections.group_maps import cohort_section, tests_section
+from gcm_bids.reports.sections.registration import registration_section
+from gcm_bids.reports.sections.scan import conditions_section, runs_section, seeds_section
+from gcm_bids.reports.sections.variants import variants_section
+from gcm_bids.reports.text.guide import GUIDE
+from gcm_bids.reports.text.methods import methods_text
+from gcm_bids.reports.text.references import REFERENCES
 from gcm_bids.reports.viewer import viewer_data
 from gcm_bids.store.records import Record
 from gcm_bids.store.transaction import transaction

@@ -16,7 +16,7 @@ from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import GcmError
 from gcm_bids.inference.pvalues import ALPHA
-from gcm_bids.inputs.anatomy import find_anatomy
+from gcm_bids.inputs.atlases.anatomy import find_anatomy
 from gcm_bids.io.names import without
 from gcm_bids.io.tables import as_typed
 from gcm_bids.model.grid import Grid
@@ -24,11 +24,11 @@ from gcm_bids.model.results import MEAN
 from gcm_bids.model.summaries import GROUP_TESTS, Entities
 from gcm_bids.model.surface import Surface
 from gcm_bids.registry import MEASURES
-from gcm_bids.reports import style
 from gcm_bids.reports.blocks import title_of
-from gcm_bids.reports.brain import DIRECTION, ends_of
-from gcm_bids.reports.clusters import read_clusters
-from gcm_bids.reports.cortex import cortex_pixels
+from gcm_bids.reports.figures import style
+from gcm_bids.reports.figures.brain import DIRECTION, ends_of
+from gcm_bids.reports.figures.cortex import cortex_pixels
+from gcm_bids.reports.sections.cluster_tables import read_clusters
 from gcm_bids.store.records import Record
 
 _MOST_PEAKS = 8

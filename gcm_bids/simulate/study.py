@@ -11,8 +11,8 @@ from scipy.spatial.transform import Rotation
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.threads import threaded_each
 from gcm_bids.errors import UsageError
-from gcm_bids.inputs.dataset import read_description
-from gcm_bids.inputs.template import template
+from gcm_bids.inputs.bids.dataset import read_description
+from gcm_bids.inputs.space.template import template
 from gcm_bids.io.atomic import write_bytes, write_json, write_text
 from gcm_bids.io.nifti import MNI_CODE, encode_nifti
 from gcm_bids.io.tables import encode_table

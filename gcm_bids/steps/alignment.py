@@ -8,9 +8,9 @@ from nibabel.affines import apply_affine
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError, concerning
-from gcm_bids.inputs.confounds import MOTION, framewise_displacement
-from gcm_bids.inputs.raw_space import TEMPLATE, VOXEL_SIZE
-from gcm_bids.inputs.template import template
+from gcm_bids.inputs.runs.confounds import MOTION, framewise_displacement
+from gcm_bids.inputs.space.raw import TEMPLATE, VOXEL_SIZE
+from gcm_bids.inputs.space.template import template
 from gcm_bids.model.geometry import EncodedFile
 from gcm_bids.model.grid import Grid, as_grid
 from gcm_bids.model.results import Results

@@ -8,7 +8,7 @@ from gcm_bids.core.spelling import respelled
 from gcm_bids.core.threads import threaded_each
 from gcm_bids.core.timeline import RunSpan, Timeline
 from gcm_bids.errors import DataError
-from gcm_bids.inputs.run_length import long_enough
+from gcm_bids.inputs.runs.run_length import long_enough
 from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.recording import Recording
 from gcm_bids.model.results import BRAIN, MEAN, Results

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gcm_bids import notes
-from gcm_bids.inputs.anatomy import find_anatomy
+from gcm_bids.inputs.atlases.anatomy import find_anatomy
 from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.results import MEMBERS, ClusterTable, Results
 from gcm_bids.model.summaries import COHORT, SELECTED_SEEDS, Entities

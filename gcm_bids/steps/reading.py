@@ -7,10 +7,10 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError
-from gcm_bids.inputs.bold import read_bold
-from gcm_bids.inputs.confounds import Confounds
-from gcm_bids.inputs.postprocessing import alert_to_low_pass
-from gcm_bids.inputs.scan import Run
+from gcm_bids.inputs.runs.bold import read_bold
+from gcm_bids.inputs.runs.confounds import Confounds
+from gcm_bids.inputs.runs.postprocessing import alert_to_low_pass
+from gcm_bids.inputs.runs.scan import Run
 from gcm_bids.model.geometry import Geometry
 from gcm_bids.prepare.plausibility import collapsed_volumes, looks_low_passed
 from gcm_bids.prepare.slice_timing import shift_series

@@ -9,8 +9,8 @@ from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.spelling import respelled
 from gcm_bids.errors import concerning
-from gcm_bids.inputs.places import members_of, position_in_words
-from gcm_bids.inputs.seed_plan import SeedPlan
+from gcm_bids.inputs.seeds.places import members_of, position_in_words
+from gcm_bids.inputs.seeds.plan import SeedPlan
 from gcm_bids.model.recording import Recording, Seed, Seeds
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import SELECTED_SEEDS, SeedSummary

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from gcm_bids import __version__
 from gcm_bids.errors import UsageError
-from gcm_bids.inputs.dataset import Dataset, read_description
+from gcm_bids.inputs.bids.dataset import Dataset, read_description
 from gcm_bids.io.atomic import write_json, write_text
 from gcm_bids.settings import Settings
 from gcm_bids.store.records import FORMAT_VERSION

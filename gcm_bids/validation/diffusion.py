@@ -4,8 +4,8 @@ import numpy as np
 
 from gcm_bids.measures.tensor import fit_tensors
 from gcm_bids.measures.tractography import STEP, track
-from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Picture
+from gcm_bids.reports.figures import style
 from gcm_bids.simulate.phantoms import bundle_signal, gradient_scheme
 from gcm_bids.validation.findings import Effort, Evidence, Finding, percent
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from gcm_bids.inference.pvalues import pooled_p
 from gcm_bids.measures.geweke import granger_runs
-from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Picture
+from gcm_bids.reports.figures import style
 from gcm_bids.simulate import Link, Network, simulate_bold
 from gcm_bids.validation.findings import Effort, Evidence, Finding, percent, series_of
 

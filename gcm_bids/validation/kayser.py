@@ -9,8 +9,8 @@ from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.measures.coherency import coherency_map
 from gcm_bids.measures.geweke import granger
-from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Picture
+from gcm_bids.reports.figures import style
 from gcm_bids.simulate import Hrf, Link, Network, simulate_bold
 from gcm_bids.validation.findings import Effort, Evidence, Finding, series_of
 

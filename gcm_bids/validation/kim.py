@@ -8,8 +8,8 @@ from scipy import stats
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.threads import threaded_map
 from gcm_bids.measures.geweke import granger_runs
-from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Picture
+from gcm_bids.reports.figures import style
 from gcm_bids.simulate import Hrf, Link, Network, simulate_bold
 from gcm_bids.validation.findings import Effort, Evidence, Finding, percent, series_of
 

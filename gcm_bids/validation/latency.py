@@ -11,8 +11,8 @@ from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.measures.band import BandTransform
 from gcm_bids.measures.latency import lags_among
 from gcm_bids.measures.latency_map import References
-from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Picture
+from gcm_bids.reports.figures import style
 from gcm_bids.simulate.background import Background
 from gcm_bids.simulate.bold import Hrf, simulate_bold
 from gcm_bids.simulate.experiment import Rates, direction_tests

@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 
 from gcm_bids.core.arrays import Array
-from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Picture
+from gcm_bids.reports.figures import style
 from gcm_bids.simulate import Network, simulate_bold
 from gcm_bids.simulate.experiment import Rates, dgc_rates, dgc_with_null, direction_tests, pair
 from gcm_bids.validation.findings import Effort, Evidence, Finding, percent, series_of

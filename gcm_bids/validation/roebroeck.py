@@ -9,8 +9,8 @@ from gcm_bids.core.windows import Windows
 from gcm_bids.inference.pvalues import fdr_q, pooled_p
 from gcm_bids.measures.geweke import granger_runs
 from gcm_bids.measures.model_checks import order_criteria
-from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Picture
+from gcm_bids.reports.figures import style
 from gcm_bids.simulate import simulate_bold
 from gcm_bids.simulate.experiment import Rates, dgc_with_null, pair
 from gcm_bids.validation.findings import Effort, Evidence, Finding, percent, series_of

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from gcm_bids.io.atomic import write_bytes, write_text
 from gcm_bids.io.tables import encode_table
-from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Block, Heading, Listing, Picture
+from gcm_bids.reports.figures import style
 from gcm_bids.reports.page import render
 from gcm_bids.validation.findings import Effort, Finding
 

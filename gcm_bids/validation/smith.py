@@ -4,8 +4,8 @@ import numpy as np
 
 from gcm_bids.measures.direction import direction_test
 from gcm_bids.measures.ica import spatial_ica
-from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Picture
+from gcm_bids.reports.figures import style
 from gcm_bids.simulate import Link, Network, simulate_bold
 from gcm_bids.validation.findings import Effort, Evidence, Finding, percent
 

@@ -2,10 +2,10 @@
 
 from nipype.pipeline.engine import Node, Workflow
 
-from gcm_bids.inputs.scan import Scan
+from gcm_bids.inputs.runs.scan import Scan
 from gcm_bids.interfaces import CorrectSliceTiming, EstimateMotion, ReadRun, Register, Resample
 from gcm_bids.settings import Settings
-from gcm_bids.workflows.building import NodeMaker, connect_list
+from gcm_bids.workflows.graphs.building import NodeMaker, connect_list
 
 
 def add_preparation(workflow: Workflow, scan: Scan, settings: Settings) -> tuple[list[Node], list[Node]]:

@@ -5,7 +5,7 @@ from dipy.core.gradients import gradient_table
 from dipy.reconst.dti import TensorModel
 from numpy.testing import assert_allclose
 
-from gcm_bids.inputs.template import template
+from gcm_bids.inputs.space.template import template
 from gcm_bids.measures.tensor import fit_tensors
 from gcm_bids.measures.tractography import track
 from gcm_bids.model.grid import read_volume
@@ -100,7 +100,7 @@ def test_a_seed_follows_the_head_into_the_diffusion_image(gcm, gcm_tools, bids, 
 
 def test_the_missing_extra_is_named(gcm, bids, out, monkeypatch):
     diagonal_bundle(bids)
-    monkeypatch.setattr("gcm_bids.inputs.diffusion.find_spec", lambda name: None)
+    monkeypatch.setattr("gcm_bids.inputs.runs.diffusion.find_spec", lambda name: None)
     assert "pip install '.[dwi]'" in gcm(bids, out, "participant", "--method", "dti", expect=2)
 
 

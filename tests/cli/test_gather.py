@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 from gcm_bids.errors import GcmError
-from gcm_bids.inputs.loose_names import entities_from_names
+from gcm_bids.inputs.bids.loose_names import entities_from_names
 from gcm_bids.io.names import file_stem
 from tests import datasets as ds
 from tests.cli.test_regional_series import matrix, regions

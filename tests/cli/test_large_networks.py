@@ -10,7 +10,7 @@ from scipy import stats
 
 from gcm_bids import direction_test, permutation_test
 from gcm_bids.cli.main import main
-from gcm_bids.group.node_tests import centred_ranks
+from gcm_bids.group.stats.regions import centred_ranks
 from gcm_bids.inference.design import Design
 from gcm_bids.inference.network_scores import NetworkTfce, Subnetworks
 from gcm_bids.inference.permutation import group_test

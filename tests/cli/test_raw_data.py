@@ -4,7 +4,7 @@ import pytest
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from gcm_bids.inputs.template import template
+from gcm_bids.inputs.space.template import template
 from tests import datasets as ds
 from tests.cli.test_demo import significant_signs
 from tests.cli.test_public_data import FFA, seed_centre

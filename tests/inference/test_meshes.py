@@ -7,7 +7,7 @@ import pytest
 from nibabel.cifti2 import BrainModelAxis
 from numpy.testing import assert_allclose
 
-from gcm_bids.group.design import infer
+from gcm_bids.group.stats.inference import infer
 from gcm_bids.inference.cluster_scores import ClusterScores, Tfce
 from gcm_bids.inference.design import Design
 from gcm_bids.model.meshes import load_mesh

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from nibabel.cifti2 import BrainModelAxis
 
-from gcm_bids.inputs.anatomy import find_anatomy
-from gcm_bids.inputs.builtin_atlases import networks_of, region_names
-from gcm_bids.inputs.template import template
+from gcm_bids.inputs.atlases.anatomy import find_anatomy
+from gcm_bids.inputs.atlases.built_in import networks_of, region_names
+from gcm_bids.inputs.space.template import template
 from gcm_bids.model.grid import Grid
 from gcm_bids.model.meshes import N_VERTICES
 from gcm_bids.model.surface import CORTEX, Surface
-from gcm_bids.reports.references import REFERENCES
+from gcm_bids.reports.text.references import REFERENCES
 from gcm_bids.settings.atlases import ATLASES
 from tests import datasets as ds
 

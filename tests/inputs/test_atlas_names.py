@@ -7,7 +7,7 @@ import pytest
 from nibabel.cifti2 import LabelAxis
 
 from gcm_bids import notes
-from gcm_bids.inputs.atlas import read_regions
+from gcm_bids.inputs.atlases.label_images import read_regions
 from gcm_bids.model.grid import read_volume
 from gcm_bids.model.surface import Surface
 from tests import datasets as ds

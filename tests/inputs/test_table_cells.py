@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gcm_bids.group.participants import read_variables
+from gcm_bids.group.planning.participants import read_variables
 from gcm_bids.settings import Settings
 from tests import datasets as ds
 from tests.cli.test_regional_series import matrix, regions, series_run

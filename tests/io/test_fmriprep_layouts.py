@@ -4,7 +4,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 
-from gcm_bids.inputs.timing import Sidecar, read_timing
+from gcm_bids.inputs.runs.timing import Sidecar, read_timing
 from tests import datasets as ds
 from tests.datasets import QUICK, load_json
 

@@ -7,7 +7,7 @@ import pytest
 from colorspacious import cspace_convert
 from matplotlib.colors import to_rgb
 
-from gcm_bids.reports import style
+from gcm_bids.reports.figures import style
 
 EASY = 15  # about 1 is just noticeable
 pytestmark = pytest.mark.parametrize("kind", ["protanomaly", "deuteranomaly", "tritanomaly"])

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gcm_bids.reports import style
-from gcm_bids.reports.matrices import matrix_figure
+from gcm_bids.reports.figures import style
+from gcm_bids.reports.figures.matrices import matrix_figure
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,10 @@ from gcm_bids import notes
 from gcm_bids.io.nifti import open_image
 from gcm_bids.methods.dti.summary import TENSORS, TRACTS
 from gcm_bids.model.grid import as_grid
-from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Block, Heading, Listing, Picture
-from gcm_bids.reports.brain import Layer, View
-from gcm_bids.reports.slices import Slices
+from gcm_bids.reports.figures import style
+from gcm_bids.reports.figures.brain import Layer, View
+from gcm_bids.reports.figures.slices import Slices
 from gcm_bids.store.records import Record
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError
-from gcm_bids.inputs.diffusion import Dwi
+from gcm_bids.inputs.runs.diffusion import Dwi
 from gcm_bids.io.nifti import open_volumes, reading
 from gcm_bids.measures.tensor import HIGHEST_B0, fit_tensors
 from gcm_bids.methods.dti.summary import TENSORS, TensorSummary

@@ -8,9 +8,9 @@ from nibabel.affines import apply_affine
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError, concerning
-from gcm_bids.inputs.places import members_of
-from gcm_bids.inputs.seed_plan import place_for
-from gcm_bids.inputs.spaces import check_space
+from gcm_bids.inputs.seeds.places import members_of
+from gcm_bids.inputs.seeds.plan import place_for
+from gcm_bids.inputs.space.names import check_space
 from gcm_bids.io.names import file_stem
 from gcm_bids.measures.tractography import Streamlines, track
 from gcm_bids.methods.dti.streamlines import encode_streamlines

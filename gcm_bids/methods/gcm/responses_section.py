@@ -6,8 +6,8 @@ import numpy as np
 
 from gcm_bids.io.tables import as_typed, read_table
 from gcm_bids.methods.gcm.summary import RESPONSES
-from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Block, Heading, Listing, Picture
+from gcm_bids.reports.figures import style
 from gcm_bids.store.records import Record
 
 _COLOURS = {"source": style.LEADS, "seed": style.SEED, "target": style.FOLLOWS}

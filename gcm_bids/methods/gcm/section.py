@@ -9,6 +9,7 @@ from gcm_bids.inference.verdicts import LEAST_SKEWNESS
 from gcm_bids.io.names import without
 from gcm_bids.methods.gcm.responses_section import responses_section
 from gcm_bids.methods.gcm.summary import GCM, GcmSummary
+from gcm_bids.methods.gcm.terms import three_terms
 from gcm_bids.methods.model_order import ModelChecks
 from gcm_bids.reports.blocks import (
     Block,
@@ -20,13 +21,12 @@ from gcm_bids.reports.blocks import (
     probability,
     title_of,
 )
-from gcm_bids.reports.brain import DIRECTION, Layer, View
-from gcm_bids.reports.charts import null_figure
-from gcm_bids.reports.clusters import cluster_finding, cluster_listing, peaks, read_clusters
-from gcm_bids.reports.data import around_seed
-from gcm_bids.reports.overview import subject_findings
-from gcm_bids.reports.terms import three_terms
-from gcm_bids.reports.verdicts import STOPS_AT_LAG, latency_picture, map_verdict, subject_repeatability
+from gcm_bids.reports.figures.brain import DIRECTION, Layer, View
+from gcm_bids.reports.figures.charts import null_figure
+from gcm_bids.reports.sections.cluster_tables import cluster_finding, cluster_listing, peaks, read_clusters
+from gcm_bids.reports.sections.map_findings import subject_findings
+from gcm_bids.reports.sections.repeatability import STOPS_AT_LAG, latency_picture, map_verdict, subject_repeatability
+from gcm_bids.reports.sections.scan import around_seed
 from gcm_bids.store.records import Record
 from gcm_bids.store.units import unit_name
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gcm_bids.methods.ica.link_counts import links_table
 from gcm_bids.methods.ica.summary import ICA
 from gcm_bids.reports.blocks import Block, Heading, Listing, Picture
-from gcm_bids.reports.brain import DIFFERENCE, Layer, View
-from gcm_bids.reports.link_counts import links_table
-from gcm_bids.reports.network import subject_networks
+from gcm_bids.reports.figures.brain import DIFFERENCE, Layer, View
+from gcm_bids.reports.sections.networks import subject_networks
 from gcm_bids.store.records import Record
 
 

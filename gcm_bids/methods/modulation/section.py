@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from gcm_bids.methods.modulation import METHOD
 from gcm_bids.methods.modulation.summary import MODULATION
 from gcm_bids.reports.blocks import Block, Heading, Paragraph, Picture, title_of
-from gcm_bids.reports.brain import Layer
-from gcm_bids.reports.data import around_seed
-from gcm_bids.reports.guide import modulation_caveat
-from gcm_bids.reports.verdicts import subject_repeatability
+from gcm_bids.reports.figures.brain import Layer
+from gcm_bids.reports.sections.repeatability import subject_repeatability
+from gcm_bids.reports.sections.scan import around_seed
+from gcm_bids.reports.text.guide import modulation_caveat
 from gcm_bids.store.records import Record
 
 

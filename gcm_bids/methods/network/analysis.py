@@ -9,9 +9,9 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import concerning
-from gcm_bids.inputs.atlas import is_stack, network_label, read_components, read_regions
-from gcm_bids.inputs.builtin_atlases import built_in_regions, networks_of
-from gcm_bids.inputs.region_facts import facts_of_atlas, facts_of_series
+from gcm_bids.inputs.atlases.built_in import built_in_regions, networks_of
+from gcm_bids.inputs.atlases.label_images import is_stack, network_label, read_components, read_regions
+from gcm_bids.inputs.atlases.region_facts import facts_of_atlas, facts_of_series
 from gcm_bids.io.names import for_subject, spelled_out
 from gcm_bids.measures.ica import dual_regression
 from gcm_bids.methods.links import NetworkAnalysis, RegionSeries, add_regions, add_series, describe_links

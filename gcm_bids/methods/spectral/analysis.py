@@ -15,7 +15,7 @@ from gcm_bids.core.timeline import Timeline, given_basis
 from gcm_bids.errors import DataError, concerning
 from gcm_bids.inference.pvalues import pooled_p
 from gcm_bids.inference.verdicts import LAG, cluster_verdict, reversal_verdict
-from gcm_bids.inputs.atlas import network_label
+from gcm_bids.inputs.atlases.label_images import network_label
 from gcm_bids.io.names import spelled_out
 from gcm_bids.measures.direction import partial_direction
 from gcm_bids.measures.network import pairwise_lag_p

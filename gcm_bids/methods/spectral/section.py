@@ -6,14 +6,14 @@ import numpy as np
 
 from gcm_bids.io.tables import read_table
 from gcm_bids.methods.spectral.summary import SPECTRAL, SpectralSummary
-from gcm_bids.reports import style
 from gcm_bids.reports.blocks import Block, Heading, Paragraph, Picture, title_of
-from gcm_bids.reports.brain import Layer
-from gcm_bids.reports.clusters import cluster_finding, cluster_listing, peaks, read_clusters
-from gcm_bids.reports.data import around_seed
-from gcm_bids.reports.network import plain_network
-from gcm_bids.reports.overview import subject_findings
-from gcm_bids.reports.verdicts import subject_repeatability
+from gcm_bids.reports.figures import style
+from gcm_bids.reports.figures.brain import Layer
+from gcm_bids.reports.sections.cluster_tables import cluster_finding, cluster_listing, peaks, read_clusters
+from gcm_bids.reports.sections.map_findings import subject_findings
+from gcm_bids.reports.sections.networks import plain_network
+from gcm_bids.reports.sections.repeatability import subject_repeatability
+from gcm_bids.reports.sections.scan import around_seed
 from gcm_bids.store.records import Record
 
 _PLOTTED = 4

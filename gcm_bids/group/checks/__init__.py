@@ -1,0 +1,1 @@
+"""Warnings about what makes a test doubtful."""

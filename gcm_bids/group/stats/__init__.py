@@ -1,0 +1,1 @@
+"""The permutation tests of maps and matrices, and their clusters and links."""

@@ -1,0 +1,136 @@
+"""From a cohort and the group options to a tested set of values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gcm_bids import notes
+from gcm_bids.core.arrays import Array
+from gcm_bids.group.planning.participants import SubjectVariables, nuisance_columns, tested_columns
+from gcm_bids.inference.cluster_scores import ClusterScores, Tfce
+from gcm_bids.inference.design import FEW_BLOCKS, Design
+from gcm_bids.inference.permutation import GroupTest, Score, corrected_across, group_test
+from gcm_bids.inference.pvalues import ALPHA, fdr_q
+from gcm_bids.inference.statistics import Smoother, forming_threshold, parametric_test
+from gcm_bids.inference.variance_smoothing import variance_filter
+from gcm_bids.model.geometry import Geometry
+from gcm_bids.model.grid import Grid
+from gcm_bids.model.summaries import NullMaximum, Permutations
+from gcm_bids.settings import Settings
+
+
+@dataclass(frozen=True)
+class Tested:
+    stats: dict[str, Array]  # by the name of the statistic
+    summary: Permutations  # empty for what is only averaged
+    test: GroupTest | None = None
+
+    @property
+    def statistic(self) -> Array:
+        return self.stats[self.summary["Statistic"]]
+
+    @property
+    def is_significant(self) -> Array:
+        return self.stats[self.summary["Correction"]] < ALPHA
+
+
+def build_design(variables: SubjectVariables, subjects: Sequence[str], map_means: Array | None = None) -> Design:
+    nuisance = nuisance_columns(variables, subjects)
+    if map_means is not None:
+        nuisance["the map's mean (--ancova)"] = map_means
+    return Design.build(
+        len(subjects),
+        tested_columns(variables, subjects),
+        nuisance,
+        blocks=np.array([variables.blocks[1][subject] for subject in subjects]) if variables.blocks else None,
+        unequal_variances=variables.unequal_variances,
+    )
+
+
+@dataclass(frozen=True)
+class Links:
+    ends: Array  # (n_links, 2)
+    is_directed: bool
+
+
+def infer(values: Array, design: Design, settings: Settings, places: Geometry | Links | None) -> Tested:
+    """Test `values`, (n_subjects, n_columns). Without `places`, the options that need neighbours are skipped."""
+    threshold = None
+    if places and settings.cluster_threshold:
+        threshold = forming_threshold(settings.cluster_threshold, design, settings.tail)
+    scores, rng = _scores(places, threshold, settings.tfce), np.random.default_rng(settings.random_seed)
+    smooth = _smoother(places, settings.variance_smoothing) if isinstance(places, Geometry) else None
+    test = group_test(values, design, settings.n_perm, settings.tail, rng, smooth=smooth, scores=scores)
+
+    smallest = design.smallest_p(settings.n_perm, settings.tail)
+    if smallest >= ALPHA:
+        notes.warn(
+            f"With {notes.count(len(design.columns), 'subject' if design.pooling is None else 'block')} and "
+            f"{test.n_relabellings} relabellings the smallest possible p is {smallest:.3g}, so nothing can reach p < "
+            f"{ALPHA:g}. {'' if design.pooling is None else FEW_BLOCKS}".strip()
+        )
+    _, parametric, margin = parametric_test(values, design, settings.tail)
+    effect, name, power = design.effect(values), *(("t", 1) if design.n_tested == 1 else ("F", 2))
+    stats = {"effect": effect, name: test.t**power, "p": test.p, "q": fdr_q(test.p)}
+    stats |= {"cilow": effect - margin, "cihigh": effect + margin} if name == "t" else {}
+    summary: Permutations = {
+        "Relabellings": test.n_relabellings,
+        "IsExact": test.n_relabellings == design.n_possible,
+        "DegreesOfFreedom": design.dof,
+        "ClusterThreshold": threshold and threshold**power,
+        "Statistic": name,
+        "HasUnequalVariances": design.variance_groups is not None and bool(design.variance_groups.any()),
+        "Correction": "pcluster" if threshold else "ptfce" if scores else "pfwe",
+    }
+    return _corrected(Tested(stats | {"pparam": parametric, "qparam": fdr_q(parametric)}, summary), test)
+
+
+def across_seeds(by_seed: Mapping[str, Tested], is_one_design: bool) -> list[Tested]:
+    tests = corrected_across([each.test for each in by_seed.values() if each.test], is_one_design)
+    across: Permutations = {"CorrectedAcross": list(by_seed)}
+    how = "the maximum over all their maps" if is_one_design else "Bonferroni's correction"
+    notes.describe(f"The family-wise error was controlled across the seeds {', '.join(by_seed)}, by {how}.")
+    return [
+        _corrected(replace(each, summary=each.summary | across), test)
+        for each, test in zip(by_seed.values(), tests, strict=True)
+    ]
+
+
+def _corrected(tested: Tested, test: GroupTest) -> Tested:
+    """With all that follows from the family-wise tests."""
+    stats = tested.stats | {name: family.p for name, family in test.families.items()}
+    stats["thresh"] = np.where(stats[tested.summary["Correction"]] < ALPHA, stats["effect"], 0)
+    maxima = test.null_max ** (2 if "F" in stats else 1)
+    counts, edges = np.histogram(maxima, 40)
+    null = NullMaximum(
+        Counts=counts.tolist(),
+        Edges=edges.tolist(),
+        Critical=float(np.quantile(maxima, 1 - ALPHA / test.families["pfwe"].n_alike)),
+        Observed=float(maxima[0]),
+    )
+    return Tested(stats, tested.summary | {"NullMaximum": null}, test)
+
+
+def _smoother(geometry: Geometry, fwhm: float) -> Smoother | None:
+    if not fwhm:
+        return None
+    geometry.require_neighbours("--variance-smoothing needs")
+    if isinstance(geometry, Grid):
+        return variance_filter(geometry.mask, geometry.voxel_size, fwhm)
+    return geometry.smoother(fwhm)
+
+
+def _scores(places: Geometry | Links | None, threshold: float | None, tfce: bool) -> list[Score]:
+    scores: list[Score] = []
+    if isinstance(places, Links) and (threshold or tfce):
+        from gcm_bids.inference.network_scores import NetworkTfce, Subnetworks  # Numba is slow to import
+
+        scores += [Subnetworks(places.ends, places.is_directed, threshold)] if threshold else []
+        scores += [NetworkTfce(places.ends, places.is_directed)] if tfce else []
+    elif isinstance(places, Geometry) and (threshold or tfce):
+        places.require_neighbours("--cluster-threshold and --tfce need")
+        neighbours = places.neighbours()
+        scores += [ClusterScores(neighbours, threshold)] if threshold else []
+        scores += [Tfce(neighbours, extent_power=0.5 if places.is_grid else 1)] if tfce else []
+    return scores

@@ -1,0 +1,95 @@
+"""The subjects' matrices of one measure, and the cells of them that are tested."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gcm_bids import notes
+from gcm_bids.core.arrays import Array
+from gcm_bids.core.spelling import respelled
+from gcm_bids.effects.terms import Members, Term, common_regions, spelled_alike, sum_matrices
+from gcm_bids.errors import DataError
+from gcm_bids.io.matrices import among
+
+_SIGNED = ("effect", "t", "thresh")
+
+
+@dataclass(frozen=True)
+class Cells:
+    is_tested: Array  # (n_regions, n_regions)
+    values: Array  # (n_subjects, n_cells)
+    mirror: int  # 1 or -1 where each cell stands for its transpose too, times this; else 0
+
+    @property
+    def ends(self) -> Array:
+        return np.argwhere(self.is_tested)
+
+    def read(self, names: Sequence[str], terms: list[Term]) -> Array:
+        own, matrix = sum_matrices(terms)
+        return among(names, respelled(own, names), matrix)[self.is_tested]
+
+    def as_matrices(self, stats: Mapping[str, Array]) -> dict[str, Array]:
+        matrices = {}
+        for stat, values in stats.items():
+            matrix = matrices[stat] = np.full(self.is_tested.shape, np.nan)
+            if self.mirror < 0 and stat in ("cilow", "cihigh"):
+                matrix.T[self.is_tested] = -stats["cihigh" if stat == "cilow" else "cilow"]
+            elif self.mirror:
+                matrix.T[self.is_tested] = (self.mirror if stat in _SIGNED else 1) * values + 0.0
+            matrix[self.is_tested] = values
+        return matrices
+
+
+@dataclass(frozen=True)
+class MatrixStack:
+    names: list[str]
+    matrices: Array  # (n_subjects, n_regions, n_regions); NaN in all where one subject has no value
+
+    @classmethod
+    def read(cls, members: Members) -> "MatrixStack":
+        each = (sum_matrices(terms) for terms in members.values())
+        named = spelled_alike([(own, matrix.astype(np.float32)) for own, matrix in each])
+        names, every = common_regions([own for own, _ in named]), dict.fromkeys(n for own, _ in named for n in own)
+        matrices = np.empty((len(named), len(names), len(names)), np.float32)
+        is_known = np.ones(matrices.shape[1:], bool)
+        for subject, matrix in zip(members, matrices, strict=True):
+            own, values = named.pop(0)
+            matrix[:] = among(names, own, values)
+            is_known &= np.isfinite(matrix)
+            if len(own) < len(every):
+                notes.warn(
+                    f"sub-{subject} lacks the regions {notes.listing(n for n in every if n not in own)}, so they are "
+                    "left out for all, and its given-all is conditioned on fewer. To keep them, leave that subject out."
+                )
+        if not is_known.any():
+            raise DataError("The subjects have no link in common. Use the same regions for all.")
+        matrices[:, ~is_known] = np.nan
+        return cls(names, matrices)
+
+    def cells(self, may_mirror: bool, is_signed: bool) -> Cells:
+        """Where a matrix is its own transpose, or the negative of it, half of it is enough."""
+        is_known = np.isfinite(self.matrices[0])
+        for sign in (1, -1) if may_mirror else ():
+            if all(_is_mirrored(matrix, sign) for matrix in self.matrices):
+                return self._cells(np.triu(is_known), sign if is_signed else 1)
+        return self._cells(is_known, 0)
+
+    def _cells(self, is_tested: Array, mirror: int) -> Cells:
+        return Cells(
+            is_tested, self.matrices.reshape(len(self.matrices), -1).compress(is_tested.ravel(), axis=1), mirror
+        )
+
+    def by_network(self, networks: Sequence[str], is_directed: bool) -> "MatrixStack":
+        """The mean link from each network to each. Within one, the two ends of a directed measure cancel."""
+        names = list(dict.fromkeys(filter(None, networks)))
+        members, is_known = np.equal.outer(networks, names).astype(float), np.isfinite(self.matrices[0])
+        counts = members.T @ is_known @ members * (1 - is_directed * np.eye(len(names)))
+        sums = np.array([members.T @ np.where(is_known, matrix, 0) @ members for matrix in self.matrices])
+        return MatrixStack(names, sums / np.where(counts > 0, counts, np.nan))
+
+
+def _is_mirrored(matrix: Array, sign: int) -> bool:
+    return not (np.abs(matrix - sign * matrix.T) > 1e-5 * np.nanmax(np.abs(matrix))).any() and np.array_equal(
+        np.isnan(matrix), np.isnan(matrix.T)
+    )

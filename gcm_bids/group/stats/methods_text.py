@@ -1,0 +1,77 @@
+"""The methods text of the group's tests."""
+
+from gcm_bids import notes
+from gcm_bids.group.planning.cohort import Cohort
+from gcm_bids.group.stats.inference import build_design
+from gcm_bids.model.geometry import Geometry
+from gcm_bids.settings import Settings
+
+
+def describe_design(cohort: Cohort, settings: Settings) -> None:
+    variables, is_f = cohort.variables, len(cohort.variables.groups) > 2
+    sides = {"both": " on both sides", "pos": " for positive effects", "neg": " for negative effects"}[settings.tail]
+    design = build_design(variables, cohort.subjects)
+    is_welch = design.variance_groups is not None and design.variance_groups.any()
+    statistic = f"{'Welch’s ' if is_welch else ''}{'F' if is_f else 't'}"
+    how = "sign flips" if design.kinds is None else "relabellings"
+    notes.describe(
+        f"Over subjects, {variables.description} was tested{'' if is_f else sides} with {statistic} and up to "
+        f"{settings.n_perm:,} {how}, and the family-wise error of each map or matrix was controlled with the maximum "
+        "statistic [@nichols]."
+    )
+    if is_welch:
+        notes.describe("Each group had its own variance [@winkler].")
+    if variables.nuisance:
+        notes.describe(f"The nuisance variables were {', '.join(variables.nuisance)} [@freedman].")
+    if blocks := blocks_in_words(cohort):
+        notes.describe(f"{blocks} [@winkler].")
+
+
+def blocks_in_words(cohort: Cohort) -> str:
+    if not cohort.variables.blocks or not cohort.families:
+        return ""
+    (name, by_subject), design = cohort.variables.blocks, build_design(cohort.variables, cohort.subjects)
+    n_blocks = len({by_subject[subject] for subject in cohort.subjects})
+    if design.pooling is not None:
+        return f"Each of the {n_blocks} blocks of {name} counted once, by its mean"
+    return f"Subjects were compared only within the {notes.count(n_blocks, 'block')} of {name}, each with its own mean"
+
+
+def describe_maps(geometry: Geometry, settings: Settings) -> None:
+    touching = (
+        "18-connectivity" if geometry.is_grid else "neighbours along the mesh, and 18-connectivity in any subcortex"
+    )
+    if settings.ancova:
+        notes.describe("Each map's mean was a nuisance variable [@freedman].")
+    if settings.vein_mask:
+        notes.describe(
+            f"Only places with a mean instantaneous term of at least {settings.inst_threshold:g} were tested."
+        )
+    if geometry.names():
+        return
+    if settings.variance_smoothing:
+        notes.describe(f"The variance was smoothed by {settings.variance_smoothing:g} mm, which gives a pseudo-t.")
+    if settings.cluster_threshold:
+        notes.describe(
+            f"Clusters were formed at {_formed(settings)} with {touching}, and tested by their mass and extent."
+        )
+    if settings.tfce:
+        power = 0.5 if geometry.is_grid else 1
+        notes.describe(f"Threshold-free cluster enhancement [@smith] used E = {power}, H = 2 and {touching}.")
+
+
+def describe_matrices(settings: Settings) -> None:
+    if settings.cluster_threshold:
+        notes.describe(
+            f"Links at {_formed(settings)} that share regions, whichever way they point, formed subnetworks, which "
+            "were tested by their mass and their number of links: the network-based statistic [@zalesky]."
+        )
+    if settings.tfce:
+        notes.describe(
+            "The threshold-free network-based statistic [@zalesky; @smith] used E = 0.5, H = 3 and steps of 0.1."
+        )
+
+
+def _formed(settings: Settings) -> str:
+    threshold = settings.cluster_threshold or 0
+    return f"p < {threshold:g}" if threshold < 1 else f"|t| > {threshold:g}"

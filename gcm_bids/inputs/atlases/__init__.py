@@ -1,0 +1,1 @@
+"""Atlases: their regions, the names of those, and naming places by them."""

@@ -1,0 +1,1 @@
+"""Finding files: the input folders, their index, and which files make up each scan."""

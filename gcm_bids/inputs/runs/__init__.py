@@ -1,0 +1,1 @@
+"""What the headers, sidecars and tables of a run say, and reading its series."""

@@ -1,0 +1,1 @@
+"""Which seeds a scan gets, and the columns in each."""

@@ -1,0 +1,1 @@
+"""Finished clusters, links and matrices, read back for the reports."""

@@ -1,0 +1,1 @@
+"""What the participant level will do, known before the runs are read."""
