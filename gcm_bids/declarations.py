@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
+from importlib.util import find_spec
 from types import ModuleType
 from typing import Literal
 
@@ -23,6 +24,7 @@ class Measure:
     unit: str = ""
     ends: tuple[str, str] | None = None  # for a change of a link, which gets no verdict: negative and positive
     own_sign: str = ""  # what its sign means, if that is not a direction
+    transpose_of: str | None = None  # as a matrix, it is that measure's with rows and columns swapped
 
     @property
     def sign(self) -> str:
@@ -31,7 +33,10 @@ class Measure:
 
 @dataclass(frozen=True)
 class Method:
-    """The rest of it is in `methods/<name>/`: `analysis.py` has `analyse`, and `section.py` has `section`."""
+    """The rest of it is in `methods/<name>/`: `analysis.py` has `analyse`, and `section.py` has `section`.
+
+    Where it needs more at the group level, `group.py` has `HOOKS`, and `group_section.py` has `SECTION`.
+    """
 
     name: str
     per: Literal["seed", "network"]  # what one result is about
@@ -40,6 +45,8 @@ class Method:
     needs: Literal["series", "image", "grid", "diffusion"] = "series"  # an image is a grid or a surface
     needs_unsmoothed: bool = False
     has_networks: bool = False  # beside its maps, it gives matrices for an atlas
+    finds_regions: bool = False  # anew in each scan; their `seg` is the method's name, and their links are not pooled
+    node: str = ""  # the name of its step in the graph, if that is not the method's own
     follow_up: str | None = None  # a module whose `analyse` also gets this method's results
 
     @property
@@ -51,3 +58,6 @@ class Method:
 
     def module(self, name: str) -> ModuleType:
         return import_module(f"gcm_bids.methods.{self.name}.{name}")
+
+    def has_module(self, name: str) -> bool:
+        return find_spec(f"gcm_bids.methods.{self.name}.{name}") is not None

@@ -1,13 +1,19 @@
 """Errors that users can act on. Each message gives the cause and the remedy."""
 
+import errno
+import os
 import sys
 from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from importlib.util import find_spec
+
+_CANNOT_WRITE = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES, errno.EFBIG)
 
 
 class GcmError(Exception):
     exit_status = 1
+    is_logged = False  # whether its message has been shown already
 
 
 class UsageError(GcmError, ValueError):
@@ -43,6 +49,23 @@ def require_unix() -> None:
         )
 
 
+def explained(error: Exception) -> GcmError:
+    """Returns it if it is ours, and else one that gives the likely cause and the remedy."""
+    if isinstance(error, GcmError):
+        return error
+    if isinstance(error, OSError) and error.errno in _CANNOT_WRITE:
+        return OutputError(
+            f"Cannot write: {os.strerror(error.errno)}. Free some space, or put the output folder or --work-dir "
+            "elsewhere."
+        )
+    if isinstance(error, BrokenExecutor):
+        return GcmError("A worker was killed, most likely for lack of memory. Lower --nprocs, and run again.")
+    if isinstance(error, MemoryError):
+        return GcmError("Memory ran out. Lower --nprocs, or give the job more memory.")
+    what = f"{type(error).__name__}: {error}".strip().splitlines()[0]
+    return GcmError(f"Unexpected error ({what}). Please report it, with the traceback from the log or -v.")
+
+
 @contextmanager
 def concerning(prefix: str) -> Iterator[None]:
     """Put what an error is about in front of its message."""
@@ -63,9 +86,18 @@ class Problems:
         try:
             yield
         except GcmError as error:
-            self._errors.setdefault(f"{prefix}{error}", error)
+            self.add(error, prefix)
 
-    def raise_any(self) -> None:
+    def add(self, error: GcmError, prefix: str = "") -> None:
+        self._errors.setdefault(f"{prefix}{error}", error)
+
+    def __len__(self) -> int:
+        return len(self._errors)
+
+    def raise_any(self, *, is_logged: bool = False) -> None:
+        """Raise one error of the first's kind, with a line for each."""
         if self._errors:
             first = next(iter(self._errors.values()))
-            raise type(first)("\n".join(self._errors)) from first
+            together = type(first)("\n".join(self._errors))
+            together.is_logged = is_logged
+            raise together from first

@@ -80,6 +80,9 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(texts[:most]) + rest if texts else "none"
 
 
+def plural(noun: str) -> str:
+    return {"vertex": "vertices", "analysis": "analyses"}.get(noun, noun + "s")
+
+
 def count(number: int, noun: str) -> str:
-    plural = {"vertex": "vertices", "analysis": "analyses"}.get(noun, noun + "s")
-    return f"{number:,} {noun if number == 1 else plural}"
+    return f"{number:,} {noun if number == 1 else plural(noun)}"

@@ -18,10 +18,12 @@ from gcm_bids.model.statistics import is_probability
 from gcm_bids.registry import MEASURES
 from gcm_bids.reports.blocks import pictures
 from gcm_bids.reports.figures import style
-from gcm_bids.reports.figures.brain import DIFFERENCE, DIRECTION, Layer, View, ends_of
+from gcm_bids.reports.figures.brain import Layer, View
 from gcm_bids.reports.figures.glass import overview_figure
-from gcm_bids.reports.figures.matrices import facts_of, matrix_figure
+from gcm_bids.reports.figures.matrices import matrix_figure
 from gcm_bids.reports.page import page_parts
+from gcm_bids.reports.reading.matrices import facts_of
+from gcm_bids.reports.text.signs import DIFFERENCE, ends_of
 
 __all__ = ["plot_result", "report_figure", "report_figures", "save_figure"]
 
@@ -123,7 +125,7 @@ def plot_result(results: StudyResults, **entities: str | None) -> Figure:
             names, matrix = read_matrix(found.paths[0])
             return _finished(matrix_figure(names, matrix, facts_of(record, own).networks(names), label, None))
         values, has_seed = record.geometry.read(found.paths), {"seed": own.get("seed")} in record.listed("mask")
-        ends = ends_of(record) if record.comparison else measure.ends or (DIRECTION if measure.is_directed else None)
+        ends = ends_of(record.comparison, own["meas"]) if record.comparison or measure.is_directed else None
         ends = ends or (DIFFERENCE if values.min() < 0 else None)
         peaks = record.geometry.coordinates()[[values.argmin(), values.argmax()]]
         view = View(record, record.values("mask", {"seed": own["seed"]}) if has_seed else None, peaks.tolist())

@@ -9,7 +9,7 @@ import gcm_bids
 
 PACKAGE = Path(gcm_bids.__file__).parent
 LAYERS = [
-    "cli", "workflows", "interfaces", "plotting", "api", "group", "methods", "steps", "validation", "reports",
+    "cli", "workflows", "interfaces", "plotting", "api", "group", "methods", "steps", "effects", "validation", "reports",
     "simulate", "store", "inputs", "model", "io", "prepare", "measures", "inference", "core", "settings", "registry",
     "declarations", "notes", "errors",
 ]  # fmt: skip

@@ -17,10 +17,9 @@ from gcm_bids.inputs.space.names import check_space
 from gcm_bids.io.atomic import write_bytes
 from gcm_bids.io.names import parse_name
 from gcm_bids.io.tables import encode_table
-from gcm_bids.methods.gcm.analysis import analyse
 from gcm_bids.settings.options import settings_with
 from gcm_bids.settings.seeds import Region
-from gcm_bids.steps.seeds import select_seeds
+from gcm_bids.steps.chain import analyse_scan, at_once
 from gcm_bids.steps.single_image import SingleImage
 
 
@@ -85,18 +84,18 @@ def map_image(
         recording, [spec] = single.as_in_the_command(table, settings), settings.seed
         if isinstance(spec.place, Region):
             check_space(Path(spec.place.path), parse_name(single.path)[0].get("space", ""), None, recording.geometry)
-        seeds = select_seeds(recording, [SeedPlan(spec, spec.place, None, str(spec.place), ())], settings).seeds
+        [maps] = analyse_scan(at_once, recording, [SeedPlan.of(spec)], settings).results
     return {
         output.entities["meas"]: nib.Nifti1Image.from_bytes(
             igzip.decompress(output.encode(recording.geometry)[0].content)
         )
-        for output in analyse(recording, seeds, settings).outputs
+        for output in maps.outputs
         if output.entities.get("stat") == "effect"
     }
 
 
 def _as_file(given: Any, name: str, folder: Path) -> Path:
-    """An image that is still as its file has it keeps that file, and so its sidecars."""
+    """Returns its path. An image that is still as its file has it keeps that file, and so its sidecars."""
     if isinstance(given, str | os.PathLike):
         return Path(given).expanduser().absolute()
     if not isinstance(given, nib.spatialimages.SpatialImage):
@@ -113,7 +112,7 @@ def _as_file(given: Any, name: str, folder: Path) -> Path:
 
 
 def _as_table(confounds: Any, folder: Path) -> tuple[Path | None, tuple[str, ...]]:
-    """The file, and the columns to remove."""
+    """Returns the file, and the columns to remove."""
     if confounds is None:
         return None, ()
     if isinstance(confounds, str | os.PathLike):

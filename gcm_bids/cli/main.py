@@ -17,12 +17,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(typed: dict[str, Any]) -> int:
     from gcm_bids import notes
-    from gcm_bids.cli.console import set_verbose
     from gcm_bids.io.config import read_config
     from gcm_bids.settings import Settings
     from gcm_bids.settings.declare import flag
     from gcm_bids.settings.options import OPTIONS
     from gcm_bids.settings.resources import cap_blas_threads, cpu_limit
+    from gcm_bids.terminal import set_verbose
 
     level, config_file = typed.pop("analysis_level"), typed.pop("config_file", None)
     settings = Settings(**(read_config(Path(config_file)) if config_file else {}) | typed)
@@ -35,16 +35,7 @@ def _run(typed: dict[str, Any]) -> int:
     if level == "group" and "inst_threshold" in typed and not settings.vein_mask:
         notes.warn("The group level does not use --inst-threshold without --vein-mask.")
 
-    if level == "group" and settings.mask and not settings.group_mask:
-        notes.warn("The group level does not use a --mask with {subject}; for a small volume, give one mask for all.")
+    from gcm_bids.workflows import run_group, run_participant
 
-    if settings.dry_run:
-        from gcm_bids.workflows import dry_run
-
-        return (dry_run.list_participants if level == "participant" else dry_run.list_group)(settings)
-
-    from gcm_bids.workflows import levels
-
-    if settings.reports_only:
-        return levels.rebuild_reports(settings, level)
-    return levels.run_participants(settings) if level == "participant" else levels.run_group(settings)
+    (run_participant if level == "participant" else run_group)(settings)
+    return 0

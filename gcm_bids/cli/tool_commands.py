@@ -14,13 +14,13 @@ from gcm_bids.settings.declare import flag
 def demo(out_dir: Path) -> int:
     from gcm_bids.settings import Settings
     from gcm_bids.simulate.study import DECOY, DECOY_LATENCY, DEMO, REGIONS, write_study
-    from gcm_bids.workflows import levels
+    from gcm_bids.workflows import run_group, run_participant
 
     settings = Settings(out_dir / "bids", out_dir / "out")
     notes.inform(f"Simulating {DEMO.n_subjects} subjects in {settings.bids_dir}")
     write_study(settings.bids_dir, DEMO)
-    if status := levels.run_participants(settings) or levels.run_group(settings):
-        return status
+    run_participant(settings)
+    run_group(settings)
     print("Planted chain: " + " → ".join(f"{name} at {centre}" for name, centre in REGIONS.items()))
     print(f"Planted decoy at {DECOY}: the seed's own activity, with a blood response {DECOY_LATENCY:g} s late")
     print(f"One subject's report: {settings.out_dir / 'sub-01.html'}")
@@ -82,7 +82,7 @@ def series(
     table: Path, out_dir: Path | None, tr: float | None, columns: Sequence[str], given: Sequence[str], **options: Any
 ) -> int:
     from gcm_bids.cli.series import analyse_table
-    from gcm_bids.interfaces.writing import finish
+    from gcm_bids.interfaces.finishing import finish_folder
     from gcm_bids.settings import Settings
 
     settings = Settings(table, out_dir or Path(f"{table.stem}_network"), method=("network",), **options)
@@ -91,10 +91,10 @@ def series(
             f"The output folder {settings.out_dir} is a file. Give one table at a time, and then a folder."
         )
     with notes.collecting() as made:
-        folder_name = analyse_table(table, tr, columns, given, settings)
+        key = analyse_table(table, tr, columns, given, settings)
     notes.add(made)
-    finish(settings, folder_name, report=settings.wants_report(folder_name))
-    print(f"Matrices: {settings.out_dir / folder_name / 'func'}")
+    finish_folder(key, settings, report=settings.wants_report(key.folder_name))
+    print(f"Matrices: {settings.out_dir / key.folder_name / 'func'}")
     return 0
 
 

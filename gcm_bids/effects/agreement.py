@@ -9,7 +9,7 @@ from gcm_bids.errors import DataError
 from gcm_bids.settings.declare import flag
 from gcm_bids.settings.options import OPTIONS
 from gcm_bids.store.records import Record
-from gcm_bids.store.units import Unit
+from gcm_bids.store.units import Unit, key_of
 
 
 def require_comparable(records: list[Record]) -> None:
@@ -30,7 +30,7 @@ def require_comparable(records: list[Record]) -> None:
         records, "come from different contents of the --atlas file", lambda u: u.get("Contents", {}).get("atlas")
     )
     _require_same(
-        records, "have different modulators", lambda u: u["Definitions"].get(f"mod-{u['Entities'].get('mod')}")
+        records, "have different modulators", lambda u: u["Definitions"].get(f"mod-{key_of(u).case.modulator}")
     )
     for key, name in dict.fromkeys(pair for record in records for pair in record.definitions):
         having = [record for record in records if (key, name) in record.definitions]
@@ -39,7 +39,7 @@ def require_comparable(records: list[Record]) -> None:
 
 
 def _require_same(records: list[Record], problem: str, value: Callable[[Unit], str | None]) -> None:
-    """Among those that have such a value."""
+    """Compare only the records that have such a value."""
 
     def of(record: Record) -> str | None:
         return value(next(iter(record.units.values())))
@@ -64,7 +64,8 @@ def require_agreement(records: list[Record], problem: str, value: Callable[[Reco
 
 
 def who_has_what(records: list[Record], value: Callable[[Record], Any]) -> str:
+    """Returns each value with its subjects, as in `1 for sub-01, sub-02; 2 for sub-03`."""
     subjects: dict[str, dict[str, None]] = defaultdict(dict)
     for record in records:
-        subjects[str(value(record))][f"sub-{record.entities['sub']}"] = None
+        subjects[str(value(record))][f"sub-{record.key.subject}"] = None
     return "; ".join(f"{text} for {notes.listing(labels)}" for text, labels in subjects.items())

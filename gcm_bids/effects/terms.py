@@ -1,129 +1,99 @@
-"""A subject's effect maps and matrices, averaged over sessions or subtracted."""
+"""A subject's effect as a weighted sum of its finished maps or matrices: sessions are averaged, sides subtracted."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.spelling import respelled
-from gcm_bids.effects.contrasts import Contrast
 from gcm_bids.io.matrices import among, read_matrix
-from gcm_bids.io.names import spelled_out
+from gcm_bids.model.comparison import Contrast
 from gcm_bids.model.geometry import Geometry
-from gcm_bids.model.summaries import Entities
-from gcm_bids.registry import MEASURES
+from gcm_bids.model.keys import EffectKey
 from gcm_bids.store.records import Record
-from gcm_bids.store.units import method_of, unit_entities, unit_name
 
 
-class Term(NamedTuple):
+@dataclass(frozen=True)
+class Term:
+    """One finished map or matrix, and its weight in a sum."""
+
     record: Record
-    entities: dict[str, str]
-    weight: float
+    key: EffectKey
+    weight: float = 1
 
     @property
     def metadata(self) -> dict[str, Any]:
-        return self.record.metadata_of(self.entities)
+        return self.record.metadata_of(self.key.entities | {"stat": "effect"})
 
-    def read(self, geometry: Geometry, **other: str) -> Array:
-        """Its map, or the one that differs from it in `other` entities."""
-        return geometry.read(self.record.paths("statmap", self.entities | other))
+    def has(self, stat: str) -> bool:
+        return self.key.entities | {"stat": stat} in self.record.listed(self.key.suffix)
 
+    def paths(self, stat: str = "effect") -> list[Path]:
+        return self.record.paths(self.key.suffix, self.key.entities | {"stat": stat})
 
-Members = dict[str, list[Term]]  # by subject
+    def of_measure(self, measure: str) -> "Term":
+        """Returns the term of another measure of the same result."""
+        return replace(self, key=EffectKey(self.key.case, measure))
 
-
-class EffectKey(NamedTuple):
-    suffix: str
-    items: tuple[tuple[str, str], ...]
-    measure: str
-
-    @property
-    def entities(self) -> dict[str, str]:
-        return dict(self.items)
-
-    @property
-    def method(self) -> str:
-        return method_of(self.suffix, self.entities | {"meas": self.measure})
-
-    @property
-    def title(self) -> str:
-        return spelled_out(self.entities | {"meas": self.measure})
-
-    @property
-    def unit(self) -> str:
-        return unit_name(self.method, self.entities)
+    def counterpart(self, key: EffectKey) -> "Term | None":
+        """Returns the term of another effect of the same scan, whichever command made it; None if there is none."""
+        record = self.record.batch_with(key.result)
+        return other if record and (other := Term(record, key, self.weight)).has("effect") else None
 
 
-@dataclass
-class Derivation:
-    method: str
-    entities: Entities
-    keys: list[EffectKey] = field(default_factory=list)
-    _sources: dict[int, tuple[Record, set[str]]] = field(default_factory=dict)
+SubjectTerms = dict[str, list[Term]]  # one effect, by subject
 
-    def add(self, record: Record, unit: str) -> None:
-        self._sources.setdefault(id(record), (record, set()))[1].add(unit)
 
-    @property
-    def batches(self) -> frozenset[int]:
-        return frozenset(self._sources)
+def all_terms(by_subject: SubjectTerms) -> list[Term]:
+    return [term for terms in by_subject.values() for term in terms]
 
-    @cached_property
-    def records(self) -> list[Record]:
-        return [record.only(units) for record, units in self._sources.values()]
+
+def listed_effects(record: Record) -> list[EffectKey]:
+    """Returns those that can be subtracted or pooled."""
+    files = [*record.listed("statmap"), *record.listed("relmat")]
+    keys = (EffectKey.of(entities) for entities in files if entities["stat"] == "effect")
+    return [key for key in keys if key.is_comparable]
 
 
 def effect_terms(records: Sequence[Record], contrast: Contrast | None) -> dict[EffectKey, list[Term]]:
-    """What to add up for each effect that one subject's `analyses` can give."""
-    sides: dict[EffectKey, tuple[list[Term], list[Term]]] = defaultdict(lambda: ([], []))
+    """Returns what to add up for each effect that one subject's `records` can give."""
+    plus: dict[EffectKey, list[Term]] = defaultdict(list)
+    minus: dict[EffectKey, list[Term]] = defaultdict(list)
     for record in records:
-        for suffix in ("statmap", "relmat"):
-            for entities in filter(_is_comparable, record.listed(suffix)):
-                label = (record.entities | entities).get(contrast.key) if contrast else None
-                if contrast is None or label in (contrast.first, contrast.second):
-                    dropped = ("meas", "stat", contrast and contrast.key)
-                    key = EffectKey(suffix, tuple(i for i in entities.items() if i[0] not in dropped), entities["meas"])
-                    sides[key][contrast is not None and label == contrast.second].append(Term(record, entities, 1))
+        for key in listed_effects(record):
+            if contrast is None:
+                plus[key].append(Term(record, key))
+            elif side := contrast.side_of(record.key, key.case):
+                difference = EffectKey(contrast.case_of(key.case), key.measure)
+                (plus if side == contrast.first else minus)[difference].append(Term(record, key))
     return {
-        key: [term._replace(weight=sign / len(side)) for sign, side in ((1, plus), (-1, minus)) for term in side]
-        for key, (plus, minus) in sides.items()
-        if plus and (minus or contrast is None)
+        key: _averaged(terms, 1) + _averaged(minus[key], -1)
+        for key, terms in plus.items()
+        if contrast is None or minus[key]
     }
 
 
-def sources_by_unit(records: Sequence[Record], contrast: Contrast | None) -> dict[str, Derivation]:
-    """For each unit that one subject's `records` can give, the parts of them that it needs."""
-    derivations: dict[str, Derivation] = {}
-    for key, terms in effect_terms(records, contrast).items():
-        derivation = derivations.setdefault(key.unit, Derivation(key.method, unit_entities(key.entities)))
-        derivation.keys.append(key)
-        for term in terms:
-            derivation.add(term.record, unit_name(key.method, term.entities))
-    return derivations
-
-
-def _is_comparable(entities: dict[str, str]) -> bool:
-    # Independent components differ from one scan to the next.
-    return entities["stat"] == "effect" and MEASURES[entities["meas"]].is_effect and entities.get("seg") != "ica"
+def _averaged(terms: Sequence[Term], sign: int) -> list[Term]:
+    return [replace(term, weight=sign / len(terms)) for term in terms]
 
 
 def sum_maps(terms: Sequence[Term], geometry: Geometry) -> Array:
-    return np.sum([t.weight * t.read(geometry) for t in terms], axis=0)
+    return np.sum([term.weight * geometry.read(term.paths()) for term in terms], axis=0)
 
 
 def sum_matrices(terms: Sequence[Term]) -> tuple[list[str], Array]:
-    named = spelled_alike([read_matrix(t.record.paths("relmat", t.entities)[0]) for t in terms])
+    """Returns the regions that all terms have, and the sum among those."""
+    named = spelled_alike([read_matrix(term.paths()[0]) for term in terms])
     names = common_regions([own for own, _ in named])
     return names, np.sum([term.weight * among(names, *each) for term, each in zip(terms, named, strict=True)], axis=0)
 
 
 def spelled_alike(named: Sequence[tuple[list[str], Array]]) -> list[tuple[list[str], Array]]:
-    """Each region gets the first spelling that it has."""
+    """Returns the matrices, with each region in the first spelling that it has."""
     known: dict[str, None] = {}
     alike = []
     for names, matrix in named:

@@ -9,10 +9,11 @@ from gcm_bids.core.arrays import Array
 CONFIRMING_SHARE = 0.25
 LEAST_SKEWNESS = 0.1
 UNCONFIRMED, LAG, BEYOND = "unconfirmed", "lag", "beyond latency"
+EVIDENCE = {BEYOND: "reslag", LAG: "trgc", UNCONFIRMED: "dgc"}  # the measure that earns each verdict, the best first
 
 
 def cluster_verdict(sign: float, significant_lag: Array | None, significant_reslag: Array | None) -> str:
-    """From the cluster's values, which are 0 where they are not significant; None for what was not tested."""
+    """Returns a cluster's verdict. Its values are 0 where they are not significant, and None if untested."""
 
     def agrees(values: Array | None) -> bool:
         return values is not None and reversal_verdict(sign, values)["time_reversal"] == "confirmed"
@@ -21,14 +22,14 @@ def cluster_verdict(sign: float, significant_lag: Array | None, significant_resl
 
 
 def explained_share(whole: Array, by_latency: Array) -> float | None:
-    """How much of the lags' sum of squares the latencies account for."""
+    """Returns how much of the lags' sum of squares the latencies account for."""
     both = np.isfinite(whole) & np.isfinite(by_latency)
     total = np.sum(whole[both] ** 2, dtype=np.float64)
     return float(max(0, 1 - np.sum((whole - by_latency)[both] ** 2, dtype=np.float64) / total)) if total else None
 
 
 def reversal_verdict(sign: float, significant_trgc: Array) -> dict[str, str | float]:
-    """From the cluster's time-reversed values, which are 0 where they are not significant."""
+    """Returns the columns on time reversal, from a cluster's values, which are 0 where they are not significant."""
     same, opposite = (float(np.mean(significant_trgc * side > 0)) for side in (sign, -sign))
     verdict = "not confirmed"
     if max(same, opposite) >= CONFIRMING_SHARE:
@@ -36,17 +37,16 @@ def reversal_verdict(sign: float, significant_trgc: Array) -> dict[str, str | fl
     return {"time_reversal": verdict, "confirmed_share": round(same, 3)}
 
 
-def skew_verdict(sign: float, skew: Array, seed_skewness: float) -> dict[str, str]:
+def skew_verdict(sign: float, skew: Array, seed_skewness: float) -> str:
     if seed_skewness < LEAST_SKEWNESS:
-        return {"skew": "no opinion"}
-    return {"skew": "agrees" if np.nansum(skew) * sign > 0 else "disagrees"}
+        return "no opinion"
+    return "agrees" if np.nansum(skew) * sign > 0 else "disagrees"
 
 
 def judged_links(
     tested: Mapping[str, tuple[Array, Array]], level: float, *, by_dgc_alone: bool = False
 ) -> tuple[Array, Array]:
-    """Where the row leads the column, and the verdict there. `tested` has each measure's effect and corrected p."""
-
+    """Returns where the row leads the column, and the verdict there. `tested` has each effect and its corrected p."""
     nowhere = np.zeros(tested["dgc"][0].shape, dtype=bool)
     dgc, trgc, reslag = (
         leads(*tested[name], level) if name in tested else nowhere for name in ("dgc", "trgc", "reslag")
@@ -56,6 +56,9 @@ def judged_links(
 
 
 def leads(effect: Array, p: Array, level: float) -> Array:
-    """A test of one tail finds a link in only one of its two cells. An F test has no direction, and gets the upper."""
+    """Returns where the row leads the column at p < `level`.
+
+    A test of one tail finds a link in only one of its two cells. An F test has no direction, and gets the upper cell.
+    """
     is_leading = (np.fmin(p, p.T) < level) & (effect > 0)
     return np.triu(is_leading) if np.array_equal(effect > 0, effect.T > 0) else is_leading

@@ -6,6 +6,7 @@ passes its result on as one file, `out_file`, which `load_result` opens.
 
 from gcm_bids.interfaces.base import load_result
 from gcm_bids.interfaces.diffusion import FitTensors, TrackSeeds
+from gcm_bids.interfaces.finishing import Finish
 from gcm_bids.interfaces.group import GroupMask, GroupTests
 from gcm_bids.interfaces.images import (
     CoherencyImage,
@@ -34,7 +35,7 @@ from gcm_bids.interfaces.preparation import (
     Resample,
     SelectSeeds,
 )
-from gcm_bids.interfaces.writing import Finish, WriteContrast, WriteOutputs
+from gcm_bids.interfaces.writing import WriteContrast, WriteOutputs
 
 __all__ = [
     "CheckConditions",

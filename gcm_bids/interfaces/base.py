@@ -1,6 +1,9 @@
 """What the command's nodes share: a result in one file, the notes made on the way, and a cache key."""
 
 import hashlib
+import traceback
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +13,29 @@ from nipype.interfaces.base import BaseInterfaceInputSpec, File, SimpleInterface
 
 from gcm_bids import __version__, notes
 from gcm_bids.core.threads import limiting_threads
+from gcm_bids.errors import GcmError, explained
 from gcm_bids.settings import Settings
+from gcm_bids.store.records import FORMAT_VERSION
 
 RESULT_FILE = "result.joblib"
+_FAILURE_FILE = "failure.joblib"
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a node has failed. A node leaves this in its folder, because Nipype hands on only a traceback's text."""
+
+    error: GcmError
+    traceback: str
+
+    @classmethod
+    def of(cls, error: Exception) -> "Failure":
+        return cls(explained(error), "".join(traceback.format_exception(error)))
+
+    @classmethod
+    def left_in(cls, folder: str) -> "Failure | None":
+        path = Path(folder) / _FAILURE_FILE
+        return joblib.load(path) if path.is_file() and path.stat().st_size else None
 
 
 def load_result(path: str | Path) -> Any:
@@ -28,7 +51,9 @@ class StepInputs(BaseInterfaceInputSpec):
     settings = traits.Instance(Settings, mandatory=True, nohash=True)
     options = traits.List(traits.Str, usedefault=True, desc="the settings that the node reads; it sets this itself")
     num_threads = traits.Int(1, usedefault=True, nohash=True)
-    release = traits.Str(__version__, usedefault=True, desc="keeps one release from using another's cache")
+    release = traits.Str(
+        f"{__version__} {FORMAT_VERSION}", usedefault=True, desc="keeps one release from using another's cache"
+    )
 
     def get_hashval(self, hash_method: str | None = None) -> tuple[list[Any], str]:
         listed, digest = super().get_hashval(hash_method)
@@ -60,8 +85,14 @@ class Step(SimpleInterface):
         return value
 
     def _run_interface(self, runtime: Any) -> Any:
-        with notes.collecting() as made, limiting_threads(self.inputs.num_threads):
-            value = self.compute(self.inputs.settings.only(self.options))
-        self._results["out_file"] = str(Path(runtime.cwd) / RESULT_FILE)
-        joblib.dump((value, made), self._results["out_file"])
+        folder = Path(runtime.cwd)
+        try:
+            with notes.collecting() as made, limiting_threads(self.inputs.num_threads):
+                value = self.compute(self.inputs.settings.only(self.options))
+            joblib.dump((value, made), folder / RESULT_FILE)
+        except Exception as error:
+            with suppress(OSError):
+                joblib.dump(Failure.of(error), folder / _FAILURE_FILE)
+            raise
+        self._results["out_file"] = str(folder / RESULT_FILE)
         return runtime

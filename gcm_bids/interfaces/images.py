@@ -18,15 +18,16 @@ from gcm_bids.model.grid import stack_maps
 from gcm_bids.model.results import Output
 from gcm_bids.model.statistics import STATISTICS, is_probability
 from gcm_bids.prepare.events import trial_types
-from gcm_bids.registry import MEASURES, METHODS
+from gcm_bids.registry import MEASURES
 from gcm_bids.settings.options import DEFAULTS, OPTIONS, settings_with
 from gcm_bids.settings.seeds import GlmPeak, Region, SeedSpec
-from gcm_bids.steps.seeds import select_seeds
+from gcm_bids.steps.chain import analyse_scan, at_once
+from gcm_bids.steps.seeds import select_seed
 from gcm_bids.steps.single_image import SingleImage
 
 
 def _option(name: str, kind: Any) -> Any:
-    """The trait for an option of the command, with its default and its help."""
+    """Returns the trait for an option of the command, with its default and its help."""
     if DEFAULTS[name] in (None, ()):
         return traits.Either(None, kind, desc=OPTIONS[name].help)
     return traits.Either(kind, default=DEFAULTS[name], usedefault=True, desc=OPTIONS[name].help)
@@ -69,7 +70,7 @@ class _FileNode(SimpleInterface):
         return Path(value).absolute() if value else None
 
     def options(self) -> dict[str, Any]:
-        """The inputs that are options of the command."""
+        """Returns the inputs that are options of the command."""
         return {
             name: value for name, value in self.inputs.get_traitsfree().items() if name in OPTIONS and value is not None
         }
@@ -145,9 +146,8 @@ class GlmSeed(_FileNode):
         recording, within = self.image().recording(self.path("confounds_file")), self.path("within_file")
         if not trial_types(recording.events()):
             raise DataError(f"{self.inputs.events_file} has no events. Add them, or give the seed as a mask.")
-        spec = SeedSpec("seed", GlmPeak(self.inputs.expression))
-        plan = SeedPlan(spec, spec.place, Region(str(within)) if within else None, str(spec.place), ())
-        z, _, mask = select_seeds(recording, [plan], settings_with(**self.options())).results.outputs
+        plan = SeedPlan.of(SeedSpec("seed", GlmPeak(self.inputs.expression)), Region(str(within)) if within else None)
+        z, _, mask = select_seed(recording, plan, settings_with(**self.options())).results.outputs
         return {
             "z_file": _write_map(self.named(folder, "z"), recording.geometry, z),
             "seed_file": _write_map(self.named(folder, "seed"), recording.geometry, mask),
@@ -170,11 +170,9 @@ class _MapNode(_FileNode):
     method: str
 
     def write(self, folder: Path) -> Mapping[str, Path]:
-        recording, settings = self.image().recording(), settings_with(**self.options())
-        spec = SeedSpec("seed", Region(str(self.path("seed_file"))))
-        seeds = select_seeds(recording, [SeedPlan(spec, spec.place, None, str(spec.place), ())], settings).seeds
-        files = {}
-        for output in METHODS[self.method].module("analysis").analyse(recording, seeds, settings).outputs:
+        recording, settings = self.image().recording(), settings_with(method=self.method, **self.options())
+        plan, files = SeedPlan.of(SeedSpec("seed", Region(str(self.path("seed_file"))))), {}
+        for output in analyse_scan(at_once, recording, [plan], settings).results[0].outputs:
             if (stat := output.entities.get("stat")) in ("effect", "p"):
                 name = output.entities["meas"] + ("_p" if stat == "p" else "")
                 files[f"{name}_file"] = _write_map(self.named(folder, name), recording.geometry, output)

@@ -1,22 +1,21 @@
 """Nodes that analyse a recording with its seeds."""
 
-from dataclasses import replace
 from typing import Any
 
 from nipype.interfaces.base import File, traits
 
-from gcm_bids import notes
 from gcm_bids.interfaces.base import Step, StepInputs
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import ConditionSummary
 from gcm_bids.registry import METHODS
 from gcm_bids.settings import Settings
 from gcm_bids.steps.conditions import check_conditions
+from gcm_bids.steps.methods import run_follow_up, run_method
 
 
 class _RecordingInputs(StepInputs):
-    recording = File(exists=True, mandatory=True)
-    seeds = File(exists=True, mandatory=True)
+    recording = File(exists=True, mandatory=True, desc="the result of Denoise")
+    seeds = File(exists=True, desc="only makes the node wait for the seeds")
     stamp = traits.Any(desc="changes with the files that the settings name")
 
 
@@ -30,7 +29,11 @@ class CheckConditions(Step):
         return check_conditions(self.load(self.inputs.recording), settings)
 
 
-class _MethodInputs(_RecordingInputs):
+class _SeededInputs(_RecordingInputs):
+    seeds = File(exists=True, mandatory=True, desc="the result of SelectSeeds")
+
+
+class _MethodInputs(_SeededInputs):
     unsmoothed = File(exists=True, desc="the recording without smoothing, for a method that needs it")
 
 
@@ -46,16 +49,12 @@ class RunMethod(Step):
         super().__init__(**inputs)
 
     def compute(self, settings: Settings) -> Results[Any]:
-        recording, seeds = self.load(self.inputs.recording), self.load(self.inputs.seeds).seeds
-        if self.inputs.unsmoothed:
-            recording = recording.with_data_of(self.load(self.inputs.unsmoothed))
-        with notes.about(self.method):
-            return replace(
-                METHODS[self.method].module("analysis").analyse(recording, seeds, settings), method=self.method
-            )
+        recording, seeds = self.load(self.inputs.recording), self.load(self.inputs.seeds)
+        unsmoothed = self.load(self.inputs.unsmoothed) if self.inputs.unsmoothed else None
+        return run_method(self.method, recording, seeds, settings, unsmoothed)
 
 
-class _FollowUpInputs(_RecordingInputs):
+class _FollowUpInputs(_SeededInputs):
     maps = File(exists=True, mandatory=True, desc="the result of the method itself")
 
 
@@ -70,12 +69,8 @@ class RunFollowUp(Step):
         super().__init__(**inputs)
 
     def compute(self, settings: Settings) -> Results[Any]:
-        method = METHODS[self.method]
-        recording, seeds, maps = map(self.load, (self.inputs.recording, self.inputs.seeds, self.inputs.maps))
-        with notes.about(self.method):
-            return replace(
-                method.module(str(method.follow_up)).analyse(recording, seeds.seeds, maps), method=self.method
-            )
+        inputs = self.inputs
+        return run_follow_up(self.method, *map(self.load, (inputs.recording, inputs.seeds, inputs.maps)))
 
 
 class GrangerMaps(RunMethod):

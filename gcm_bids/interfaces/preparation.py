@@ -11,11 +11,11 @@ from gcm_bids.settings import Settings
 from gcm_bids.steps.alignment import Motion, Transforms, find_motion, register_runs, resample_run
 from gcm_bids.steps.denoising import denoise_runs
 from gcm_bids.steps.reading import RunSeries, correct_slice_timing, read_run
-from gcm_bids.steps.seeds import select_seeds
+from gcm_bids.steps.seeds import select_seed, select_seeds
 
 
 class _ReadRunInputs(StepInputs):
-    bold = traits.Instance(Run, mandatory=True)
+    bold = traits.Instance(Run, mandatory=True, desc="the run's files and timing")
 
 
 class ReadRun(Step):
@@ -29,7 +29,7 @@ class ReadRun(Step):
 
 
 class _SeriesInputs(StepInputs):
-    series = File(exists=True, mandatory=True)
+    series = File(exists=True, mandatory=True, desc="one run, from ReadRun or CorrectSliceTiming")
 
 
 class CorrectSliceTiming(Step):
@@ -51,8 +51,8 @@ class EstimateMotion(Step):
 
 
 class _RegisterInputs(StepInputs):
-    motions = InputMultiObject(File(exists=True), mandatory=True)
-    to_template = traits.Bool(mandatory=True)
+    motions = InputMultiObject(File(exists=True), mandatory=True, desc="the result of EstimateMotion for each run")
+    to_template = traits.Bool(mandatory=True, desc="whether the first run is registered to the template")
 
 
 class Register(Step):
@@ -65,8 +65,8 @@ class Register(Step):
 
 
 class _ResampleInputs(_SeriesInputs):
-    transforms = File(exists=True, mandatory=True)
-    index = traits.Int(mandatory=True)
+    transforms = File(exists=True, mandatory=True, desc="the result of Register")
+    index = traits.Int(mandatory=True, desc="of this run, from 0")
 
 
 class Resample(Step):
@@ -82,30 +82,50 @@ class Resample(Step):
 
 
 class _DenoiseInputs(StepInputs):
-    scan = traits.Instance(Scan, mandatory=True)
-    runs = InputMultiObject(File(exists=True), mandatory=True)
+    scan = traits.Instance(Scan, mandatory=True, desc="whose runs these are")
+    runs = InputMultiObject(File(exists=True), mandatory=True, desc="the last result for each run")
 
 
 class Denoise(Step):
-    """Clean the runs of a scan, and pool them."""
+    """Detrend the runs of a scan, remove their confounds, and pool them."""
 
     input_spec = _DenoiseInputs
     options = (*CONFOUND_OPTIONS, "highpass_cycles", "smoothing_fwhm", "order")
 
     def compute(self, settings: Settings) -> Recording:
-        return denoise_runs(list(map(self.load, self.inputs.runs)), self.inputs.scan.entities, settings)
+        return denoise_runs(list(map(self.load, self.inputs.runs)), self.inputs.scan, settings)
+
+
+_SEED_OPTIONS = ("seed_radius", "seed_within", "glm_fwhm", "smoothing_fwhm")
+
+
+class _GlmSeedInputs(StepInputs):
+    recording = File(exists=True, mandatory=True, desc="the result of Denoise")
+    plan = traits.Instance(SeedPlan, mandatory=True, desc="the seed's contrast and search region")
+
+
+class SelectGlmSeed(Step):
+    """Fit the GLM, and find a seed at the peak of its contrast."""
+
+    input_spec = _GlmSeedInputs
+    options = _SEED_OPTIONS
+
+    def compute(self, settings: Settings) -> Seeds:
+        return select_seed(self.load(self.inputs.recording), self.inputs.plan, settings)
 
 
 class _SelectSeedsInputs(StepInputs):
-    recording = File(exists=True, mandatory=True)
-    plans = traits.List(traits.Instance(SeedPlan), usedefault=True)
+    recording = File(exists=True, mandatory=True, desc="the result of Denoise")
+    plans = traits.List(traits.Instance(SeedPlan), usedefault=True, desc="one for each seed")
+    glm_seeds = InputMultiObject(File(exists=True), desc="results of SelectGlmSeed, which are not sought again")
 
 
 class SelectSeeds(Step):
     """Find each seed's columns, and average them."""
 
     input_spec = _SelectSeedsInputs
-    options = ("seed_radius", "seed_within", "glm_fwhm", "smoothing_fwhm")
+    options = _SEED_OPTIONS
 
     def compute(self, settings: Settings) -> Seeds:
-        return select_seeds(self.load(self.inputs.recording), self.inputs.plans, settings)
+        glm_seeds = list(map(self.load, self.inputs.glm_seeds or []))
+        return select_seeds(self.load(self.inputs.recording), self.inputs.plans, settings, glm_seeds)

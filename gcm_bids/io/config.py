@@ -9,7 +9,6 @@ from typing import Any
 import tomli_w
 
 from gcm_bids.errors import DataError, UsageError
-from gcm_bids.io.atomic import write_text
 from gcm_bids.io.text import read_text
 from gcm_bids.settings import Settings
 from gcm_bids.settings.options import OPTIONS
@@ -48,5 +47,6 @@ def read_config(path: Path) -> dict[str, Any]:
     return options
 
 
-def save_config(path: Path, settings: Settings, level: str) -> None:
-    write_text(path, tomli_w.dumps({"format_version": FORMAT_VERSION, **settings.of_level(level)}))
+def encode_config(settings: Settings, level: str) -> str:
+    """Returns the options that decide the results of one level, as TOML."""
+    return tomli_w.dumps({"format_version": FORMAT_VERSION, **settings.of_level(level)})

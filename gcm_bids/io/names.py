@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TypeVar
+
+Value = TypeVar("Value")
 
 # The order of entities in output names.
 _ORDER = (
@@ -42,5 +45,5 @@ def spelled_out(entities: Mapping[str, str]) -> str:
     return " ".join(f"{key}-{value}" for key, value in entities.items())
 
 
-def without(entities: Mapping[str, str], *keys: str) -> dict[str, str]:
+def without(entities: Mapping[str, Value], *keys: str) -> dict[str, Value]:
     return {key: value for key, value in entities.items() if key not in keys}

@@ -36,11 +36,11 @@ from gcm_bids.methods.link_tables import add_links, add_nodes, node_flows
 from gcm_bids.methods.model_order import highest_order, order_in_words
 from gcm_bids.methods.nulls import NULL_IN_WORDS, n_surrogates_for, with_surrogates
 from gcm_bids.model.geometry import EncodedFile
+from gcm_bids.model.keys import network_given
 from gcm_bids.model.regions import RegionFacts
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import NetworkSummary
 from gcm_bids.settings import Settings
-from gcm_bids.store.units import network_given
 
 _SAMPLED_PAIRS = 200
 _SOURCES_AT_ONCE = 200  # a small network has hundreds of surrogates

@@ -11,14 +11,13 @@ from gcm_bids.io.matrices import encode_matrix
 from gcm_bids.io.numbers import encode_numbers
 from gcm_bids.io.tables import DIGITS, encode_table
 from gcm_bids.model.geometry import EncodedFile, Geometry
+from gcm_bids.model.keys import CaseKey
 from gcm_bids.model.statistics import STATISTICS, is_probability
 from gcm_bids.model.summaries import Summary, Topic
 from gcm_bids.registry import MEASURES
 
 BRAIN = {"desc": "brain"}
 MEAN = {"desc": "mean"}
-GROUP_COMPONENTS = {"seg": "ica", "desc": "group"}
-BY_NETWORK = {"desc": "networks"}
 SMALL_VOLUME = {"desc": "tested"}
 _NO_CLUSTERS = ["cluster", "size", "x", "y", "z", "peak", "verdict", "region", "volume_mm3", "area_mm2", "overlap"]
 CARPET, DVARS = {"desc": "carpet"}, {"desc": "dvars"}
@@ -109,11 +108,11 @@ class Results(Generic[Summary]):
     ) -> None:
         sign = (
             "Columns are sources and rows are targets. "
-            if measure.endswith("vox2seed")
+            if MEASURES[measure].transpose_of
             else "Rows are sources and columns are targets. "
         )
         sign += "Positive: the row leads the column." if MEASURES[measure].is_directed else MEASURES[measure].sign
-        has_diagonal = entities.items() >= BY_NETWORK.items()
+        has_diagonal = CaseKey.of(entities).between_networks
         file = EncodedFile({}, ".tsv", encode_matrix(names, matrix, has_diagonal=has_diagonal, digits=self.digits))
         meaning = _meaning(measure, stat) | {"SignConvention": sign}
         self.add_files(entities | {"meas": measure, "stat": stat}, "relmat", [file], **meaning | metadata)

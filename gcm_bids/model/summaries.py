@@ -61,9 +61,6 @@ class NetworkSummary(TypedDict):
     RowsUsed: int
 
 
-LinkCount = TypedDict("LinkCount", {"during": str, "from": str, "to": str, "links": float})
-
-
 class DifferenceSummary(TypedDict):
     Entities: Entities
     Suffix: str
@@ -78,12 +75,6 @@ class SeedSpread(TypedDict):
     Region: NotRequired[str]
 
 
-class SubjectLinks(TypedDict):
-    Subject: str
-    Group: str
-    Links: list[LinkCount]
-
-
 class Reliability(TypedDict):
     """Correlations; None where there are too few subjects, rows or sessions."""
 
@@ -92,8 +83,11 @@ class Reliability(TypedDict):
     Icc: float | None
 
 
-class LatencySummary(Reliability):
+class MeanMapSummary(Reliability):
+    """Of a map that a method averages over subjects, and that is no effect."""
+
     Entities: Entities
+    Measure: str
     Subjects: int
 
 
@@ -109,11 +103,7 @@ class CohortSummary(TypedDict):
     Sessions: list[str]
     LeftOut: dict[str, list[str]]  # subjects by reason
     Seeds: list[SeedSpread]
-    Components: list[SubjectLinks]
-    Latencies: NotRequired[list[LatencySummary]]
-    GroupSeeds: NotRequired[list[GroupSeed]]
     Quality: NotRequired[dict[str, dict[str, float | None]]]  # by subject, left out or not, and column of qc.tsv
-    GroupOf: NotRequired[dict[str, str]]
     RepetitionTimes: NotRequired[list[float]]
     Blocks: NotRequired[str]  # how they are used
     Factors: NotRequired[dict[str, dict[str, int]]]  # for each covariate of text, the subjects at each level
@@ -144,15 +134,9 @@ class Permutations(TypedDict, total=False):
 
 
 class GroupTestSummary(Permutations, DifferenceSummary):
-    SeedSkewness: float | None
-    SeedVarianceRatio: NotRequired[float]
     Subjects: list[str]
-    IsWithin: bool
-    Tested: str
-    Variable: list[float] | None
-    Groups: list[str] | None
     Nuisance: list[str]
-    VariableName: NotRequired[str]
+    MethodFacts: dict[str, float]  # what the hooks of its method hand to that method's section
     Reliability: NotRequired[Reliability]
 
 
@@ -162,4 +146,6 @@ CONDITIONS = Topic[ConditionSummary]("conditions")
 SELECTED_SEEDS = Topic[SeedSummary]("seeds")
 DIFFERENCES = Topic[DifferenceSummary]("contrast")
 COHORT = Topic[CohortSummary]("cohort")
+MEAN_MAPS = Topic[MeanMapSummary]("means")
+GROUP_SEEDS = Topic[GroupSeed]("group seeds")
 GROUP_TESTS = Topic[GroupTestSummary]("tests")

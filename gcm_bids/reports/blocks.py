@@ -1,14 +1,9 @@
 """What a report is made of. Sections yield these, and one template escapes and lays out them all."""
 
-import statistics
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
-
-from gcm_bids import notes
-from gcm_bids.io.names import without
-from gcm_bids.store.records import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,8 +80,6 @@ class Folded:
 
 Block = Heading | Paragraph | Picture | Listing | Folded | Findings
 
-_IN_WORDS = {"ses": "session", "cond": "condition", "acq": "acquisition", "seg": "atlas", "mod": "modulator"}
-
 
 def pictures(blocks: Sequence[Block]) -> Iterator[Picture]:
     for block in blocks:
@@ -96,39 +89,3 @@ def pictures(blocks: Sequence[Block]) -> Iterator[Picture]:
             yield block.picture
         elif isinstance(block, Folded):
             yield from pictures(block.blocks)
-
-
-def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def title_of(entities: dict[str, str]) -> str:
-    words = ", ".join(f"{_IN_WORDS.get(key, key)} {value}" for key, value in entities.items() if key != "sub")
-    return capitalised(words)
-
-
-def record_title(record: Record, others: Sequence[Record] = ()) -> str:
-    """Where `others` has another batch of the same scan, the title also says what this one holds."""
-    if record.comparison:
-        title = f"{capitalised(record.comparison)}. {title_of(without(record.entities, 'contrast', 'by'))}"
-    else:
-        title = title_of(record.entities) or ("Table of series" if "RepetitionTime" in record.content else "Diffusion")
-    if sum(other.path == record.path for other in others) < 2:
-        return title
-    pairs = dict.fromkeys(pair for unit in record.units.values() for pair in unit["Entities"].items())
-    methods = dict.fromkeys(unit["Method"] for unit in record.units.values())
-    return f"{title}: {notes.listing([*methods, *(f'{_IN_WORDS.get(key, key)} {value}' for key, value in pairs)], 6)}"
-
-
-def probability(p: float) -> str:
-    return f"{p:.1e}" if p < 0.001 else f"{p:.3f}"
-
-
-def median_and_range(values: Iterable[float], form: str) -> str:
-    ordered = sorted(values)
-    low, high = ordered[0], ordered[-1]
-    return (
-        f"{low:{form}}"
-        if low == high
-        else f"a median of {statistics.median(ordered):{form}} (range {low:{form}} to {high:{form}})"
-    )

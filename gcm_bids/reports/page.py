@@ -24,16 +24,19 @@ from gcm_bids.model.summaries import (
     Topic,
 )
 from gcm_bids.registry import METHODS
-from gcm_bids.reports.blocks import Block, Findings, Heading, pictures, record_title
+from gcm_bids.reports.blocks import Block, Findings, Heading, pictures
 from gcm_bids.reports.figures import style
 from gcm_bids.reports.page_state import Stale, page_path, page_state
-from gcm_bids.reports.sections.differences import contrast_section
-from gcm_bids.reports.sections.group_maps import cohort_section, tests_section
+from gcm_bids.reports.sections.cohort import cohort_section
+from gcm_bids.reports.sections.differences import differences_section
+from gcm_bids.reports.sections.group_maps import group_maps_section
+from gcm_bids.reports.sections.group_networks import group_networks_section
 from gcm_bids.reports.sections.registration import registration_section
 from gcm_bids.reports.sections.scan import conditions_section, runs_section, seeds_section
 from gcm_bids.reports.sections.variants import variants_section
 from gcm_bids.reports.text.guide import GUIDE
 from gcm_bids.reports.text.methods import methods_text
+from gcm_bids.reports.text.phrases import record_title
 from gcm_bids.reports.text.references import REFERENCES
 from gcm_bids.reports.viewer import viewer_data
 from gcm_bids.store.records import Record
@@ -41,24 +44,25 @@ from gcm_bids.store.transaction import transaction
 
 _VIEWER_BYTES = 2_000_000  # on one page, for what is not significant
 Section = Callable[[Record], Iterable[Block]]
-_BEFORE_METHODS: dict[Topic[Any], Section] = {
-    RUNS: runs_section,
-    REGISTRATION: registration_section,
-    CONDITIONS: conditions_section,
-    SELECTED_SEEDS: seeds_section,
-}
-_AFTER_METHODS: dict[Topic[Any], Section] = {
-    DIFFERENCES: contrast_section,
-    COHORT: cohort_section,
-    GROUP_TESTS: tests_section,
-}
+_BEFORE_METHODS: list[tuple[Topic[Any], Section]] = [
+    (RUNS, runs_section),
+    (REGISTRATION, registration_section),
+    (CONDITIONS, conditions_section),
+    (SELECTED_SEEDS, seeds_section),
+]
+_AFTER_METHODS: list[tuple[Topic[Any], Section]] = [
+    (DIFFERENCES, differences_section),
+    (COHORT, cohort_section),
+    (GROUP_TESTS, group_maps_section),
+    (GROUP_TESTS, group_networks_section),
+]
 
 
 def _passages(record: Record) -> Iterator[list[Block]]:
-    """The blocks of a record, cut before each heading."""
-    sections = [section for topic, section in _BEFORE_METHODS.items() if record.summaries(topic)]
+    """Yields the blocks of a record, cut before each heading."""
+    sections = [section for topic, section in _BEFORE_METHODS if record.summaries(topic)]
     sections += [method.module("section").section for method in METHODS.values()]
-    sections += [section for topic, section in _AFTER_METHODS.items() if record.summaries(topic)]
+    sections += [section for topic, section in _AFTER_METHODS if record.summaries(topic)]
     for section in sections:
         passage: list[Block] = []
         for block in section(record):
@@ -70,10 +74,10 @@ def _passages(record: Record) -> Iterator[list[Block]]:
 
 
 def page_parts(records: Sequence[Record], stale: Sequence[Stale] = ()) -> Iterator[tuple[Record | None, list[Block]]]:
-    """The blocks of each finished record, after those that compare records. Call it within `style.applied()`."""
-    is_group = not any("sub" in record.entities for record in records)
+    """Yields the blocks of each finished record, after those that compare records. Call it within `style.applied()`."""
+    is_group = all(record.key.is_group for record in records)
     finished = [record for record in records if record.is_finished]
-    finished.sort(key=lambda record: bool(record.comparison) != is_group)  # a group's was asked for
+    finished.sort(key=lambda record: bool(record.comparison) != is_group)  # a group's comparisons come first
     if variants := list(variants_section(finished, stale)):
         yield None, variants
     shown = defaultdict[str, list[list[Block]]](list)
@@ -102,7 +106,7 @@ def write_report(out_dir: Path, folder_name: str, records: Sequence[Record], sta
                 if record
                 else {"title": "Variants side by side", "blocks": blocks}
             )
-    has_lags = any("task" in record.entities or record.listed("timeseries") for record in finished)
+    has_lags = any(record.key.task or record.listed("timeseries") for record in finished)
     unfinished = [(record_title(record), record.name) for record in records if not record.is_finished]
     page = render(folder_name, parts, unfinished, GUIDE if has_lags else (), page_state(records, stale))
     with transaction(out_dir, folder_name) as change:

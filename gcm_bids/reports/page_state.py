@@ -12,7 +12,7 @@ from gcm_bids.store.transaction import transaction
 from gcm_bids.store.units import digest_of
 
 _STATE = re.compile(r'<meta name="results" content="([^"]*)">')
-_NOTICE = re.compile(r'<p class="warning" id="notice">.*?</p>\n')
+_NOTICE = re.compile(r'<p class="warning" (id="notice"|role="alert")>')  # 0.2.0 wrote the first
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,13 @@ def page_path(out_dir: Path, folder_name: str) -> Path:
 
 
 def page_state(records: Sequence[Record], stale: Sequence[Stale]) -> list[str]:
-    """A word for each result that a page of these would show, and one that begins with + for all else."""
+    """Returns a word for each result that a page of these would show, and one that begins with + for all else."""
     words = [digest_of(r.name, name, unit["Digest"]) for r in records for name, unit in r.units.items()]
     return [*words, "+" + digest_of(__version__, stale, [(r.name, r.content.get("Notes")) for r in records])]
 
 
 def shown_state(out_dir: Path, folder_name: str) -> list[str] | None:
-    """None without a page, or where it does not say or is marked."""
+    """Returns the state that the page was made in; None without a page, or if it has a notice or no state."""
     path = page_path(out_dir, folder_name)
     page = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
     match = _STATE.search(page)
@@ -57,10 +57,10 @@ def set_aside_if_outdated(out_dir: Path, folder_name: str, state: list[str]) -> 
 
 
 def add_notice(out_dir: Path, folder_name: str, text: str) -> None:
-    """Put a warning at the top of a page, in place of an earlier one."""
+    """Put a warning at the top of a page, unless it is there already."""
     path = page_path(out_dir, folder_name)
-    notice = f'<p class="warning" id="notice">{html.escape(text)}</p>\n'
+    notice = f'<p class="warning" role="alert">{html.escape(text)}</p>\n'
     with transaction(out_dir, folder_name) as change:
         page = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else notice
         if notice not in page:
-            change.write(path.name, _NOTICE.sub("", page).replace("</h1>\n", f"</h1>\n{notice}", 1).encode())
+            change.write(path.name, page.replace("</h1>\n", f"</h1>\n{notice}", 1).encode())

@@ -20,15 +20,16 @@ from gcm_bids.inputs.atlases.anatomy import find_anatomy
 from gcm_bids.io.names import without
 from gcm_bids.io.tables import as_typed
 from gcm_bids.model.grid import Grid
+from gcm_bids.model.keys import CaseKey
 from gcm_bids.model.results import MEAN
 from gcm_bids.model.summaries import GROUP_TESTS, Entities
 from gcm_bids.model.surface import Surface
 from gcm_bids.registry import MEASURES
-from gcm_bids.reports.blocks import title_of
 from gcm_bids.reports.figures import style
-from gcm_bids.reports.figures.brain import DIRECTION, ends_of
 from gcm_bids.reports.figures.cortex import cortex_pixels
-from gcm_bids.reports.sections.cluster_tables import read_clusters
+from gcm_bids.reports.reading.clusters import order_in_reports, read_clusters
+from gcm_bids.reports.text.phrases import title_of
+from gcm_bids.reports.text.signs import ends_of
 from gcm_bids.store.records import Record
 
 _MOST_PEAKS = 8
@@ -68,14 +69,13 @@ def viewer_data(record: Record, budget: int) -> dict[str, Any] | None:
 
 
 def _tested_maps(record: Record) -> Iterator[tuple[Entities, str, Array, Array]]:
-    """The most trusted measure of each seed first."""
+    """Yields each map's entities, statistic, values and significance, the most trusted measure of a seed first."""
     tests = {
         tuple((test["Entities"] | {"meas": test["Measure"]}).items()): test for test in record.summaries(GROUP_TESTS)
     }
     listed = [each for each in record.listed("clusters") if MEASURES[each["meas"]].title]
-    families = [without(each, "meas") for each in listed]
-    rank = {name: index for index, name in enumerate(dict.fromkeys(["reslag", *MEASURES]))}
-    for entities in sorted(listed, key=lambda each: (families.index(without(each, "meas")), rank[each["meas"]])):
+    cases = list(map(CaseKey.of, listed))
+    for entities in sorted(listed, key=lambda each: (cases.index(CaseKey.of(each)), order_in_reports(each["meas"]))):
         if test := tests.get(tuple(entities.items())):
             statistic = test.get("Statistic", "t")
             values, p = (
@@ -99,7 +99,7 @@ def _upright(grid: Grid) -> tuple[Array, list[list[float]]]:
 
 def _regions(record: Record, spread: Spread) -> dict[str, Any]:
     with suppress(GcmError), notes.collecting():  # the file of --labels may be gone by now
-        space, subject = record.entities.get("space", ""), record.entities.get("sub")
+        space, subject = record.key.space, record.key.subject or None
         if anatomy := find_anatomy(record.settings.get("labels"), record.geometry, space, subject):
             return {"names": ["", *anatomy.names], "regions": spread((anatomy.numbers + 1).astype("<u2"))}
     return {"names": [""], "regions": None}
@@ -114,12 +114,12 @@ def _layer(
     spread: Spread,
     is_whole: bool,
 ) -> dict[str, Any]:
-    family, measure, step = without(entities, "meas"), entities["meas"], float(np.abs(values).max() or 1) / 127
+    case, measure, step = without(entities, "meas"), entities["meas"], float(np.abs(values).max() or 1) / 127
     # In one byte for each place: 1 where it is significant, and 2 in the seed.
-    marks = is_significant + 2 * (record.values("mask", {"seed": family["seed"]}) > 0)
-    ends = ends_of(record) if record.comparison else MEASURES[measure].ends or DIRECTION
+    marks = is_significant + 2 * (record.values("mask", {"seed": case["seed"]}) > 0)
+    ends = ends_of(record.comparison, measure)
     return {
-        "title": f"{title_of(family)}: {MEASURES[measure].title}{'' if is_whole else ' (only what is significant)'}",
+        "title": f"{title_of(case)}: {MEASURES[measure].title}{'' if is_whole else ' (only what is significant)'}",
         "statistic": statistic,
         "ends": ends,
         "step": step,
@@ -127,7 +127,7 @@ def _layer(
         "marks": spread(marks.astype(np.uint8)),
         "peaks": [
             {"name": as_typed(cluster.get("region", "n/a")), "mm": [float(cluster[axis]) for axis in "xyz"]}
-            for cluster in read_clusters(record, family, measure)[:_MOST_PEAKS]
+            for cluster in read_clusters(record, case, measure)[:_MOST_PEAKS]
             if record.geometry.is_grid
         ],
     }

@@ -11,11 +11,26 @@ from gcm_bids.settings.values import as_label, n_components_in
 
 def check_methods(settings: Settings) -> None:
     """Refuse options that the chosen methods would ignore or cannot satisfy."""
+    names = [spec.name for spec in settings.seed]
+    _refuse_unused_options(settings)
+    _check_given(settings, names)
+    _check_refine(settings, names)
+    _check_modulators(settings, names)
+    if settings.effects_only and "dti" in settings.method:
+        raise UsageError("--method dti needs each subject's clusters, and --effects-only makes none. Drop one of them.")
+    if "network" in settings.method and not settings.atlas and len(names) < 2:
+        raise UsageError("--method network needs an --atlas, or at least two --seed regions.")
+    _warn_of_idle_options(settings)
+
+
+def _refuse_unused_options(settings: Settings) -> None:
     for name in OPTIONS:
         methods = BOLD_METHODS if name == "atlas" and settings.series_atlas else methods_using(name)
         if getattr(settings, name) != DEFAULTS[name] and not set(methods) & set(settings.method):
             raise UsageError(f"{flag(name)} is used only by --method {' or '.join(methods)}. Add that, or drop it.")
-    names = [spec.name for spec in settings.seed]
+
+
+def _check_given(settings: Settings, names: list[str]) -> None:
     series = [text for text in settings.given if not n_components_in(text)]
     if len(series) < len(settings.given) and "network" not in settings.method:
         raise UsageError("--given components:K is used only by --method network. Add that, or drop it.")
@@ -29,21 +44,22 @@ def check_methods(settings: Settings) -> None:
         raise UsageError("--given: a seed cannot be conditioned on itself. Add another --seed.")
     if len({text.replace("+", "and").lower() for text in settings.given}) < len(set(settings.given)):
         raise UsageError("Two of --given would get the same file name. Rename a seed.")
+
+
+def _check_refine(settings: Settings, names: list[str]) -> None:
     if settings.refine and (len(settings.refine) != 2 or not set(settings.refine) <= set(names)):
         raise UsageError("--refine takes the names of two seeds, the source first, as in --refine V1 FFA.")
     if settings.refine and settings.seed_components:
         raise UsageError("--refine moves cubes, and --seed-components replaces them. Give only one.")
+
+
+def _check_modulators(settings: Settings, names: list[str]) -> None:
     if "modulation" in settings.method and not settings.modulator:
         raise UsageError("--method modulation needs a --modulator: a trial type, a column of the events or a seed.")
     if clashing := [text for text in settings.modulator if as_label(text) in names and text not in names]:
         raise UsageError(f"--modulator {clashing[0]} would get the file names of a seed. Rename that seed.")
     if names and any(set(names) == {text} for text in settings.modulator):
         raise UsageError("--modulator: a seed cannot modulate its own links. Add another --seed.")
-    if settings.effects_only and "dti" in settings.method:
-        raise UsageError("--method dti needs each subject's clusters, and --effects-only makes none. Drop one of them.")
-    if "network" in settings.method and not settings.atlas and len(names) < 2:
-        raise UsageError("--method network needs an --atlas, or at least two --seed regions.")
-    _warn_of_idle_options(settings)
 
 
 def _warn_of_idle_options(settings: Settings) -> None:

@@ -9,6 +9,7 @@ from gcm_bids.core.threads import threaded_each
 from gcm_bids.core.timeline import RunSpan, Timeline
 from gcm_bids.errors import DataError
 from gcm_bids.inputs.runs.run_length import long_enough
+from gcm_bids.inputs.runs.scan import Scan
 from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.recording import Recording
 from gcm_bids.model.results import BRAIN, MEAN, Results
@@ -22,8 +23,8 @@ from gcm_bids.steps.repeats import without_repeats
 _FEW_DEGREES_OF_FREEDOM = 50
 
 
-def denoise_runs(runs: list[RunSeries], entities: dict[str, str], settings: Settings) -> Recording:
-    """Bring the runs onto common columns, smooth, regress out nuisance, and scale each to unit variance.
+def denoise_runs(runs: list[RunSeries], scan: Scan, settings: Settings) -> Recording:
+    """Bring the runs onto common columns, smooth, remove trends and confounds, and scale each to unit variance.
 
     `runs` is emptied on the way, so that only one run at a time stays in memory.
     """
@@ -76,7 +77,7 @@ def denoise_runs(runs: list[RunSeries], entities: dict[str, str], settings: Sett
     coefficients = tuple(each[:, usable] for each in removed)
     timeline = Timeline.of(spans)
     return Recording(
-        entities,
+        scan.entities,
         tr,
         described,
         n_cycles,
@@ -91,7 +92,7 @@ def denoise_runs(runs: list[RunSeries], entities: dict[str, str], settings: Sett
 
 
 def _common_geometry(runs: list[RunSeries]) -> Geometry:
-    """The columns of the first run that all runs cover."""
+    """Returns the columns of the first run that all runs cover."""
     geometry = runs[0].geometry
     for series in runs[1:]:
         covered = series.geometry.covers(geometry)

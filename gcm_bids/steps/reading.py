@@ -39,14 +39,10 @@ class RunSeries:
         return timing.start_time + timing.tr * (self.confounds.n_dummy + np.arange(len(self.data)))
 
 
-def read_run(run: Run, settings: Settings) -> RunSeries:
-    """The in-mask series of one run, with its confounds."""
-    confounds = run.confounds(settings)
-    return usable_part(RunSeries(run, *read_bold(run, confounds.n_dummy), confounds))
-
-
-def usable_part(series: RunSeries) -> RunSeries:
-    series = without_collapsed_volumes(series)
+def read_run(bold: Run, settings: Settings) -> RunSeries:
+    """Returns the usable in-mask series of one run, with its confounds."""
+    confounds = bold.confounds(settings)
+    series = without_collapsed_volumes(RunSeries(bold, *read_bold(bold, confounds.n_dummy), confounds))
     if series.run.alignment:  # interpolation needs every voxel; what stays constant is dropped when denoising
         series.data[:, ~np.isfinite(series.data).all(axis=0)] = 0
     else:

@@ -11,6 +11,7 @@ from gcm_bids.core.spelling import respelled
 from gcm_bids.errors import concerning
 from gcm_bids.inputs.seeds.places import members_of, position_in_words
 from gcm_bids.inputs.seeds.plan import SeedPlan
+from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.recording import Recording, Seed, Seeds
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import SELECTED_SEEDS, SeedSummary
@@ -24,65 +25,81 @@ from gcm_bids.settings.atlases import ATLASES
 from gcm_bids.settings.seeds import AtlasRegion, GlmPeak, NamedRegion, Place, Region, Sphere
 
 
-def select_seeds(recording: Recording, plans: Sequence[SeedPlan], settings: Settings) -> Seeds:
-    """Find each seed's columns, and average them."""
-    results, seeds = Results(SELECTED_SEEDS), []
+def select_seeds(
+    recording: Recording, plans: Sequence[SeedPlan], settings: Settings, glm_seeds: Sequence[Seeds] = ()
+) -> Seeds:
+    """Find each seed's columns, and average them. Those among `glm_seeds` have been found already."""
+    found = {each.seeds[0].name: each for each in glm_seeds}
+    results, seeds = Results(SELECTED_SEEDS), list[Seed]()
     for plan in plans:
         names = recording.geometry.names()
         if isinstance(plan.place, NamedRegion) and respelled([plan.place.label], names)[0] not in names:
             notes.warn(f"Seed {plan.spec.name}: {plan.place.label} is not covered, so nothing that needs it is made.")
             continue
-        with concerning(f"Seed {plan.spec.name}: "), notes.about(f"seed-{plan.spec.name}"):
-            seeds.append(_select(plan, recording, settings, results))
+        one = found.get(plan.spec.name) or select_seed(recording, plan, settings)
+        seeds += one.seeds
+        results.outputs += one.results.outputs
+        results.summaries += one.results.summaries
     return Seeds(tuple(seeds), results)
 
 
-def _select(plan: SeedPlan, recording: Recording, settings: Settings, results: Results[SeedSummary]) -> Seed:
-    geometry, name = recording.geometry, plan.spec.name
-    coordinates = geometry.coordinates()
-    searched = None if plan.within is None else members_of(plan.within, geometry, SEARCH_RADIUS)
-    glm_fwhm, peak = settings.glm_fwhm if geometry.is_grid else 0, None
-    if isinstance(plan.place, GlmPeak):
-        z = _glm_map(plan.place, recording, glm_fwhm, settings.smoothing_fwhm)
-        results.add_statmap({"seed": name}, "glm", "z", z, Contrast=plan.place.contrast or "all events")
-        _add_design(results, name, recording)
-        searched = np.ones(len(z), bool) if searched is None else searched
-        centre = int(np.flatnonzero(searched)[z[searched].argmax()])
-        threshold = bonferroni_z(int(searched.sum()))
-        near = within(coordinates, coordinates[centre], settings.seed_radius)
-        if geometry.names():
-            near = np.arange(len(z)) == centre
-        elif not near[centre]:  # no mesh, so no distances
-            near = searched if plan.within else np.arange(len(z)) == centre
-            notes.warn(f"Seed {name}: without a mesh, it is the peak alone, or what is significant in --seed-within.")
-        members = searched & near & (z >= min(threshold, z[centre]))
-        peak = float(z[centre]), threshold
-        if z[centre] < threshold:
-            notes.warn(
-                f"Seed {name}: the contrast's peak (z = {z[centre]:.1f}) is under the threshold of {threshold:.1f}, so "
-                f"the seed is that one {geometry.unit} and may be noise. Narrow the search with --seed-within."
-            )
-    else:
-        members = members_of(plan.place, geometry, settings.seed_radius)
-        centre = int(np.flatnonzero(members)[nearest(coordinates[members], coordinates[members])])
-    columns = np.flatnonzero(members)
-    is_placed = np.isfinite(coordinates[centre]).all()
-    summary = SeedSummary(
-        Name=name,
-        Spec=str(plan.spec.place),
-        Definition=plan.definition,
-        Size=len(columns),
-        Centre=np.round(coordinates[centre], 1).tolist() if is_placed else None,
-    )
-    if peak:
-        summary["PeakZ"], summary["ThresholdZ"] = peak
-    where = f" at {position_in_words(coordinates[centre])}" if is_placed else ""
-    where += f", {geometry.names()[centre]}" if geometry.names() else ""
-    notes.inform(f"Seed {name}: {notes.count(len(columns), geometry.unit)}{where}.")
-    _describe(plan, glm_fwhm, settings)
+def select_seed(recording: Recording, plan: SeedPlan, settings: Settings) -> Seeds:
+    """Returns one seed, with its mask; for a GLM seed, also with its z map and its design."""
+    geometry, name, results = recording.geometry, plan.spec.name, Results(SELECTED_SEEDS)
+    glm_fwhm, coordinates = settings.glm_fwhm if geometry.is_grid else 0, geometry.coordinates()
+    with concerning(f"Seed {name}: "), notes.about(f"seed-{name}"):
+        searched = None if plan.within is None else members_of(plan.within, geometry, SEARCH_RADIUS)
+        if isinstance(plan.place, GlmPeak):
+            z = _glm_map(plan.place, recording, glm_fwhm, settings.smoothing_fwhm)
+            results.add_statmap({"seed": name}, "glm", "z", z, Contrast=plan.place.contrast or "all events")
+            _add_design(results, name, recording)
+            members, centre, threshold = _around_peak(name, z, geometry, searched, settings.seed_radius)
+            summary = _summary(plan, geometry, members, centre)
+            summary["PeakZ"], summary["ThresholdZ"] = float(z[centre]), threshold
+        else:
+            members = members_of(plan.place, geometry, settings.seed_radius)
+            centre = int(np.flatnonzero(members)[nearest(coordinates[members], coordinates[members])])
+            summary = _summary(plan, geometry, members, centre)
+        _describe(plan, glm_fwhm, settings)
     results.add_map({"seed": name}, "mask", members, Type="ROI", Description="The seed", Seed=summary)
     results.summaries.append(summary)
-    return Seed(name, columns, centre, recording.mean_series(columns), None if plan.within is None else searched)
+    columns = np.flatnonzero(members)
+    return Seeds((Seed(name, columns, centre, recording.mean_series(columns), searched),), results)
+
+
+def _around_peak(
+    name: str, z: Array, geometry: Geometry, search_region: Array | None, radius: float
+) -> tuple[Array, int, float]:
+    """Returns a flag for the peak and its significant neighbours, the peak's column, and the threshold of z."""
+    searched, coordinates = np.ones(len(z), bool) if search_region is None else search_region, geometry.coordinates()
+    peak, threshold = int(np.flatnonzero(searched)[z[searched].argmax()]), bonferroni_z(int(searched.sum()))
+    near = within(coordinates, coordinates[peak], radius)
+    if geometry.names():
+        near = np.arange(len(z)) == peak
+    elif not near[peak]:  # no mesh, so no distances
+        near = np.arange(len(z)) == peak if search_region is None else search_region
+        notes.warn(f"Seed {name}: without a mesh, it is the peak alone, or what is significant in --seed-within.")
+    if z[peak] < threshold:
+        notes.warn(
+            f"Seed {name}: the contrast's peak (z = {z[peak]:.1f}) is under the threshold of {threshold:.1f}, so "
+            f"the seed is that one {geometry.unit} and may be noise. Narrow the search with --seed-within."
+        )
+    return searched & near & (z >= min(threshold, z[peak])), peak, threshold
+
+
+def _summary(plan: SeedPlan, geometry: Geometry, members: Array, centre: int) -> SeedSummary:
+    position, size = geometry.coordinates()[centre], int(members.sum())
+    is_placed = np.isfinite(position).all()
+    where = f" at {position_in_words(position)}" if is_placed else ""
+    where += f", {geometry.names()[centre]}" if geometry.names() else ""
+    notes.inform(f"Seed {plan.spec.name}: {notes.count(size, geometry.unit)}{where}.")
+    return SeedSummary(
+        Name=plan.spec.name,
+        Spec=str(plan.spec.place),
+        Definition=plan.definition,
+        Size=size,
+        Centre=np.round(position, 1).tolist() if is_placed else None,
+    )
 
 
 def _glm_map(place: GlmPeak, recording: Recording, fwhm: float, earlier_fwhm: float) -> Array:

@@ -14,7 +14,7 @@ from gcm_bids.errors import DataError
 from gcm_bids.inputs.bids.discovery import RunFiles, is_denoised_image
 from gcm_bids.inputs.bids.index import Index
 from gcm_bids.inputs.runs.postprocessing import read_postprocessing
-from gcm_bids.inputs.runs.scan import Run, image_shape
+from gcm_bids.inputs.runs.scan import Run, Scan, image_shape
 from gcm_bids.inputs.runs.timing import Sidecar, Timing, header_tr, read_timing, uncorrected_timing
 from gcm_bids.inputs.space.names import check_orientation, check_space
 from gcm_bids.io.atomic import write_bytes
@@ -24,8 +24,8 @@ from gcm_bids.model.grid import Grid, as_grid
 from gcm_bids.model.recording import Recording
 from gcm_bids.settings import Settings
 from gcm_bids.settings.options import settings_with
-from gcm_bids.steps.denoising import denoise_runs
-from gcm_bids.steps.reading import RunSeries, correct_slice_timing, read_run, without_collapsed_volumes
+from gcm_bids.steps.chain import at_once, clean_scan
+from gcm_bids.steps.reading import RunSeries, correct_slice_timing, without_collapsed_volumes
 
 _REMOVED = "DetrendedWith"
 
@@ -69,19 +69,19 @@ class SingleImage:
         metadata[_REMOVED] = {
             "ConfoundsFile": confounds_file and str(confounds_file),
             "Options": dict(options),
-            "Censored": sorted({*run.earlier.censored, *run.collapsed}),
+            "Censored": recording.results.summaries[0]["CensoredVolumes"],
         }
         _save(out_file, as_grid(recording.geometry), data, run.timing, metadata)
 
     def recording(self, confounds_file: Path | None = None) -> Recording:
-        """Nothing is removed but the mean and these confounds, or once more what `detrended` has removed."""
+        """Returns the series less its mean and these confounds, or once more less what `detrended` has removed."""
         if removed := self.sidecar.get(_REMOVED):
             table = confounds_file or (removed["ConfoundsFile"] and Path(removed["ConfoundsFile"]))
             return self._denoised(table, settings_with(**removed["Options"]), is_denoised=False)[1]
         return self._denoised(confounds_file, settings_with(highpass_cycles=0), is_denoised=not confounds_file)[1]
 
     def as_in_the_command(self, confounds_file: Path | None, settings: Settings) -> Recording:
-        """Slice-timed where the sidecars call for that, and denoised unless its name says that it is."""
+        """Returns the series, slice-timed if its sidecars call for that, and denoised unless its name says it is."""
         is_due = self.sidecar.get("SliceTiming") is not None and "space" not in parse_name(self.path)[0]
         correct = is_due or self.sidecar.flag("SliceTimingCorrected") is False
         return self._denoised(confounds_file, settings, is_denoised=is_denoised_image(self.path), correct=correct)[1]
@@ -98,10 +98,7 @@ class SingleImage:
         if removed := self.sidecar.get(_REMOVED):
             earlier = replace(earlier, censored=tuple(removed["Censored"]))
         run = replace(run, files=files, earlier=earlier, shape=(*run.shape[:-1], run.shape[-1] + earlier.n_removed))
-        runs = [read_run(run, settings)]
-        if correct and run.timing.slice_times:
-            runs = [correct_slice_timing(runs.pop())]
-        return runs[0].run, denoise_runs(runs, {}, settings)
+        return run, clean_scan(at_once, Scan({}, "", (run,), ()), settings).recording
 
     def _run(self, settings: Settings, *, correct: bool) -> Run:
         header, shape = open_volumes(self.path).header, image_shape(self.path, settings)

@@ -12,71 +12,77 @@ from typing import Any
 from gcm_bids import __version__, notes
 from gcm_bids.core.threads import threaded_map
 from gcm_bids.io.atomic import encode_json, write_bytes
-from gcm_bids.io.names import file_stem, parse_name
+from gcm_bids.io.names import file_stem, parse_name, without
+from gcm_bids.model.comparison import Comparison
 from gcm_bids.model.geometry import Geometry
+from gcm_bids.model.keys import RecordKey
 from gcm_bids.model.results import Results
-from gcm_bids.model.summaries import Entities
 from gcm_bids.store.batches import Batch, assign_units, narrowed, sidecar_of, with_sidecars
-from gcm_bids.store.records import Record, encode_records, folder_name_of, read_records, record_path, units_of
+from gcm_bids.store.records import Record, changes_to, encode_records, read_records, record_name, sources_of
 from gcm_bids.store.transaction import Transaction, is_inside, transaction
-from gcm_bids.store.units import Unit, digest_of, foresee
+from gcm_bids.store.units import Unit, digest_of
 
 REPLACED = "replaced"
 _SIDECAR_FORMAT = 1
+_RECORD_ONLY = ("SourceDigests", "Compared")
 Contents = dict[str, bytes]  # by path in the output folder
 
 
-def mark_started(out_dir: Path, entities: Entities) -> None:
+def mark_started(out_dir: Path, key: RecordKey) -> None:
     """Where there is no result yet, leave a sign that one was tried, for the report and the group level."""
-    if not (path := record_path(out_dir, entities)).exists():
-        write_bytes(path, encode_records([{"Finished": False, "Entities": entities, "Owned": []}]))
+    if not (path := out_dir / record_name(key)).exists():
+        write_bytes(path, encode_records([{"Finished": False, "Entities": key.entities, "Owned": []}]))
 
 
 def publish(
     out_dir: Path,
-    entities: Entities,
+    key: RecordKey,
     datatype: str,
     geometry: Geometry | None,
     results: Sequence[Results[Any]],
     shared: dict[str, Any],
-    wanted: Mapping[str, Unit] | None = None,
+    planned: Mapping[str, Unit] | None = None,
 ) -> Path:
-    """`shared` goes into the record and each sidecar. `wanted` are the planned units, which know their inputs."""
-    batch, contents = _encode(entities, datatype, geometry, results, shared, wanted or {})
-    path = record_path(out_dir, entities)
-    with transaction(out_dir, folder_name_of(entities)) as change:
+    """Returns the record's path. `shared` goes into it and each sidecar. The `planned` units know their inputs."""
+    batch, contents = _encode(key, datatype, geometry, results, shared, planned or {})
+    path = out_dir / record_name(key)
+    with transaction(out_dir, key.folder_name) as change:
         earlier = read_records(out_dir, path)
-        present = units_of(earlier)
-        changes = foresee(present, batch["Units"], {name for record in earlier for name in record.damaged_units()})
+        changes = changes_to(earlier, batch["Units"])
         if not changes.is_pending:
             return path
         same = [name for name in changes.rechecked if _is_unchanged(name, earlier, batch, contents)]
-        for name in same:
-            batch["Units"][name]["Digest"] = present[name]["Digest"]  # so that nothing made from it goes stale
+        for name in same:  # so that nothing made from it goes stale
+            batch["Units"][name]["Digest"] = sources_of(earlier)[record_name(key)][name]
         batch = narrowed(batch, batch["Units"].keys() - changes.kept)
-        outdated = {name: reason for name, reason in changes.at_stake.items() if name not in same}
+        outdated = {name: reason for name, reason in changes.may_change.items() if name not in same}
         _replace(change, out_dir, path, earlier, outdated, same, batch, contents)
     return path
 
 
-def retire(out_dir: Path, entities: Entities, outdated: Mapping[str, str]) -> None:
+def retire(out_dir: Path, key: RecordKey, outdated: Mapping[str, str]) -> None:
     """Move these units to `replaced/`, with nothing in their place."""
-    path = record_path(out_dir, entities)
-    with transaction(out_dir, folder_name_of(entities)) as change:
+    path = out_dir / record_name(key)
+    with transaction(out_dir, key.folder_name) as change:
         _replace(change, out_dir, path, read_records(out_dir, path), outdated, [], None, {})
 
 
+def comparison_metadata(comparison: Comparison) -> dict[str, Any]:
+    """Returns it in words, for the sidecars, and as data, for the record."""
+    return {"Comparison": str(comparison) if comparison else "", "Compared": comparison.as_json()}
+
+
 def _encode(
-    entities: Entities,
+    key: RecordKey,
     datatype: str,
     geometry: Geometry | None,
     results: Sequence[Results[Any]],
     shared: dict[str, Any],
-    wanted: Mapping[str, Unit],
+    planned: Mapping[str, Unit],
 ) -> tuple[Batch, Contents]:
-    folder = Path(folder_name_of(entities))
-    if "sub" in entities:
-        folder = folder / (f"ses-{entities['ses']}" if "ses" in entities else "") / datatype
+    folder, entities = Path(key.folder_name), key.entities
+    if not key.is_group:
+        folder = folder / (f"ses-{key.session}" if key.session else "") / datatype
     shared = {"FormatVersion": _SIDECAR_FORMAT, "GeneratedBy": f"gcm_bids {__version__}", **shared}
     contents: Contents = {}
     files: list[dict[str, Any]] = []
@@ -85,15 +91,13 @@ def _encode(
         summaries[result.topic.name] += result.summaries
         encoded = list(threaded_map(lambda output: output.encode(geometry), result.outputs))
         for output, own_files in zip(result.outputs, encoded, strict=True):
-            sidecar = output.metadata | {
-                k: v for k, v in shared.items() if k not in (*output.metadata, "SourceDigests")
-            }
+            sidecar = output.metadata | without(shared, *output.metadata, *_RECORD_ONLY)
             paths = []
             for file in own_files:
                 stem = (folder / file_stem(entities | output.entities | file.entities, output.suffix)).as_posix()
                 paths.append(stem + file.extension)
                 contents |= {paths[-1]: file.content, sidecar_of(paths[-1]): encode_json(sidecar)}
-            numbers = {key: value for key, value in output.metadata.items() if isinstance(value, int | float)}
+            numbers = {name: value for name, value in output.metadata.items() if isinstance(value, int | float)}
             entry = {"Suffix": output.suffix, "Entities": output.entities, "Paths": paths, "Numbers": numbers}
             files.append(entry | {"Method": result.method})
     batch: Batch = shared | {
@@ -103,8 +107,8 @@ def _encode(
         "Summaries": dict(summaries),
         "Files": files,
     }
-    planned = {name: unit.copy() for name, unit in wanted.items()}
-    assign_units(batch, {result.topic.name: result.method for result in results}, planned)
+    topic_methods = {result.topic.name: result.method for result in results}
+    assign_units(batch, topic_methods, {name: unit.copy() for name, unit in planned.items()})
     digests = {path: hashlib.sha256(contents[path]).digest() for entry in files for path in entry["Paths"]}
     batch["Digest"] = digest_of(list(digests.values()))
     for name, unit in batch["Units"].items():
@@ -156,15 +160,15 @@ def _replace(
         if not _holds(out_dir / name, content):
             change.write(name, content)
     change.removed += sorted((listed | strays) - held - writes.keys())
-    record_name = path.relative_to(out_dir).as_posix()
+    own_record = path.relative_to(out_dir).as_posix()
     if batches := [*staying, batch] if batch else staying:
-        change.write(record_name, encode_records(batches))
+        change.write(own_record, encode_records(batches))
     else:
-        change.removed.insert(0, record_name)
+        change.removed.insert(0, own_record)
 
 
 def _place(out_dir: Path, batch: Batch, contents: Contents, held: Collection[str]) -> Contents:
-    """What to write where. A file that earlier results hold is shared if it is the same, and else gets a `set-`."""
+    """Returns what to write where. A file of earlier results is shared if it is the same, or else gets a `set-`."""
     writes: Contents = {}
     taken = {name.lower() for name in held}  # some file systems ignore case
     for entry in batch["Files"]:
@@ -208,11 +212,11 @@ def _archive(
     names = [name for name in names if is_inside(name) and (out_dir / name).is_file()]
     if not names:
         return
-    record_name, folder_name = path.relative_to(out_dir).as_posix(), path.parent.parent.name
+    own_record, folder_name = path.relative_to(out_dir).as_posix(), path.parent.parent.name
     folder = next(
         folder
         for folder in (f"{REPLACED}/{number}" for number in count(1))
-        if not any((out_dir / folder / name).exists() for name in (record_name, *names))
+        if not any((out_dir / folder / name).exists() for name in (own_record, *names))
     )
     for name in names:
         change.copy(name, f"{folder}/{name}")
@@ -224,5 +228,5 @@ def _archive(
             batch | {"Replaced": {"On": when, "Because": {name: reasons[name] for name in batch["Units"]}}}
             for batch in leaving
         ]
-        change.write(f"{folder}/{record_name}", encode_records(told))
+        change.write(f"{folder}/{own_record}", encode_records(told))
     notes.inform(f"Moved {notes.count(len(names), 'earlier file')} to {out_dir / folder}.")

@@ -15,25 +15,28 @@ from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError
 from gcm_bids.io.atomic import encode_json
-from gcm_bids.io.names import file_stem
+from gcm_bids.io.names import file_stem, parse_name
 from gcm_bids.io.nifti import open_image
 from gcm_bids.io.text import read_json
+from gcm_bids.model.comparison import Comparison
 from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.grid import Grid
+from gcm_bids.model.keys import RecordKey, ResultKey
 from gcm_bids.model.parcels import Parcels
 from gcm_bids.model.results import BRAIN
-from gcm_bids.model.summaries import CONDITIONS, SELECTED_SEEDS, Entities, SeedSummary, Summary, Topic
+from gcm_bids.model.summaries import CONDITIONS, SELECTED_SEEDS, SeedSummary, Summary, Topic
 from gcm_bids.model.surface import Surface, is_surface
 from gcm_bids.store.batches import Batch, narrowed, with_sidecars
-from gcm_bids.store.migration import from_format_1
-from gcm_bids.store.units import Changes, Sources, Unit, foresee
+from gcm_bids.store.changes import Changes, compare_units
+from gcm_bids.store.migration import migrated
+from gcm_bids.store.units import Sources, Unit, key_of
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)
 class Record:
-    """One batch."""
+    """One batch: what one command has added to the results of a scan, a difference or a group."""
 
     out_dir: Path
     path: Path
@@ -43,6 +46,10 @@ class Record:
     def entities(self) -> dict[str, str]:
         return self.content["Entities"]
 
+    @cached_property
+    def key(self) -> RecordKey:
+        return RecordKey.of(self.entities)
+
     @property
     def name(self) -> str:
         return self.path.relative_to(self.out_dir).as_posix()
@@ -50,6 +57,10 @@ class Record:
     @property
     def units(self) -> dict[str, Unit]:
         return self.content.get("Units", {})
+
+    @property
+    def results(self) -> list[ResultKey]:
+        return list(map(key_of, self.units.values()))
 
     def only(self, names: Collection[str]) -> "Record":
         return replace(self, content=narrowed(self.content, names))
@@ -62,11 +73,11 @@ class Record:
             for name in entry["Units"]
         }
 
-    def beside(self, name: str) -> "Record | None":
-        """Whichever batch of this file has that unit."""
-        if name in self.units:
+    def batch_with(self, result: ResultKey) -> "Record | None":
+        """Returns whichever batch of this file has that result."""
+        if result.name in self.units:
             return self
-        return next((other for other in read_records(self.out_dir, self.path) if name in other.units), None)
+        return next((other for other in read_records(self.out_dir, self.path) if result.name in other.units), None)
 
     @property
     def is_finished(self) -> bool:
@@ -76,10 +87,9 @@ class Record:
     def settings(self) -> dict[str, Any]:
         return self.content["Settings"]
 
-    @property
-    def comparison(self) -> str:
-        """The difference or slope that it holds, in words; empty for plain results."""
-        return self.content.get("Comparison", "")
+    @cached_property
+    def comparison(self) -> Comparison:
+        return Comparison.from_json(self.content.get("Compared", {}))
 
     @property
     def notes(self) -> list[notes.Note]:
@@ -99,11 +109,11 @@ class Record:
         return seeds | {("cond", each["Name"]): each["Definition"] for each in self.summaries(CONDITIONS)}
 
     def metadata_of(self, entities: dict[str, str]) -> dict[str, Any]:
-        """The numbers in a map's or matrix's sidecar."""
+        """Returns the numbers in a map's or matrix's sidecar."""
         return next(entry["Numbers"] for entry in self.content["Files"] if entry["Entities"] == entities)
 
     def listed(self, suffix: str) -> list[dict[str, str]]:
-        """The entities of each output with this suffix."""
+        """Returns the entities of each output with this suffix."""
         return [entry["Entities"] for entry in self.content["Files"] if entry["Suffix"] == suffix]
 
     def paths(self, suffix: str, entities: dict[str, str]) -> list[Path]:
@@ -115,7 +125,7 @@ class Record:
         return self.read_geometry()
 
     def read_geometry(self) -> Geometry:
-        """Not kept, so that a thousand subjects' masks need not fit in memory."""
+        """Returns the columns in its mask, without keeping them: a thousand subjects' may not fit in memory."""
         paths = self.paths("mask", BRAIN)
         whole: Geometry
         if paths[0].suffix == ".tsv":
@@ -134,13 +144,13 @@ class Record:
         return self.values("statmap", entities | {"meas": measure, "stat": stat})
 
 
-def folder_name_of(entities: dict[str, str]) -> str:
-    """The name of the folder and the report that an analysis belongs to."""
-    return f"sub-{entities['sub']}" if "sub" in entities else "group"
+def record_name(key: RecordKey) -> str:
+    """Returns the path of its file within the output folder."""
+    return f"{key.folder_name}/log/{file_stem(key.entities, 'analysis')}.json"
 
 
-def record_path(out_dir: Path, entities: Entities) -> Path:
-    return out_dir / folder_name_of(entities) / "log" / f"{file_stem(entities, 'analysis')}.json"
+def key_of_record(name: str) -> RecordKey:
+    return RecordKey.of(parse_name(Path(name))[0])
 
 
 def find_records(out_dir: Path, folder_name: str) -> list[Record]:
@@ -149,7 +159,7 @@ def find_records(out_dir: Path, folder_name: str) -> list[Record]:
 
 
 def read_records(out_dir: Path, path: Path) -> list[Record]:
-    """The batches of one file, the oldest first."""
+    """Returns the batches of one file, the oldest first."""
     if not path.exists():
         return []
     latest = read_json(path)
@@ -158,17 +168,13 @@ def read_records(out_dir: Path, path: Path) -> list[Record]:
             f"{path} has format version {latest.get('FormatVersion')!r}, which this release cannot read. "
             "Upgrade gcm_bids, or use another output folder."
         )
-    batches = [from_format_1(latest)] if latest["FormatVersion"] == 1 else [*latest.pop("Earlier", []), latest]
-    return [Record(out_dir, path, batch) for batch in batches]
+    batches = [*latest.pop("Earlier", []), latest]
+    return [Record(out_dir, path, migrated(batch, latest["FormatVersion"])) for batch in batches]
 
 
 def encode_records(batches: Sequence[Batch]) -> bytes:
     *earlier, latest = ({**batch, "FormatVersion": FORMAT_VERSION} for batch in batches)
     return encode_json(latest | {"Earlier": earlier})
-
-
-def units_of(records: Iterable[Record]) -> dict[str, Unit]:
-    return {name: unit for record in records for name, unit in record.units.items()}
 
 
 def sources_of(records: Iterable[Record]) -> Sources:
@@ -178,6 +184,11 @@ def sources_of(records: Iterable[Record]) -> Sources:
     return dict(sources)
 
 
-def foresee_changes(out_dir: Path, entities: Entities, wanted: Mapping[str, Unit]) -> Changes:
-    records = read_records(out_dir, record_path(out_dir, entities))
-    return foresee(units_of(records), wanted, {name for record in records for name in record.damaged_units()})
+def changes_to(records: Sequence[Record], planned: Mapping[str, Unit]) -> Changes:
+    """Returns what publishing the `planned` units does to the batches of one file."""
+    present = {name: unit for record in records for name, unit in record.units.items()}
+    return compare_units(present, planned, {name for record in records for name in record.damaged_units()})
+
+
+def planned_changes(out_dir: Path, key: RecordKey, planned: Mapping[str, Unit]) -> Changes:
+    return changes_to(read_records(out_dir, out_dir / record_name(key)), planned)

@@ -107,7 +107,7 @@ def test_the_cache_is_reused_until_an_input_changes(gcm, bids, out, tmp_path):
     def run(*options):
         shutil.rmtree(out, ignore_errors=True)  # else the finished results would make the cache idle
         gcm(bids, out, "participant", *options, "--no-report", "-w", tmp_path / "work")
-        return ds.only(tmp_path / "work", "gcm/result.joblib").stat().st_mtime_ns
+        return ds.only(tmp_path / "work", "granger_maps/result.joblib").stat().st_mtime_ns
 
     ds.raw_run(bids)
     first = run(*ds.SEED_OPTION)
@@ -168,10 +168,10 @@ def test_options_of_inference_rerun_no_preparation(gcm, bids, out, tmp_path):
     for subject in range(3):
         ds.preprocessed_run(bids, f"sub-{subject}_task-a", ds.chain(subject))
     rerun("participant", *ds.SEED_OPTION)
-    assert rerun("participant", *ds.SEED_OPTION, "--fdr", 0.1) == {"gcm", "responses"}
+    assert rerun("participant", *ds.SEED_OPTION, "--fdr", 0.1) == {"granger_maps", "responses"}
     assert rerun("participant", *ds.SEED_OPTION, "--fdr", 0.1, "--n-perm", 50) == set()
     rerun("group")
-    assert rerun("group", "--n-perm", 4) == {"seed-S"}
+    assert rerun("group", "--n-perm", 4) == {"permutation_test_seed-S"}
     assert "denoise" in rerun("participant", *ds.SEED_OPTION, "--highpass-cycles", 2)
 
 

@@ -1,1 +1,50 @@
-"""Warnings about what makes a test doubtful."""
+"""Warnings about what makes a test doubtful.
+
+A check is a function in a module of this folder. It is called below, at the first moment that knows enough for it.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from gcm_bids.core.arrays import Array
+from gcm_bids.effects.terms import SubjectTerms, all_terms
+from gcm_bids.effects.unequal_sides import warn_of_unequal_orders
+from gcm_bids.group.checks import fits, motion, options, seeds, subjects
+from gcm_bids.group.planning.cohort import Cohort
+from gcm_bids.group.planning.variables import SubjectVariables
+from gcm_bids.inference.design import Design
+from gcm_bids.methods.group_hooks import hooks_of
+from gcm_bids.model.keys import EffectKey
+from gcm_bids.settings import Settings
+from gcm_bids.store.records import Record
+
+
+def check_plan(cohorts: Sequence[Cohort], settings: Settings) -> None:
+    """Once the command is planned, and so also under --dry-run. What it says is in no report."""
+    options.warn_of_idle_options(cohorts, settings)
+
+
+def check_cohort(cohort: Cohort, records: Mapping[str, list[Record]]) -> None:
+    """Once for each cohort, with its subjects' records."""
+    subjects.warn_of_those_left_out(cohort.left_out)
+    subjects.repeat_alerts(records)
+    seeds.warn_of_scattered_seeds(cohort.seeds, records)
+    motion.warn_if_sides_move_differently(cohort.contrast, records)
+    motion.warn_if_motion_goes_with_the_design(cohort.variables, cohort.subjects)
+
+
+def check_comparison(key: EffectKey, terms: SubjectTerms, design: Design) -> None:
+    """Before one map or matrix is compared between sides or along a slope."""
+    warn_of_unequal_orders(all_terms(terms))
+    fits.warn_of_unequal_rows(key, terms, design)
+    hooks_of(key.method).check_comparison(key, terms, design)
+
+
+def check_values(subject_labels: Sequence[str], values: Array, ratios: Sequence[float]) -> None:
+    """With the subjects' values of one main measure, and their distances from the mean."""
+    subjects.warn_of_twins(subject_labels, values)
+    subjects.warn_of_outliers(subject_labels, ratios)
+
+
+def check_findings(key: EffectKey, variables: SubjectVariables, subject_labels: Sequence[str], values: Array) -> None:
+    """With the subjects' values in what is significant, (n_subjects, n_findings): larger where they show it more."""
+    motion.warn_if_following_motion(key, variables, subject_labels, values)

@@ -1,108 +1,68 @@
-"""The between-subject design, from participants.tsv."""
+"""Reading the columns that the design needs from participants.tsv."""
 
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-
-import numpy as np
 
 from gcm_bids import notes
 from gcm_bids.core.spelling import label_key, mixed_in_words, spellings
 from gcm_bids.effects.contrasts import split_contrast
 from gcm_bids.errors import DataError, MissingError, UsageError
-from gcm_bids.group.tables.quality import QUALITY_COLUMNS, Quality
+from gcm_bids.group.planning.quality import QUALITY_COLUMNS
+from gcm_bids.group.planning.variables import SubjectVariables
 from gcm_bids.inputs.bids.dataset import Dataset
+from gcm_bids.io.names import without
 from gcm_bids.io.tables import Table, is_missing, is_number, read_table
+from gcm_bids.model.comparison import Groups, Slope
 from gcm_bids.settings import Settings
-from gcm_bids.settings.values import as_label
 
 _OLDEST = "89+"
 
 
-@dataclass(frozen=True)
-class SubjectVariables:
-    """What is known about the subjects. With nothing tested, the design tests their mean."""
-
-    label: str = ""  # for file names
-    description: str = "the mean"
-    tested: tuple[str, dict[str, float]] | None = None  # the column, and its value by subject
-    groups: tuple[str, ...] = ()  # the names of the tested values, from the highest down to 0
-    nuisance: dict[str, dict[str, float | str]] = field(default_factory=dict)
-    left_out: dict[str, str] = field(default_factory=dict)
-    group_contrast: str | None = None  # the --contrast that named the groups
-    blocks: tuple[str, dict[str, str]] | None = None  # the column, and its value by subject
-    unequal_variances: bool = False
-    measured: tuple[str, ...] = ()  # columns that come from qc.tsv, and are filled in for each task
-    quality: dict[str, Quality] = field(default_factory=dict)
-
-    def group_of(self, subject: str) -> str:
-        return self.groups[-1 - int(self.tested[1][subject])] if self.groups and self.tested else ""
-
-    def columns(self, subjects: Sequence[str]) -> list[tuple[str, list[float | str]]]:
-        """What the design takes from each subject, the tested column first."""
-        named: list[tuple[str, Mapping[str, float | str]]] = [*filter(None, [self.tested]), *self.nuisance.items()]
-        named += [self.blocks] if self.blocks and self.blocks[0] not in self.nuisance else []
-        return [(name, [values[subject] for subject in subjects]) for name, values in named]
-
-
 def read_variables(settings: Settings, subjects: Sequence[str]) -> SubjectVariables:
+    """Returns the columns that the options name. Those of qc.tsv stay empty until `with_quality` fills them."""
     slope = settings.test_covariate
     names = list(dict.fromkeys(filter(None, [settings.group_column or slope, *settings.covariates, settings.blocks])))
     measurable = [name for name in (slope, *settings.covariates) if name and name in QUALITY_COLUMNS]
     table = _participants_table(settings, is_needed=len(measurable) < len(names)) if names else None
     measured = tuple(name for name in measurable if not (table and table.find(name)))
-    variables = SubjectVariables(measured=measured)
-    if slope:
-        variables = replace(
-            variables, label=as_label(slope) or "slope", description=f"the slope of {slope}", tested=(slope, {})
-        )
+    tested: Groups | Slope | None = Slope(slope, {}) if slope else None
     if not table or not (names := [name for name in names if name not in measured]):
-        return variables
+        return SubjectVariables(tested, measured=measured)
+    rows, left_out = _complete_rows(subjects, table, names)
+    group_contrast = None
+    if settings.group_column:
+        levels = _levels(table, settings.group_column, rows)
+        tested, group_contrast = _choose_groups(settings.group_column, levels, table, settings)
+        left_out |= {s: f"it is in the group {level}" for s, level in levels.items() if level not in tested.members}
+        rows = without(rows, *left_out)
+    elif slope and slope not in measured:
+        tested = Slope(slope, _numbers(table, slope, rows))
+    return SubjectVariables(
+        tested,
+        nuisance={name: _covariate(table, name, rows) for name in settings.covariates if name not in measured},
+        blocks=(settings.blocks, _levels(table, settings.blocks, rows)) if settings.blocks else None,
+        unequal_variances=settings.unequal_variances,
+        left_out=left_out,
+        group_contrast=group_contrast,
+        measured=measured,
+    )
+
+
+def _complete_rows(
+    subjects: Sequence[str], table: Table, names: Sequence[str]
+) -> tuple[dict[str, int], dict[str, str]]:
+    """Returns the row of each subject who has all these columns, and why each of the others is left out."""
     rows = _rows_of(subjects, table)
     left_out = {subject: "it is not in participants.tsv" for subject in subjects if subject not in rows}
     for name in names:
         cells = table.texts(name)
         left_out |= {s: f"its {name} is n/a" for s in subjects if s not in left_out and is_missing(cells[rows[s]])}
-    kept = {subject: rows[subject] for subject in subjects if subject not in left_out}
-    if not kept:
+    if len(left_out) == len(subjects):
         raise DataError(
             f"No analysed subject has {notes.listing(names)} in {table.path}. Check its participant_id column."
         )
-    if name := settings.group_column or "":
-        levels = _levels(table, name, kept)
-        variables = _with_groups(variables, name, levels, table, settings)
-        left_out |= {s: f"it is in the group {level}" for s, level in levels.items() if level not in variables.groups}
-        kept = {subject: row for subject, row in kept.items() if subject not in left_out}
-    elif slope and slope not in measured:
-        variables = replace(variables, tested=(slope, _numbers(table, slope, kept)))
-    nuisance = {name: _covariate(table, name, kept) for name in settings.covariates if name not in measured}
-    blocks = (settings.blocks, _levels(table, settings.blocks, kept)) if settings.blocks else None
-    return replace(variables, nuisance=nuisance, left_out=left_out, blocks=blocks)
-
-
-def with_quality(variables: SubjectVariables, quality: dict[str, Quality], limit: float | None) -> SubjectVariables:
-    """Fill in the measured columns of one task, and leave out those whose mean displacement is over the `limit`."""
-    left_out, tested, nuisance = dict[str, str](), variables.tested, dict(variables.nuisance)
-    for name in (*variables.measured, *(["mean_fd"] if limit else [])):
-        known = {subject: value for subject, own in quality.items() if (value := own[name]) is not None}
-        if quality and not known:
-            raise DataError(
-                f"No subject has a {name}, since their runs came without motion estimates. Drop that option, or give "
-                "the runs a confounds table with framewise_displacement, and run the participant level again."
-            )
-        left_out |= {subject: f"its {name} is not known" for subject in quality if subject not in known}
-        if tested and tested[0] == name and name in variables.measured:
-            tested = name, known
-        elif name in variables.measured:
-            nuisance[name] = dict(known)
-    motion = {subject: mm for subject, own in quality.items() if (mm := own["mean_fd"]) is not None}
-    if limit and motion:
-        if (least := min(motion.values())) > limit:
-            raise DataError(f"--max-mean-fd {limit:g} leaves no subject: the stillest has {least:.3g} mm. Raise it.")
-        reason = f"its mean framewise displacement is over {limit:g} mm"
-        left_out |= {subject: reason for subject, mm in motion.items() if mm > limit}
-    return replace(variables, tested=tested, nuisance=nuisance, left_out=left_out | variables.left_out, quality=quality)
+    return {subject: rows[subject] for subject in subjects if subject not in left_out}, left_out
 
 
 def _rows_of(subjects: Sequence[str], table: Table) -> dict[str, int]:
@@ -159,60 +119,22 @@ def _participants_table(settings: Settings, is_needed: bool) -> Table | None:
     return read_table(path) if path else None
 
 
-def _with_groups(
-    variables: SubjectVariables, name: str, levels: Mapping[str, str], table: Table, settings: Settings
-) -> SubjectVariables:
+def _choose_groups(
+    column: str, levels: Mapping[str, str], table: Table, settings: Settings
+) -> tuple[Groups, str | None]:
+    """Returns the groups to compare, and the --contrast that named them, if one did."""
     sizes = Counter(levels.values())
     pairs = ((pair, text) for text in settings.contrast if (pair := split_contrast(text, sorted(sizes))))
-    groups, named_by = next(pairs, (tuple(sorted(sizes, reverse=True)), None))
-    has = f"The column {name!r} of {table.path} has the groups {notes.listing(groups[::-1])}."
-    if len(groups) < 2:
+    names, named_by = next(pairs, (tuple(sorted(sizes, reverse=True)), None))
+    has = f"The column {column!r} of {table.path} has the groups {notes.listing(names[::-1])}."
+    if len(names) < 2:
         raise DataError(f"{has} Two are needed.")
-    choice = f"Choose two, as in --contrast {groups[-2]}-{groups[-1]}."
-    if len(groups) == 2:
-        label, description = f"{as_label(groups[0]) or 'A'}vs{as_label(groups[1]) or 'B'}", " minus ".join(groups)
-    elif single := [group for group in groups[::-1] if sizes[group] < 2]:
+    choice = f"Choose two, as in --contrast {names[-2]}-{names[-1]}."
+    if len(names) > 2 and (single := [name for name in names[::-1] if sizes[name] < 2]):
         raise DataError(
             f"{has} Of these, {notes.listing(single)} has only one subject. {choice} "
             "For a slope, give --test-covariate."
         )
-    elif settings.tail != "both":
+    if len(names) > 2 and settings.tail != "both":
         raise UsageError(f"{has} Their F test has no sign, so drop --tail. Or: {choice}")
-    else:
-        label, description = f"{as_label(name)}Groups", f"any difference between {notes.listing(groups[::-1])}"
-    values = {subject: float(groups[::-1].index(level)) for subject, level in levels.items() if level in groups}
-    return replace(
-        variables,
-        label=label,
-        description=description,
-        tested=(name, values),
-        groups=groups,
-        group_contrast=named_by,
-        unequal_variances=settings.unequal_variances,
-    )
-
-
-def nuisance_columns(variables: SubjectVariables, subjects: Sequence[str]) -> dict[str, np.ndarray]:
-    """Numbers as they are; a column of text as one indicator for each level but the first."""
-    columns = {}
-    for name, by_subject in variables.nuisance.items():
-        values = np.array([by_subject[subject] for subject in subjects])
-        if values.dtype.kind == "f":
-            columns[name] = values
-        else:
-            levels = np.unique(values)
-            columns |= {
-                f"{name} = {level}": 1.0 * (values == level) for level in (levels[1:] if len(levels) > 1 else levels)
-            }
-    return columns
-
-
-def tested_columns(variables: SubjectVariables, subjects: Sequence[str]) -> tuple[str, np.ndarray] | None:
-    """(n_subjects, n_tested): a slope's numbers, or one indicator for each group but the first."""
-    if not variables.tested:
-        return None
-    name, by_subject = variables.tested
-    values = np.array([[by_subject[subject]] for subject in subjects])
-    if absent := [group for group in variables.groups if group not in map(variables.group_of, subjects)]:
-        raise DataError(f"No subject of the group {notes.listing(absent)} is left to compare. See who is left out.")
-    return name, 1.0 * (values == np.arange(1, len(variables.groups))) if variables.groups else values
+    return Groups(column, {name: tuple(s for s in levels if levels[s] == name) for name in names}), named_by

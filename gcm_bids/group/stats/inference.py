@@ -1,13 +1,12 @@
-"""From a cohort and the group options to a tested set of values."""
+"""The permutation test of one map or matrix, with the corrections that the options ask for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
-from gcm_bids.group.planning.participants import SubjectVariables, nuisance_columns, tested_columns
 from gcm_bids.inference.cluster_scores import ClusterScores, Tfce
 from gcm_bids.inference.design import FEW_BLOCKS, Design
 from gcm_bids.inference.permutation import GroupTest, Score, corrected_across, group_test
@@ -35,19 +34,6 @@ class Tested:
         return self.stats[self.summary["Correction"]] < ALPHA
 
 
-def build_design(variables: SubjectVariables, subjects: Sequence[str], map_means: Array | None = None) -> Design:
-    nuisance = nuisance_columns(variables, subjects)
-    if map_means is not None:
-        nuisance["the map's mean (--ancova)"] = map_means
-    return Design.build(
-        len(subjects),
-        tested_columns(variables, subjects),
-        nuisance,
-        blocks=np.array([variables.blocks[1][subject] for subject in subjects]) if variables.blocks else None,
-        unequal_variances=variables.unequal_variances,
-    )
-
-
 @dataclass(frozen=True)
 class Links:
     ends: Array  # (n_links, 2)
@@ -55,7 +41,7 @@ class Links:
 
 
 def infer(values: Array, design: Design, settings: Settings, places: Geometry | Links | None) -> Tested:
-    """Test `values`, (n_subjects, n_columns). Without `places`, the options that need neighbours are skipped."""
+    """Returns the test of `values`, (n_subjects, n_columns). Without `places`, it forms no clusters."""
     threshold = None
     if places and settings.cluster_threshold:
         threshold = forming_threshold(settings.cluster_threshold, design, settings.tail)
@@ -63,15 +49,10 @@ def infer(values: Array, design: Design, settings: Settings, places: Geometry | 
     smooth = _smoother(places, settings.variance_smoothing) if isinstance(places, Geometry) else None
     test = group_test(values, design, settings.n_perm, settings.tail, rng, smooth=smooth, scores=scores)
 
-    smallest = design.smallest_p(settings.n_perm, settings.tail)
-    if smallest >= ALPHA:
-        notes.warn(
-            f"With {notes.count(len(design.columns), 'subject' if design.pooling is None else 'block')} and "
-            f"{test.n_relabellings} relabellings the smallest possible p is {smallest:.3g}, so nothing can reach p < "
-            f"{ALPHA:g}. {'' if design.pooling is None else FEW_BLOCKS}".strip()
-        )
+    _warn_if_nothing_can_be_significant(design, test.n_relabellings, settings)
     _, parametric, margin = parametric_test(values, design, settings.tail)
-    effect, name, power = design.effect(values), *(("t", 1) if design.n_tested == 1 else ("F", 2))
+    effect = design.effect(values)
+    name, power = ("t", 1) if design.n_tested == 1 else ("F", 2)  # the test itself works on the root of F
     stats = {"effect": effect, name: test.t**power, "p": test.p, "q": fdr_q(test.p)}
     stats |= {"cilow": effect - margin, "cihigh": effect + margin} if name == "t" else {}
     summary: Permutations = {
@@ -86,7 +67,17 @@ def infer(values: Array, design: Design, settings: Settings, places: Geometry | 
     return _corrected(Tested(stats | {"pparam": parametric, "qparam": fdr_q(parametric)}, summary), test)
 
 
+def _warn_if_nothing_can_be_significant(design: Design, n_relabellings: int, settings: Settings) -> None:
+    if (smallest := design.smallest_p(settings.n_perm, settings.tail)) >= ALPHA:
+        notes.warn(
+            f"With {notes.count(len(design.columns), 'subject' if design.pooling is None else 'block')} and "
+            f"{n_relabellings} relabellings the smallest possible p is {smallest:.3g}, so nothing can reach p < "
+            f"{ALPHA:g}. {'' if design.pooling is None else FEW_BLOCKS}".strip()
+        )
+
+
 def across_seeds(by_seed: Mapping[str, Tested], is_one_design: bool) -> list[Tested]:
+    """Returns the tests with their family-wise error controlled over all these seeds."""
     tests = corrected_across([each.test for each in by_seed.values() if each.test], is_one_design)
     across: Permutations = {"CorrectedAcross": list(by_seed)}
     how = "the maximum over all their maps" if is_one_design else "Bonferroni's correction"
@@ -98,9 +89,9 @@ def across_seeds(by_seed: Mapping[str, Tested], is_one_design: bool) -> list[Tes
 
 
 def _corrected(tested: Tested, test: GroupTest) -> Tested:
-    """With all that follows from the family-wise tests."""
+    """Returns it with the family-wise p-values of `test`, and all that follows from them."""
     stats = tested.stats | {name: family.p for name, family in test.families.items()}
-    stats["thresh"] = np.where(stats[tested.summary["Correction"]] < ALPHA, stats["effect"], 0)
+    stats["thresh"] = np.where(replace(tested, stats=stats).is_significant, stats["effect"], 0)
     maxima = test.null_max ** (2 if "F" in stats else 1)
     counts, edges = np.histogram(maxima, 40)
     null = NullMaximum(
@@ -110,6 +101,10 @@ def _corrected(tested: Tested, test: GroupTest) -> Tested:
         Observed=float(maxima[0]),
     )
     return Tested(stats, tested.summary | {"NullMaximum": null}, test)
+
+
+def tfce_extent_power(geometry: Geometry) -> float:
+    return 0.5 if geometry.is_grid else 1
 
 
 def _smoother(geometry: Geometry, fwhm: float) -> Smoother | None:
@@ -132,5 +127,5 @@ def _scores(places: Geometry | Links | None, threshold: float | None, tfce: bool
         places.require_neighbours("--cluster-threshold and --tfce need")
         neighbours = places.neighbours()
         scores += [ClusterScores(neighbours, threshold)] if threshold else []
-        scores += [Tfce(neighbours, extent_power=0.5 if places.is_grid else 1)] if tfce else []
+        scores += [Tfce(neighbours, extent_power=tfce_extent_power(places))] if tfce else []
     return scores

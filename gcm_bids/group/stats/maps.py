@@ -9,92 +9,89 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.threads import threaded_map
-from gcm_bids.effects.terms import EffectKey, Members, sum_maps
-from gcm_bids.group.stats.clusters import TestedMaps, mean_skewness
+from gcm_bids.effects.terms import SubjectTerms, sum_maps
+from gcm_bids.group.stats.clusters import group_clusters
 from gcm_bids.group.stats.inference import Tested, across_seeds
 from gcm_bids.group.stats.methods_text import describe_maps
 from gcm_bids.group.stats.space import GroupSpace
-from gcm_bids.group.stats.tester import TestFamily
-from gcm_bids.methods.gcm.veins import coupled_places
-from gcm_bids.methods.modulation.summary import warn_of_changing_variance
+from gcm_bids.group.stats.tester import Sample, SubjectValues, Tester
+from gcm_bids.methods.group_hooks import GroupMaps, PooledResults, hooks_of
+from gcm_bids.model.keys import EffectKey
+from gcm_bids.model.results import MEMBERS
+from gcm_bids.registry import METHODS
 
 
 class MapTests:
-    def __init__(self, family: TestFamily, space: GroupSpace) -> None:
+    def __init__(self, tester: Tester, space: GroupSpace) -> None:
         assert space.geometry is not None
-        self._family, self._space, self._geometry = family, space, space.geometry
-        self._by_seed = {name: TestedMaps(self._geometry, inside) for name, inside in space.seeds.items()}
+        self._tester, self._space, self._geometry = tester, space, space.geometry
+        self._maps = {name: GroupMaps(self._geometry) for name in space.seeds}
         self._searched: dict[str, Array] = {}
 
-    def add(self, alike: Mapping[EffectKey, Members]) -> None:
-        """One measure, of each seed that is in its family."""
-        settings, tests, maps = self._family.settings, {}, np.empty(0)
+    def add(self, together: Mapping[EffectKey, SubjectTerms]) -> None:
+        """Test and write one measure, of each seed whose error is controlled with the others'."""
+        settings, by_seed = self._tester.settings, {}
         describe_maps(self._geometry, settings)
-        for key, members in alike.items():
-            maps = self._read(members)
-            tests[key.entities["seed"]] = self._test(key, members, maps)
-        results = list(tests.values())
-        if len(results) > 1 and results[0].test:
-            is_one_design = len(set(map(tuple, alike.values()))) == 1 and not settings.ancova
-            results = across_seeds(tests, is_one_design)
-        for (key, members), tested in zip(alike.items(), results, strict=True):
+        for key, terms in together.items():
+            sample = self._read(key, terms)
+            by_seed[key.case.seed] = self._test(sample)
+        tests = list(by_seed.values())
+        if len(tests) > 1 and tests[0].test:
+            have_same_subjects = len({tuple(terms) for terms in together.values()}) == 1
+            tests = across_seeds(by_seed, is_one_design=have_same_subjects and not settings.ancova)
+        for (key, terms), tested in zip(together.items(), tests, strict=True):
             # Reading them twice keeps only one seed's maps in memory.
-            self._publish(key, members, maps if len(alike) == 1 else self._read(members), tested)
+            self._add_outputs(sample if len(together) == 1 else self._read(key, terms), tested)
 
-    def _read(self, members: Members) -> Array:
-        maps = np.empty((len(members), self._geometry.n_columns), dtype=np.float32)
-        for row, values in zip(
-            maps, threaded_map(partial(sum_maps, geometry=self._geometry), members.values()), strict=True
-        ):
-            row[:] = values
-        return maps
+    def _read(self, key: EffectKey, terms: SubjectTerms) -> Sample:
+        maps = np.empty((len(terms), self._geometry.n_columns), dtype=np.float32)
+        for row, values in enumerate(threaded_map(partial(sum_maps, geometry=self._geometry), terms.values())):
+            maps[row] = values
+        return Sample(key, terms, maps)
 
-    def _test(self, key: EffectKey, members: Members, maps: Array) -> Tested:
-        searched = self._search_region(key, members)
-        inside, places = maps if searched.all() else maps[:, searched], self._geometry.restricted(searched)
-        # Of the whole map: within a small volume, the mean would be the effect itself.
-        means = maps.mean(axis=1, dtype=np.float64) if self._family.settings.ancova else None
-        if means is not None and not self._family.cohort.variables.tested:
-            notes.warn("Without groups or a slope, --ancova makes p too small wherever a place follows its map's mean.")
-        tested = self._family.test(key.measure, members, inside, None if places.names() else places, means)
-        # Where nothing is inferred, nothing is hidden.
-        return tested if tested.test or searched.all() else self._family.test(key.measure, members, maps, None, means)
-
-    def _search_region(self, key: EffectKey, members: Members) -> Array:
-        settings, seed = self._family.settings, key.entities["seed"]
-        if seed not in self._searched:
-            searched = np.ones(self._geometry.n_columns, bool) if self._space.volume is None else self._space.volume
-            if settings.vein_mask:
-                searched = coupled_places(members, self._geometry, settings.inst_threshold, searched)
-                description = "What was tested: the mean inst reaches --inst-threshold"
-                self._family.results.add_map(
-                    key.entities | {"desc": "coupled"}, "mask", searched, Description=description
+    def _test(self, sample: Sample) -> Tested:
+        """Returns the test within the search region, or the whole effect of a measure that gets no test."""
+        searched, map_means = self._search_region(sample), None
+        if self._tester.settings.ancova:  # of the whole map: within a small volume, the mean would be the effect itself
+            map_means = sample.values.mean(axis=1, dtype=np.float64)
+            if not self._tester.comparison.between:
+                notes.warn(
+                    "Without groups or a slope, --ancova makes p too small wherever a place follows its map's mean."
                 )
+        inside = sample if searched.all() else replace(sample, values=sample.values[:, searched])
+        places = None if self._geometry.names() else self._geometry.restricted(searched)
+        tested = self._tester.test(inside, places, map_means)
+        return tested if tested.test or searched.all() else self._tester.test(sample, None, map_means)
+
+    def _search_region(self, sample: Sample) -> Array:
+        seed = sample.key.case.seed
+        if seed not in self._searched:
+            volume, pooled = self._space.small_volume, PooledResults(self._tester.results, self._geometry)
+            searched = np.ones(self._geometry.n_columns, bool) if volume is None else volume
+            for hooks in map(hooks_of, METHODS):
+                searched = hooks.limit_search(sample.key, sample.terms, pooled, searched, self._tester.settings)
             self._searched[seed] = searched
         return self._searched[seed]
 
-    def _publish(self, key: EffectKey, members: Members, maps: Array, tested: Tested) -> None:
-        family, geometry, own = self._family, self._geometry, self._by_seed[key.entities["seed"]]
+    def _add_outputs(self, sample: Sample, tested: Tested) -> None:
+        tester, key, maps = self._tester, sample.key, self._maps[sample.key.case.seed]
         if tested.test:
-            inside = geometry.restricted(self._searched[key.entities["seed"]])
-            tested = replace(
-                tested, stats={s: inside.unmask(v, np.nan)[geometry.mask] for s, v in tested.stats.items()}
-            )
-        summary = family.check(key, members, maps, tested, partial(sum_maps, geometry=geometry))
+            inside, whole = self._geometry.restricted(self._searched[key.case.seed]), self._geometry.mask
+            tested = replace(tested, stats={s: inside.unmask(v, np.nan)[whole] for s, v in tested.stats.items()})
+        summary = tester.add_summary(sample, tested)
+        tester.add_consistency(summary, sample, tested, partial(sum_maps, geometry=self._geometry))
         for stat, values in tested.stats.items():
-            family.results.add_statmap(key.entities, key.measure, stat, values, **family.metadata(members, tested))
-        own.add(key.measure, tested)
-        if tested.test:
-            rows, clusters = own.clusters(key.measure, members, tested.stats)
-            family.results.add_clusters(key.entities, key.measure, rows, **family.sign())
-            found = {
-                f"cluster_{row['cluster']}": (maps[:, columns].mean(axis=1), np.sign(row["peak"]))
-                for row, columns in zip(rows, clusters, strict=True)
-            }
-            family.add_subject_values(key, summary, found)
-        if key.measure == "skew":
-            summary["SeedSkewness"] = mean_skewness(members)
-        if "mod" in key.entities:
-            ratios = [term.metadata["SeedVarianceRatio"] for terms in members.values() for term in terms]
-            summary["SeedVarianceRatio"] = float(np.median(ratios))
-            warn_of_changing_variance(key.entities, summary["SeedVarianceRatio"])
+            tester.results.add_statmap(key.case.entities, key.measure, stat, values, **tester.metadata(sample, tested))
+        maps.effects[key.measure] = tested.stats["effect"]
+        if not tested.test:
+            return
+        maps.significant[key.measure] = np.where(tested.is_significant, tested.statistic, 0)
+        rows = group_clusters(sample, tested.stats, maps, self._space.seeds[key.case.seed])
+        tester.results.add_clusters(key.case.entities, key.measure, rows, **tester.sign_metadata)
+        found = {
+            f"cluster_{row['cluster']}": SubjectValues(
+                sample.values[:, np.sort(row[MEMBERS])].mean(axis=1), np.sign(row["peak"])
+            )
+            for row in rows
+        }
+        tester.add_subject_values(summary, key, found)

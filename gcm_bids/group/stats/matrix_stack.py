@@ -8,7 +8,7 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.spelling import respelled
-from gcm_bids.effects.terms import Members, Term, common_regions, spelled_alike, sum_matrices
+from gcm_bids.effects.terms import SubjectTerms, Term, common_regions, spelled_alike, sum_matrices
 from gcm_bids.errors import DataError
 from gcm_bids.io.matrices import among
 
@@ -17,6 +17,9 @@ _SIGNED = ("effect", "t", "thresh")
 
 @dataclass(frozen=True)
 class Cells:
+    """The tested cells of the subjects' matrices."""
+
+    names: list[str]
     is_tested: Array  # (n_regions, n_regions)
     values: Array  # (n_subjects, n_cells)
     mirror: int  # 1 or -1 where each cell stands for its transpose too, times this; else 0
@@ -25,11 +28,13 @@ class Cells:
     def ends(self) -> Array:
         return np.argwhere(self.is_tested)
 
-    def read(self, names: Sequence[str], terms: list[Term]) -> Array:
+    def read(self, terms: list[Term]) -> Array:
+        """Returns these cells of the sum of `terms`."""
         own, matrix = sum_matrices(terms)
-        return among(names, respelled(own, names), matrix)[self.is_tested]
+        return among(self.names, respelled(own, self.names), matrix)[self.is_tested]
 
     def as_matrices(self, stats: Mapping[str, Array]) -> dict[str, Array]:
+        """Returns each statistic of the cells as a whole matrix, with NaN where nothing was tested."""
         matrices = {}
         for stat, values in stats.items():
             matrix = matrices[stat] = np.full(self.is_tested.shape, np.nan)
@@ -47,13 +52,13 @@ class MatrixStack:
     matrices: Array  # (n_subjects, n_regions, n_regions); NaN in all where one subject has no value
 
     @classmethod
-    def read(cls, members: Members) -> "MatrixStack":
-        each = (sum_matrices(terms) for terms in members.values())
+    def read(cls, by_subject: SubjectTerms) -> "MatrixStack":
+        each = (sum_matrices(terms) for terms in by_subject.values())
         named = spelled_alike([(own, matrix.astype(np.float32)) for own, matrix in each])
         names, every = common_regions([own for own, _ in named]), dict.fromkeys(n for own, _ in named for n in own)
         matrices = np.empty((len(named), len(names), len(names)), np.float32)
         is_known = np.ones(matrices.shape[1:], bool)
-        for subject, matrix in zip(members, matrices, strict=True):
+        for subject, matrix in zip(by_subject, matrices, strict=True):
             own, values = named.pop(0)
             matrix[:] = among(names, own, values)
             is_known &= np.isfinite(matrix)
@@ -68,7 +73,7 @@ class MatrixStack:
         return cls(names, matrices)
 
     def cells(self, may_mirror: bool, is_signed: bool) -> Cells:
-        """Where a matrix is its own transpose, or the negative of it, half of it is enough."""
+        """Returns the cells to test: half of them, where a matrix is its own transpose or the negative of that."""
         is_known = np.isfinite(self.matrices[0])
         for sign in (1, -1) if may_mirror else ():
             if all(_is_mirrored(matrix, sign) for matrix in self.matrices):
@@ -76,12 +81,11 @@ class MatrixStack:
         return self._cells(is_known, 0)
 
     def _cells(self, is_tested: Array, mirror: int) -> Cells:
-        return Cells(
-            is_tested, self.matrices.reshape(len(self.matrices), -1).compress(is_tested.ravel(), axis=1), mirror
-        )
+        values = self.matrices.reshape(len(self.matrices), -1).compress(is_tested.ravel(), axis=1)
+        return Cells(self.names, is_tested, values, mirror)
 
     def by_network(self, networks: Sequence[str], is_directed: bool) -> "MatrixStack":
-        """The mean link from each network to each. Within one, the two ends of a directed measure cancel."""
+        """Returns the mean link from each network to each. Within one, a directed measure cancels, and gets NaN."""
         names = list(dict.fromkeys(filter(None, networks)))
         members, is_known = np.equal.outer(networks, names).astype(float), np.isfinite(self.matrices[0])
         counts = members.T @ is_known @ members * (1 - is_directed * np.eye(len(names)))

@@ -1,73 +1,63 @@
-"""Testing one family of maps or matrices, such as all measures of one seed."""
+"""Testing all measures of one case, such as one seed in one condition."""
 
 from collections import defaultdict
+from collections.abc import Collection
+from pathlib import Path
 
 from gcm_bids import notes
-from gcm_bids.effects.terms import EffectKey, Members, effect_terms
+from gcm_bids.effects.terms import SubjectTerms, effect_terms
 from gcm_bids.errors import DataError, concerning
-from gcm_bids.group.planning.cohort import EVERY_SEED, Cohort
+from gcm_bids.group.checks.subjects import warn_of_missing_measure
+from gcm_bids.group.planning.cohort import Cohort
 from gcm_bids.group.stats.maps import MapTests
 from gcm_bids.group.stats.matrices import MatrixTests
 from gcm_bids.group.stats.methods_text import describe_design
 from gcm_bids.group.stats.space import GroupSpace
-from gcm_bids.group.stats.tester import TestFamily
-from gcm_bids.io.names import spelled_out
-from gcm_bids.model.regions import RegionFacts
+from gcm_bids.group.stats.tester import Tester
+from gcm_bids.inference.verdicts import BEYOND, EVIDENCE
+from gcm_bids.model.keys import CaseKey, EffectKey
 from gcm_bids.model.results import Results
-from gcm_bids.model.summaries import Entities, GroupTestSummary
+from gcm_bids.model.summaries import GroupTestSummary
 from gcm_bids.registry import MEASURES
 from gcm_bids.settings import Settings
-from gcm_bids.store.units import unit_entities
+
+ByEffect = dict[EffectKey, SubjectTerms]
 
 
-def run_tests(cohort: Cohort, entities: Entities, space: GroupSpace, settings: Settings) -> Results[GroupTestSummary]:
-    """Test each measure over subjects by permutation, and tabulate its clusters or links."""
-    family = TestFamily(cohort, settings)
-    maps = MapTests(family, space) if "seed" in entities else None
-    matrices = MatrixTests(family, space.regions.get(entities.get("seg", ""), RegionFacts()))
+def run_tests(cohort: Cohort, case: CaseKey, space: GroupSpace, settings: Settings) -> Results[GroupTestSummary]:
+    """Returns each measure's test over subjects, with its clusters or links, for `case` and those corrected with it."""
+    tester, subjects = Tester(cohort, settings), cohort.subjects
+    tests = MapTests(tester, space) if case.is_map else MatrixTests(tester, space.regions[case.atlas])
     describe_design(cohort, settings)
-    for alike in _by_measure(cohort, entities, settings):
-        is_partial = [_warn_of_absent(cohort, key, members) for key, members in alike.items()]
-        key, members = next(iter(alike.items()))
+    for together in _corrected_together(cohort, cohort.corrected_with(case), settings.out_dir):
+        for key, terms in together.items():
+            warn_of_missing_measure(key, [subject for subject in subjects if subject not in terms])
         try:
-            with concerning(f"{key.title}: "):
-                if maps:
-                    maps.add(alike)
-                else:
-                    matrices.add(key, members)
+            with concerning(f"{next(iter(together))}: "):
+                tests.add(together)
         except DataError as error:
-            if not any(is_partial):
+            if all(len(terms) == len(subjects) for terms in together.values()):
                 raise
             notes.warn(f"Not tested: {error}")  # what a few subjects have must not cost what all have
-    matrices.add_tables()
-    order, summaries = list(MEASURES), family.results.summaries
-    summaries.sort(key=lambda each: (len(each["Entities"]), str(each["Entities"]), order.index(each["Measure"])))
-    return family.results
+    if isinstance(tests, MatrixTests):
+        tests.add_tables()
+    order = list(MEASURES)
+    tester.results.summaries.sort(key=lambda s: (len(s["Entities"]), str(s["Entities"]), order.index(s["Measure"])))
+    return tester.results
 
 
-def _by_measure(cohort: Cohort, entities: Entities, settings: Settings) -> list[dict[EffectKey, Members]]:
-    """What is corrected together: one map or matrix, or one map of each seed."""
-    every_seed = {"seed": EVERY_SEED} if entities.get("seed") == EVERY_SEED else {}
-    found: dict[tuple[str, str], dict[EffectKey, Members]] = defaultdict(lambda: defaultdict(dict))
-    for subject, records in cohort.records(settings.out_dir).items():
+def _corrected_together(cohort: Cohort, cases: Collection[CaseKey], out_dir: Path) -> list[ByEffect]:
+    """Returns the effects that share a family-wise error: one map or matrix, or one map of each seed."""
+    found: dict[tuple[str, str], ByEffect] = defaultdict(lambda: defaultdict(dict))
+    for subject, records in cohort.read_records(out_dir).items():
         for key, terms in effect_terms(records, cohort.contrast).items():
-            if key.suffix == "relmat" and key.measure.endswith("vox2seed"):
-                continue  # the transpose of seed2vox, and written with that
-            if entities == unit_entities(key.entities | every_seed) and key.unit in cohort.units:
-                found[key.measure, key.entities.get("given", "")][key][subject] = terms
-    return [found[name] for name in sorted(found, key=lambda name: _turn(name[0]))]
+            is_transpose = not key.case.is_map and MEASURES[key.measure].transpose_of  # written with its original
+            if key.case.whole in cases and key.result.name in cohort.units and not is_transpose:
+                found[key.measure, key.case.given][key][subject] = terms
+    return [found[measure, given] for measure, given in sorted(found, key=lambda pair: _testing_order(pair[0]))]
 
 
-def _turn(name: str) -> tuple[bool, ...]:
-    """A cluster table needs the maps that it consults, so those go first."""
+def _testing_order(name: str) -> tuple[bool, ...]:
+    """A cluster's verdict consults other maps, so those go first."""
     measure = MEASURES[name]
-    return measure.is_testable, name != "reslag", not measure.is_lag
-
-
-def _warn_of_absent(cohort: Cohort, key: EffectKey, members: Members) -> bool:
-    if absent := [f"sub-{subject}" for subject in cohort.subjects if subject not in members]:
-        notes.warn(
-            f"Some measures of {spelled_out(key.entities)} are missing for {notes.listing(absent)}, and are tested "
-            "without them. Their reports say why; results of 0.1.0 have no latencies."
-        )
-    return bool(absent)
+    return measure.is_testable, name != EVIDENCE[BEYOND], not measure.is_lag

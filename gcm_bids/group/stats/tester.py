@@ -1,20 +1,23 @@
 """What the tests of maps and of matrices share: the design, the summaries and the subjects' values."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
-from gcm_bids.effects.terms import EffectKey, Members, Term
-from gcm_bids.group.checks import motion as doubts
-from gcm_bids.group.checks.unequal_fits import warn_of_unequal_fits
+from gcm_bids.effects.reliability import reliability_of
+from gcm_bids.effects.terms import SubjectTerms, Term
+from gcm_bids.group.checks import check_comparison, check_findings, check_values
 from gcm_bids.group.planning.cohort import Cohort
-from gcm_bids.group.stats.inference import Links, Tested, build_design, infer
-from gcm_bids.group.tables.reliability import reliability_of
+from gcm_bids.group.stats.inference import Links, Tested, infer
+from gcm_bids.inference.outliers import deviations
+from gcm_bids.io.names import without
+from gcm_bids.methods.group_hooks import hooks_of
 from gcm_bids.model.geometry import Geometry
+from gcm_bids.model.keys import EffectKey
 from gcm_bids.model.results import Results
 from gcm_bids.model.statistics import difference_sign
 from gcm_bids.model.summaries import GROUP_TESTS, GroupTestSummary
@@ -25,88 +28,91 @@ _PLOTTED = 4
 _IN_SIDECARS = ("Relabellings", "DegreesOfFreedom", "Correction", "CorrectedAcross")
 
 
-class TestFamily:
+@dataclass(frozen=True)
+class Sample:
+    """One map or matrix in all subjects who have it."""
+
+    key: EffectKey
+    terms: SubjectTerms
+    values: Array  # (n_subjects, n_columns)
+
+    @property
+    def subjects(self) -> list[str]:
+        return list(self.terms)
+
+
+class SubjectValues(NamedTuple):
+    """Each subject's mean in one significant cluster, subnetwork or link."""
+
+    values: Array
+    sign: float  # of the effect there
+
+
+class Tester:
+    """Tests samples in the design of one cohort, and gathers the outputs in `results`."""
+
     def __init__(self, cohort: Cohort, settings: Settings) -> None:
-        self.cohort, self.settings, self.results = cohort, settings, Results(GROUP_TESTS)
-        self.tested = cohort.comparison or cohort.variables.description
-        self.is_f_test = len(cohort.variables.groups) > 2
+        self.settings, self.variables, self.comparison = settings, cohort.variables, cohort.comparison
+        self.results = Results(GROUP_TESTS)
 
-    def test(
-        self,
-        measure: str,
-        members: Members,
-        values: Array,
-        places: Geometry | Links | None,
-        map_means: Array | None = None,
-    ) -> Tested:
-        """A measure that cannot be tested in this design gets only its effect."""
-        known, variables = MEASURES[measure], self.cohort.variables
-        if not (known.is_directed or self.cohort.comparison):
-            # It is never negative, so never 0.
-            pooled = build_design(replace(variables, nuisance={}), list(members)) if variables.blocks else None
-            return Tested({"effect": pooled.effect(values) if pooled else values.mean(axis=0, dtype=np.float64)}, {})
-        design = build_design(variables, list(members), map_means)
-        if design.variance_groups is not None and not known.is_directed:
+    def test(self, sample: Sample, places: Geometry | Links | None, map_means: Array | None = None) -> Tested:
+        """Returns the test, or only the effect of a measure that this design cannot test."""
+        measure = MEASURES[sample.key.measure]
+        if not (measure.is_directed or self.comparison):  # it is never negative, so its mean is never 0
+            return Tested({"effect": self._mean(sample)}, {})
+        design = self.variables.design(sample.subjects, map_means)
+        if design.variance_groups is not None and not measure.is_directed:
             notes.inform("Measures without a sign are skewed, so with unequal variances their differences get no p.")
-        elif known.is_testable:
-            if self.cohort.comparison:
-                warn_of_unequal_fits(measure, list(members.values()), design)
-            return infer(values, design, self.settings, places)
-        return Tested({"effect": design.effect(values)}, {})
+        elif measure.is_testable:
+            if self.comparison:
+                check_comparison(sample.key, sample.terms, design)
+            return infer(sample.values, design, self.settings, places)
+        return Tested({"effect": design.effect(sample.values)}, {})
 
-    def check(
-        self, key: EffectKey, members: Members, values: Array, tested: Tested, read: Callable[[list[Term]], Array]
-    ) -> GroupTestSummary:
-        """Whether it repeats, and who lies far out. Adds the ICC to `tested`, and returns the summary."""
-        summary = self.summarise(key, members, tested)
-        summary["Reliability"], icc = reliability_of(
-            members, values, read, self.cohort.variables, self.settings.random_seed
-        )
-        if icc is not None:
-            tested.stats["icc"] = icc
-        if key.measure == "dgc":
-            doubts.warn_of_twins(list(members), values)
-        if MEASURES[key.measure].title and tested.test:
-            summary["Deviations"] = doubts.deviations(list(members), values)
-        return summary
+    def _mean(self, sample: Sample) -> Array:
+        if self.variables.blocks:
+            return replace(self.variables, nuisance={}).design(sample.subjects).effect(sample.values)
+        return sample.values.mean(axis=0, dtype=np.float64)
 
-    def summarise(self, key: EffectKey, members: Members, tested: Tested) -> GroupTestSummary:
-        variables = self.cohort.variables
+    def add_summary(self, sample: Sample, tested: Tested) -> GroupTestSummary:
         summary: GroupTestSummary = {
-            "Entities": key.entities,
-            "Suffix": key.suffix,
-            "Measure": key.measure,
-            "SeedSkewness": None,
-            "Subjects": list(members),
-            "IsWithin": bool(self.cohort.contrast),
-            "Tested": self.tested,
-            "Variable": [variables.tested[1][subject] for subject in members] if variables.tested else None,
-            "VariableName": variables.tested[0] if variables.tested else "",
-            "Groups": list(variables.groups) or None,
-            "Nuisance": list(variables.nuisance),
+            "Entities": sample.key.case.entities,
+            "Suffix": sample.key.suffix,
+            "Measure": sample.key.measure,
+            "Subjects": sample.subjects,
+            "Nuisance": list(self.variables.nuisance),
+            "MethodFacts": hooks_of(sample.key.method).facts(sample.key, sample.terms),
             **tested.summary,
         }
         self.results.summaries.append(summary)
         return summary
 
-    def add_subject_values(
-        self, key: EffectKey, summary: GroupTestSummary, found: Mapping[str, tuple[Array, float]]
+    def add_consistency(
+        self, summary: GroupTestSummary, sample: Sample, tested: Tested, read: Callable[[list[Term]], Array]
     ) -> None:
-        """`found` has each subject's value in each finding, and the sign of its effect, by the name of its column."""
-        subjects, variables = summary["Subjects"], self.cohort.variables
-        summary["ClusterValues"] = [values.tolist() for values, _ in list(found.values())[:_PLOTTED]]
+        """Add to `summary` whether the sample repeats and who lies far out, and to `tested` the ICC of each column."""
+        balance = self.variables.tested.values if self.variables.tested else None
+        summary["Reliability"], icc = reliability_of(
+            sample.terms, sample.values, read, self.settings.random_seed, self.variables.design, balance
+        )
+        if icc is not None:
+            tested.stats["icc"] = icc
+        if MEASURES[sample.key.measure].title and tested.test:
+            summary["Deviations"] = deviations(sample.values)
+            check_values(sample.subjects, sample.values, summary["Deviations"])
+
+    def add_subject_values(self, summary: GroupTestSummary, key: EffectKey, found: Mapping[str, SubjectValues]) -> None:
+        """Add subjects.tsv, whose columns are named as in `found`, and the first of them to `summary`."""
+        subjects = summary["Subjects"]
+        summary["ClusterValues"] = [each.values.tolist() for each in list(found.values())[:_PLOTTED]]
         summary["ClusterNames"] = list(found)[:_PLOTTED]
         if not found:
             return
-        beside: dict[str, list[Any]] = dict(variables.columns(subjects))
-        if variables.groups and variables.tested:
-            beside[variables.tested[0]] = list(map(variables.group_of, subjects))
-        if any(motion := [variables.quality.get(subject, {}).get("mean_fd") for subject in subjects]):
-            beside.setdefault("mean_fd", motion)
-        columns = {"participant_id": [f"sub-{s}" for s in subjects]} | {n: v.tolist() for n, (v, _) in found.items()}
-        columns |= {name: values for name, values in beside.items() if name not in columns}
+        columns: dict[str, list[Any]] = {"participant_id": [f"sub-{subject}" for subject in subjects]}
+        columns |= {name: each.values.tolist() for name, each in found.items()}
+        columns |= without(self._design_columns(subjects), *columns)
         self.results.add_table(
-            key.entities | {"meas": key.measure},
+            key.entities,
             "subjects",
             list(columns),
             list(zip(*columns.values(), strict=True)),
@@ -114,14 +120,25 @@ class TestFamily:
             "findings, so do not test them.",
         )
         if MEASURES[key.measure].title:
-            aligned = np.column_stack([values * sign for values, sign in found.values()])
-            doubts.warn_if_following_motion(key.title, variables, subjects, aligned)
+            aligned = np.column_stack([each.values * each.sign for each in found.values()])
+            check_findings(key, self.variables, subjects, aligned)
 
-    def sign(self) -> dict[str, str]:
-        if self.is_f_test:
+    def _design_columns(self, subjects: Sequence[str]) -> dict[str, list[Any]]:
+        """Returns them with the groups by name, and with head motion where that is known."""
+        columns: dict[str, list[Any]] = dict(self.variables.columns(subjects))
+        if groups := self.comparison.groups:
+            columns[groups.column] = list(map(groups.name_of, subjects))
+        if any(motion := [self.variables.quality.get(subject, {}).get("mean_fd") for subject in subjects]):
+            columns.setdefault("mean_fd", motion)
+        return columns
+
+    @property
+    def sign_metadata(self) -> dict[str, str]:
+        """Empty where the measure's own sign holds."""
+        if self.comparison.is_f_test:
             return {"SignConvention": "Never negative. An F test does not say which group is higher."}
-        return {"SignConvention": difference_sign(self.tested)} if self.cohort.comparison else {}
+        return {"SignConvention": difference_sign(self.comparison)} if self.comparison else {}
 
-    def metadata(self, members: Members, tested: Tested) -> dict[str, Any]:
+    def metadata(self, sample: Sample, tested: Tested) -> dict[str, Any]:
         shown = {name: value for name, value in tested.summary.items() if name in _IN_SIDECARS}
-        return {"Subjects": list(members), **shown, **self.sign()}
+        return {"Subjects": sample.subjects, **shown, **self.sign_metadata}

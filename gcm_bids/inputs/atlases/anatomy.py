@@ -18,8 +18,9 @@ from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.grid import Grid
 from gcm_bids.settings.atlases import ATLASES
 
-_WITHIN, _NEAR = 4.0, 10.0  # mm
+_WITHIN_MM, _NEAR_MM = 4.0, 10.0  # mm
 _LEAST_SHARE, _MOST_REGIONS = 0.1, 3
+NEAR = "near "  # begins the name of a place that is only close to a region
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Anatomy:
         distance, nearest = tree.query(points[column])
         slack = self.geometry.voxel_size.max() / 2 if isinstance(self.geometry, Grid) else 0
         name = self.names[self.numbers[labelled[nearest]]]
-        return name if distance <= _WITHIN + slack else f"near {name}" if distance <= _NEAR + slack else ""
+        return name if distance <= _WITHIN_MM + slack else NEAR + name if distance <= _NEAR_MM + slack else ""
 
     def name_near(self, point: list[float]) -> str:
         return self.name_at(int(np.nanargmin(np.square(self.geometry.coordinates() - point).sum(axis=1))))

@@ -32,7 +32,7 @@ def read_bold(run: Run, n_dummy: int) -> tuple[Geometry, Array]:
 
 def _read_file(run: Run, n_dummy: int) -> tuple[Geometry, Array]:
     if run.regions:
-        table = read_series(run.files.bold)
+        table = read_series(run.files.bold, run.chosen_columns)
         return Parcels.of(table.names), table.values[n_dummy:]
     if is_surface(run.files.bold):
         surface, series = Surface.load(run_paths(run.files.bold))

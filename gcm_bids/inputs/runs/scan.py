@@ -44,6 +44,7 @@ class Run:
     alignment: Alignment = Alignment()  # noqa: RUF009  (frozen)
     earlier: Postprocessing = Postprocessing()  # noqa: RUF009
     regions: tuple[str, ...] = ()  # of regional series
+    chosen_columns: tuple[str, ...] = ()  # where only some of a table's are read
     trial_types: tuple[str, ...] = ()  # of all runs of the scan, each in its usual spelling
     collapsed: tuple[int, ...] = ()  # volumes, known once the run is read
 

@@ -44,6 +44,11 @@ class SeedPlan:
         rest = re.sub(r"(^|(?<=, within ))(?!glm:).*?\.(nii(\.gz)?|gii)(?=:|,|$)", "", self.definition)
         return hashlib.sha256(f"{held}{rest}".encode()).hexdigest()[:16] if paths else ""
 
+    @classmethod
+    def of(cls, spec: SeedSpec, within: Place | None = None) -> "SeedPlan":
+        """Returns the plan of a seed for one image, outside any dataset."""
+        return cls(spec, spec.place, within, str(spec.place), ())
+
 
 def plan_seeds(scan: Scan, geometry: Geometry, settings: Settings) -> tuple[SeedPlan, ...]:
     subject = scan.entities["sub"]

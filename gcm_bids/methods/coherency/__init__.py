@@ -4,6 +4,7 @@ from gcm_bids.declarations import Measure, Method
 
 METHOD = Method(
     name="coherency",
+    node="coherency_maps",
     per="seed",
     options=("band", "null", "n_surrogates", "delay_precision", "effects_only"),
     measures={

@@ -6,14 +6,18 @@ import numpy as np
 
 from gcm_bids.io.names import without
 from gcm_bids.methods.coherency.summary import COHERENCY, CoherencySummary
-from gcm_bids.reports.blocks import Block, Folded, Heading, Paragraph, Picture, title_of
+from gcm_bids.model.keys import CaseKey
+from gcm_bids.reports.blocks import Block, Folded, Heading, Paragraph, Picture
 from gcm_bids.reports.figures import style
 from gcm_bids.reports.figures.brain import Layer, View
 from gcm_bids.reports.figures.charts import draw_null
-from gcm_bids.reports.sections.cluster_tables import cluster_finding, cluster_listing, peaks, read_clusters
+from gcm_bids.reports.reading.clusters import peaks, read_clusters
+from gcm_bids.reports.sections.cluster_tables import cluster_listing
 from gcm_bids.reports.sections.map_findings import subject_findings
 from gcm_bids.reports.sections.repeatability import subject_repeatability
 from gcm_bids.reports.sections.scan import around_seed
+from gcm_bids.reports.text.phrases import title_of
+from gcm_bids.reports.text.verdicts import cluster_finding
 from gcm_bids.store.records import Record
 
 _LEAST_POINTS, _MOST_POINTS = 20, 4000
@@ -36,7 +40,7 @@ def section(record: Record) -> Iterator[Block]:
                 "Delay (s), significant and precise", record.statmap(entities, "delay", "thresh"), is_thresholded=True
             ),
         ]
-        if "given" in entities and record.has_statmap(without(entities, "given"), "coh"):
+        if CaseKey.of(entities).given and record.has_statmap(without(entities, "given"), "coh"):
             plain = record.statmap(without(entities, "given"), "coh", "thresh")
             layers.insert(0, Layer("Plain coherence, for comparison", plain, None, 1, is_thresholded=True))
         yield Picture(

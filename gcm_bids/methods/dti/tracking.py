@@ -19,21 +19,22 @@ from gcm_bids.methods.dti.tensors import Tensors
 from gcm_bids.methods.gcm.summary import GCM
 from gcm_bids.methods.tested_maps import cluster_rows
 from gcm_bids.model.grid import Grid, as_grid
+from gcm_bids.model.keys import RecordKey
 from gcm_bids.model.results import MEAN, Results
 from gcm_bids.model.summaries import SELECTED_SEEDS, Entities
 from gcm_bids.settings import Settings
 from gcm_bids.settings.seeds import GlmPeak, Region, SeedSpec
 from gcm_bids.steps.niimath import register
-from gcm_bids.store.records import Record, find_records, folder_name_of
+from gcm_bids.store.records import Record, find_records
 
 _LEAST_SIDE_TO_ALIGN = 16
 
 
 def track_seeds(tensors: Tensors, entities: Entities, settings: Settings) -> Results[TractSummary]:
     """Track from each seed, and count the streamlines through the other seeds and the causal clusters."""
-    grid = tensors.geometry
-    records = find_records(settings.out_dir, folder_name_of(entities))
-    records = [record for record in records if record.entities.get("analysis") == entities.get("analysis")]
+    grid, key = tensors.geometry, RecordKey.of(entities)
+    records = find_records(settings.out_dir, key.folder_name)
+    records = [record for record in records if record.key.analysis == key.analysis]
     causal = [_Aligned(a, tensors) for a in records if a.is_finished and a.summaries(GCM) and a.geometry.is_grid]
     regions = {
         name: each.carry(each.record.values("mask", {"seed": name})) > 0

@@ -4,6 +4,7 @@ from gcm_bids.declarations import Measure, Method
 
 METHOD = Method(
     name="gcm",
+    node="granger_maps",
     per="seed",
     options=("order", "null", "n_surrogates", "inst_threshold", "effects_only"),
     follow_up="responses",
@@ -31,7 +32,9 @@ METHOD = Method(
             own_sign="Positive: later than the median.",
         ),
         "seed2vox": Measure("Granger causality from the seed to this place", is_directed=False),
-        "vox2seed": Measure("Granger causality from this place to the seed", is_directed=False),
+        "vox2seed": Measure(
+            "Granger causality from this place to the seed", is_directed=False, transpose_of="seed2vox"
+        ),
         "inst": Measure("Instantaneous influence, which has no direction", is_directed=False),
         "total": Measure("Total linear dependence: seed2vox, vox2seed and inst together", is_directed=False),
         "skew": Measure("Direction from skewness, which uses no lags; a second opinion, not a test", is_testable=False),

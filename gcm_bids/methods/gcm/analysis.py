@@ -160,7 +160,7 @@ def _add_tests(
         row
         | {"p": p[peak], "in_seed": int(in_seed[columns].sum())}
         | reversal_verdict(dgc[peak], trgc[columns])
-        | skew_verdict(dgc[peak], fit.skew[columns], seed_skewness)
+        | {"skew": skew_verdict(dgc[peak], fit.skew[columns], seed_skewness)}
         | verdict(dgc[peak], columns)
         for row, columns, peak in cluster_rows(dgc, recording.geometry)
     ]

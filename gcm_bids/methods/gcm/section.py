@@ -1,6 +1,7 @@
 """The section of `--method gcm`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,34 +11,29 @@ from gcm_bids.io.names import without
 from gcm_bids.methods.gcm.responses_section import responses_section
 from gcm_bids.methods.gcm.summary import GCM, GcmSummary
 from gcm_bids.methods.gcm.terms import three_terms
+from gcm_bids.methods.gcm.verdicts_section import latency_picture, map_verdict
 from gcm_bids.methods.model_order import ModelChecks
-from gcm_bids.reports.blocks import (
-    Block,
-    Folded,
-    Heading,
-    Listing,
-    Paragraph,
-    Picture,
-    probability,
-    title_of,
-)
-from gcm_bids.reports.figures.brain import DIRECTION, Layer, View
+from gcm_bids.model.keys import CaseKey, ResultKey
+from gcm_bids.reports.blocks import Block, Folded, Heading, Listing, Paragraph, Picture
+from gcm_bids.reports.figures.brain import Layer, View
 from gcm_bids.reports.figures.charts import null_figure
-from gcm_bids.reports.sections.cluster_tables import cluster_finding, cluster_listing, peaks, read_clusters
+from gcm_bids.reports.reading.clusters import peaks, read_clusters
+from gcm_bids.reports.sections.cluster_tables import cluster_listing
 from gcm_bids.reports.sections.map_findings import subject_findings
-from gcm_bids.reports.sections.repeatability import STOPS_AT_LAG, latency_picture, map_verdict, subject_repeatability
+from gcm_bids.reports.sections.repeatability import subject_repeatability
 from gcm_bids.reports.sections.scan import around_seed
+from gcm_bids.reports.text.phrases import probability, title_of
+from gcm_bids.reports.text.verdicts import STOPS_AT_LAG, cluster_finding
 from gcm_bids.store.records import Record
-from gcm_bids.store.units import unit_name
 
 
 def section(record: Record) -> Iterator[Block]:
     settings = record.settings
     for summary in record.summaries(GCM):
-        entities = summary["Entities"]
+        entities, case = summary["Entities"], CaseKey.of(summary["Entities"])
         clusters, lags = (read_clusters(record, entities, measure) for measure in ("dgc", "trgc"))
         view = around_seed(record, entities, peaks(lags[:2] + clusters))
-        finding, share = map_verdict(record, entities, record.statmap(entities, "trgc", "thresh") != 0, DIRECTION)
+        finding, share = map_verdict(record, entities, record.statmap(entities, "trgc", "thresh") != 0)
         has_latency = record.has_statmap(entities, "reslag")
         if not has_latency:
             finding = f"trgc: {cluster_finding(lags).lower()}. {finding}"
@@ -59,13 +55,13 @@ def section(record: Record) -> Iterator[Block]:
             f"Blue leads the seed, and orange follows the seed. Significant means q < {settings['fdr']:g} and inst ≥ "
             f"{settings['inst_threshold']:g}. The seed is outlined in black.",
         )
-        if "given" in entities and (other := record.beside(unit_name("gcm", without(entities, "given")))):
+        if case.given and (other := record.batch_with(ResultKey("gcm", replace(case, given="")))):
             yield _beside_plain(view, other, entities)
         if lags:
             yield cluster_listing(lags, "Peak trgc")
         if clusters or not lags:
             yield cluster_listing(clusters, "Peak dgc")
-        if has_latency and "given" not in entities:
+        if has_latency and not case.given:
             yield latency_picture(view, without(entities, "seed"))
         yield from subject_repeatability(record, entities, "statmap", "trgc")
         yield Folded("Unthresholded maps, the null and model checks", list(_evidence(view, summary)))

@@ -4,7 +4,8 @@ import numpy as np
 
 from gcm_bids.reports.blocks import Picture
 from gcm_bids.reports.figures import style
-from gcm_bids.reports.figures.brain import Layer, View, ends_of
+from gcm_bids.reports.figures.brain import Layer, View
+from gcm_bids.reports.text.signs import ends_of
 
 TERMS = {
     "seed2vox": ("from the seed", style.FOLLOWS),
@@ -21,7 +22,7 @@ def three_terms(view: View, entities: dict[str, str]) -> Picture:
         Layer(
             f"{name}, {words}",
             maps[name],
-            ends_of(record) if record.comparison else None,
+            ends_of(record.comparison) if record.comparison else None,
             None if name == "inst" else directed,
             hue=hue,
         )

@@ -10,12 +10,11 @@ from gcm_bids.core.arrays import Array
 from gcm_bids.errors import concerning
 from gcm_bids.io.names import spelled_out
 from gcm_bids.measures.ica import MOST_ITERATIONS, Components, spatial_ica, subspace
-from gcm_bids.methods.ica.summary import ICA, IcaSummary
+from gcm_bids.methods.ica.summary import ICA, IcaSummary, LinkCount
 from gcm_bids.methods.links import NetworkAnalysis, RegionSeries, add_series, describe_links
 from gcm_bids.methods.network.summary import NETWORK
 from gcm_bids.model.recording import Recording, Seed
 from gcm_bids.model.results import Results
-from gcm_bids.model.summaries import LinkCount
 from gcm_bids.prepare.conditions import resolve_types
 from gcm_bids.prepare.events import trial_types
 from gcm_bids.settings import Settings

@@ -1,22 +1,7 @@
 """Tables of the links between the components of each condition."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-
-import numpy as np
-
-from gcm_bids.model.summaries import LinkCount, SubjectLinks
-from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, capitalised
-
-
-def component_links(components: list[SubjectLinks]) -> Iterator[Block]:
-    yield Heading("Links between independent components")
-    yield Paragraph(
-        "Components differ between subjects, so their links are counted, not tested. links.tsv has each subject."
-    )
-    for group in dict.fromkeys(each["Group"] for each in components):
-        links = [each["Links"] for each in components if each["Group"] == group]
-        yield links_table(links, f"{capitalised(group)}: mean significant links")
+from gcm_bids.methods.ica.summary import LinkCount, mean_counts
+from gcm_bids.reports.blocks import Listing
 
 
 def links_table(subjects: list[list[LinkCount]], what: str) -> Listing:
@@ -33,10 +18,3 @@ def links_table(subjects: list[list[LinkCount]], what: str) -> Listing:
         "that matches several "
         "conditions counts for each.",
     )
-
-
-def mean_counts(links: Iterable[LinkCount]) -> dict[tuple[str, str, str], float]:
-    counts = defaultdict(list)
-    for link in links:
-        counts[link["during"], link["from"], link["to"]].append(link["links"])
-    return {key: float(np.mean(numbers)) for key, numbers in counts.items()}

@@ -6,9 +6,10 @@ import numpy as np
 
 from gcm_bids.methods.ica.link_counts import links_table
 from gcm_bids.methods.ica.summary import ICA
+from gcm_bids.methods.network.links_section import subject_networks
 from gcm_bids.reports.blocks import Block, Heading, Listing, Picture
-from gcm_bids.reports.figures.brain import DIFFERENCE, Layer, View
-from gcm_bids.reports.sections.networks import subject_networks
+from gcm_bids.reports.figures.brain import Layer, View
+from gcm_bids.reports.text.signs import DIFFERENCE
 from gcm_bids.store.records import Record
 
 

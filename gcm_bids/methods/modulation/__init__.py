@@ -7,6 +7,7 @@ _ENDS = "falls with it", "rises with it"
 
 METHOD = Method(
     name="modulation",
+    node="modulation_maps",
     per="seed",
     options=("order", "modulator"),
     measures={

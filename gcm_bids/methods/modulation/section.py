@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from gcm_bids.methods.modulation import METHOD
 from gcm_bids.methods.modulation.summary import MODULATION
-from gcm_bids.reports.blocks import Block, Heading, Paragraph, Picture, title_of
+from gcm_bids.reports.blocks import Block, Heading, Paragraph, Picture
 from gcm_bids.reports.figures.brain import Layer
 from gcm_bids.reports.sections.repeatability import subject_repeatability
 from gcm_bids.reports.sections.scan import around_seed
-from gcm_bids.reports.text.guide import modulation_caveat
+from gcm_bids.reports.text.phrases import title_of
 from gcm_bids.store.records import Record
 
 
@@ -27,3 +27,12 @@ def section(record: Record) -> Iterator[Block]:
         )
         yield Picture(entities | {"desc": "modulation"}, around_seed(record, entities).figure(layers), caption)
         yield from subject_repeatability(record, entities, "statmap", "modseed2vox")
+
+
+def modulation_caveat(variance_ratio: float) -> Paragraph:
+    return Paragraph(
+        f"Where the modulator is high, the seed is {variance_ratio:.2f} times as variable (in variance) as where it is "
+        "low. Far from 1, measurement noise can turn that into a change of coupling. Slow sampling also leaks a change "
+        "into the other direction, so name a direction only where moddiff agrees.",
+        is_caveat=True,
+    )

@@ -4,6 +4,7 @@ from gcm_bids.declarations import Method
 
 METHOD = Method(
     name="network",
+    node="region_network",
     per="network",
     options=(
         "order",

@@ -16,6 +16,7 @@ from gcm_bids.io.names import for_subject, spelled_out
 from gcm_bids.measures.ica import dual_regression
 from gcm_bids.methods.links import NetworkAnalysis, RegionSeries, add_regions, add_series, describe_links
 from gcm_bids.methods.network.summary import NETWORK
+from gcm_bids.model.keys import network_given
 from gcm_bids.model.recording import Recording, Seed
 from gcm_bids.model.regions import NETWORK_COLUMN
 from gcm_bids.model.results import Results
@@ -23,7 +24,6 @@ from gcm_bids.model.summaries import Entities, NetworkSummary
 from gcm_bids.settings import Settings
 from gcm_bids.settings.values import n_components_in
 from gcm_bids.steps.conditions import conditionings, selections
-from gcm_bids.store.units import network_given
 
 _DIGITS_FOR_THE_GROUP = 7  # it reads them as float32
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from gcm_bids.methods.network.links_section import subject_networks
 from gcm_bids.methods.network.summary import NETWORK
 from gcm_bids.reports.blocks import Block
-from gcm_bids.reports.sections.networks import subject_networks
 from gcm_bids.store.records import Record
 
 

@@ -4,6 +4,7 @@ from gcm_bids.declarations import Measure, Method
 
 METHOD = Method(
     name="pattern",
+    node="pattern_maps",
     per="seed",
     options=("order", "window", "ridge", "seed_components", "refine", "pattern_shifts", "effects_only"),
     needs="grid",

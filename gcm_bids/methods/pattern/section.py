@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 
 from gcm_bids.methods.pattern.summary import PATTERN, PatternSummary
-from gcm_bids.reports.blocks import Block, Folded, Heading, Listing, Paragraph, Picture, title_of
+from gcm_bids.reports.blocks import Block, Folded, Heading, Listing, Paragraph, Picture
 from gcm_bids.reports.figures.brain import Layer, View
 from gcm_bids.reports.figures.charts import null_figure
-from gcm_bids.reports.sections.cluster_tables import cluster_finding, cluster_listing, peaks, read_clusters
+from gcm_bids.reports.reading.clusters import peaks, read_clusters
+from gcm_bids.reports.sections.cluster_tables import cluster_listing
 from gcm_bids.reports.sections.map_findings import subject_findings
 from gcm_bids.reports.sections.repeatability import subject_repeatability
+from gcm_bids.reports.text.phrases import title_of
+from gcm_bids.reports.text.verdicts import cluster_finding
 from gcm_bids.store.records import Record
 
 _OUTCOMES = {

@@ -4,6 +4,7 @@ from gcm_bids.declarations import Measure, Method
 
 METHOD = Method(
     name="spectral",
+    node="spectral_maps",
     per="seed",
     options=("order", "band", "null", "n_surrogates", "atlas", "effects_only"),
     has_networks=True,
@@ -15,6 +16,8 @@ METHOD = Method(
             "specseed2vox minus specvox2seed", title="specdgc, classic in the band", confirmed_by="spectrgc"
         ),
         "specseed2vox": Measure("Granger causality from the seed, averaged over the band", is_directed=False),
-        "specvox2seed": Measure("Granger causality to the seed, averaged over the band", is_directed=False),
+        "specvox2seed": Measure(
+            "Granger causality to the seed, averaged over the band", is_directed=False, transpose_of="specseed2vox"
+        ),
     },
 )

@@ -6,14 +6,18 @@ import numpy as np
 
 from gcm_bids.io.tables import read_table
 from gcm_bids.methods.spectral.summary import SPECTRAL, SpectralSummary
-from gcm_bids.reports.blocks import Block, Heading, Paragraph, Picture, title_of
+from gcm_bids.model.keys import CaseKey
+from gcm_bids.reports.blocks import Block, Heading, Paragraph, Picture
 from gcm_bids.reports.figures import style
 from gcm_bids.reports.figures.brain import Layer
-from gcm_bids.reports.sections.cluster_tables import cluster_finding, cluster_listing, peaks, read_clusters
+from gcm_bids.reports.reading.clusters import peaks, read_clusters
+from gcm_bids.reports.sections.cluster_tables import cluster_listing
 from gcm_bids.reports.sections.map_findings import subject_findings
 from gcm_bids.reports.sections.networks import plain_network
 from gcm_bids.reports.sections.repeatability import subject_repeatability
 from gcm_bids.reports.sections.scan import around_seed
+from gcm_bids.reports.text.phrases import title_of
+from gcm_bids.reports.text.verdicts import cluster_finding
 from gcm_bids.store.records import Record
 
 _PLOTTED = 4
@@ -23,9 +27,9 @@ def section(record: Record) -> Iterator[Block]:
     for summary in record.summaries(SPECTRAL):
         entities, band = summary["Entities"], "{:g}–{:.3g} Hz".format(*summary["Band"])
         text = f"Order {summary['Order']}, fitted on {summary['RowsUsed']:,} rows. A lag here may be blood flow too."
-        if "seed" not in entities:
+        if not (case := CaseKey.of(entities)).is_map:
             yield from plain_network(
-                record, entities, ["spectrgc", "specdgc"], f"{band}. {text}", "q", record.settings["fdr"]
+                record, case, ["spectrgc", "specdgc"], f"{band}. {text}", "q", record.settings["fdr"]
             )
             continue
         clusters = {name: read_clusters(record, entities, name) for name in ("spectrgc", "specdgc")}

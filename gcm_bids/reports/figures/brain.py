@@ -12,25 +12,15 @@ from matplotlib.figure import Figure
 from gcm_bids.core.arrays import Array
 from gcm_bids.model.grid import Grid
 from gcm_bids.model.results import MEAN
-from gcm_bids.model.summaries import GROUP_TESTS
 from gcm_bids.model.surface import Surface
 from gcm_bids.reports.figures import style
 from gcm_bids.reports.figures.cortex import draw_cortex
 from gcm_bids.reports.figures.regions import draw_regions
 from gcm_bids.reports.figures.slices import Slices
+from gcm_bids.reports.text.signs import DIRECTION, NO_SIGN
 from gcm_bids.store.records import Record
 
 _MOST_HEIGHT = 1.9
-DIFFERENCE = ("negative", "positive")
-DIRECTION = ("leads the seed", "follows the seed")
-NO_SIGN = ("", "differs")  # of an F test
-
-
-def ends_of(record: Record) -> tuple[str, str]:
-    """What the two signs of a directed measure mean in these results."""
-    if any(len(test["Groups"] or ()) > 2 for test in record.summaries(GROUP_TESTS)):
-        return NO_SIGN
-    return DIFFERENCE if record.comparison else DIRECTION
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.inference.pvalues import ALPHA
+from gcm_bids.model.comparison import Comparison, Slope
 from gcm_bids.model.summaries import GroupTestSummary
 from gcm_bids.reports.blocks import Picture
 from gcm_bids.reports.figures import style
@@ -39,12 +40,17 @@ def null_maximum_figure(test: GroupTestSummary) -> Figure:
     return figure
 
 
-def subjects_picture(test: GroupTestSummary, titles: Sequence[str]) -> Picture:
+def subjects_picture(test: GroupTestSummary, comparison: Comparison, titles: Sequence[str]) -> Picture:
     """Each subject's value in the first findings, against its group or the tested variable."""
-    found, is_slope = test["ClusterValues"], bool(test["Variable"]) and not test["Groups"]
+    found, between = test["ClusterValues"], comparison.between
+    is_slope = isinstance(between, Slope)
+    x = np.array([between.values[subject] if between else 0 for subject in test["Subjects"]])
     figure = style.new_figure(3.4, 1 + (3.2 if is_slope else 2.2) * len(found))
     for index, (axes, values) in enumerate(zip(figure.subplots(1, len(found), squeeze=False)[0], found, strict=True)):
-        (_draw_slope if is_slope else _draw_groups)(axes, np.array(values), test)
+        if isinstance(between, Slope):
+            _draw_slope(axes, x, np.array(values), between.column)
+        else:
+            _draw_groups(axes, x, np.array(values), between.names[::-1] if between else [])
         axes.set(title=titles[index].replace(" → ", " →\n"), ylabel="" if index else f"mean {test['Measure']}")
         axes.title.set_size(6)
         axes.yaxis.set_major_locator(MaxNLocator(5))
@@ -57,8 +63,7 @@ def subjects_picture(test: GroupTestSummary, titles: Sequence[str]) -> Picture:
     return Picture(test["Entities"] | {"meas": test["Measure"], "desc": desc}, figure, caption)
 
 
-def _draw_groups(axes: Axes, values: Array, test: GroupTestSummary) -> None:
-    places, names = np.array(test["Variable"] or np.zeros(len(values))), (test["Groups"] or [])[::-1]
+def _draw_groups(axes: Axes, places: Array, values: Array, names: Sequence[str]) -> None:
     axes.axhline(0, color=style.GREY, linewidth=0.5)
     for place in np.unique(places):
         own = values[places == place]
@@ -69,12 +74,12 @@ def _draw_groups(axes: Axes, values: Array, test: GroupTestSummary) -> None:
     axes.set(xlim=(-0.6, places.max() + 0.6))
 
 
-def _draw_slope(axes: Axes, values: Array, test: GroupTestSummary) -> None:
-    x, dof = np.array(test["Variable"]), len(values) - 2
+def _draw_slope(axes: Axes, x: Array, values: Array, column: str) -> None:
+    dof = len(values) - 2
     line, along = np.polynomial.Polynomial.fit(x, values, 1), np.linspace(x.min(), x.max(), 50)
     variance = np.sum((values - line(x)) ** 2) / dof * (1 / len(x) + (along - x.mean()) ** 2 / (len(x) * x.var()))
     margin = stdtrit(dof, 0.975) * np.sqrt(variance)
     axes.fill_between(along, line(along) - margin, line(along) + margin, color=style.FOLLOWS, alpha=0.18, linewidth=0)
     axes.plot(along, line(along), color=style.FOLLOWS)
     axes.plot(x, values, "o", color="black", markersize=2.5)
-    axes.set(xlabel=test.get("VariableName") or test["Tested"].removeprefix("the slope of "))
+    axes.set(xlabel=column)

@@ -9,23 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from gcm_bids.core.arrays import Array
-from gcm_bids.io.matrices import read_matrix
-from gcm_bids.model.regions import RegionFacts
 from gcm_bids.reports.figures import style
+from gcm_bids.reports.reading.matrices import facts_of, load_matrix
 from gcm_bids.store.records import Record
 
 _TITLES = {"seed2vox": "row to column"}
 _MOST_LABELS, _MOST_SMALL_LABELS, _MOST_DOTS = 120, 20, 4000
-
-
-def load(record: Record, entities: dict[str, str], measure: str, stat: str) -> tuple[list[str], Array]:
-    return read_matrix(record.paths("relmat", entities | {"meas": measure, "stat": stat})[0])
-
-
-def facts_of(record: Record, entities: dict[str, str]) -> RegionFacts:
-    regions = {"seg": entities["seg"]}
-    is_known = "desc" not in entities and regions in record.listed("regions")
-    return RegionFacts.load(record.paths("regions", regions)[0]) if is_known else RegionFacts()
 
 
 def matrix_figure(
@@ -66,7 +55,10 @@ def matrices_figure(record: Record, entities: dict[str, str], panels: Sequence[t
     figure = style.new_figure(3.2 * n_rows, style.WIDTH * n_columns / 3)
     figure.set_layout_engine("constrained", wspace=0.08)
     for index, (measure, marked) in enumerate(panels, start=1):
-        (names, matrix), axes = load(record, entities, measure, "effect"), figure.add_subplot(n_rows, n_columns, index)
+        (names, matrix), axes = (
+            load_matrix(record, entities, measure, "effect"),
+            figure.add_subplot(n_rows, n_columns, index),
+        )
         has_labels, networks = len(names) <= _MOST_SMALL_LABELS and max(map(len, names)) <= 20, facts.networks(names)
         image, order = _draw(axes, matrix, networks, marked if has_labels else None)
         figure.colorbar(image, shrink=0.7)

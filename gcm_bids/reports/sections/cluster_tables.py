@@ -1,18 +1,15 @@
 """Cluster tables as the reports show them."""
 
-from collections import Counter
 from collections.abc import Callable
 
-from gcm_bids import notes
-from gcm_bids.io.tables import as_typed, read_table
-from gcm_bids.reports.blocks import Block, Listing, Paragraph, probability
-from gcm_bids.reports.figures.brain import DIRECTION
-from gcm_bids.store.records import Record
+from gcm_bids.io.tables import as_typed
+from gcm_bids.reports.blocks import Block, Listing, Paragraph
+from gcm_bids.reports.reading.clusters import Cluster, size_of
+from gcm_bids.reports.text.phrases import probability
+from gcm_bids.reports.text.signs import DIRECTION
+from gcm_bids.reports.text.verdicts import NOTHING
 
 _MOST_ROWS = 15
-CORRECTION_NAMES = {"pfwe": "family-wise", "pcluster": "cluster-mass", "ptfce": "TFCE"}
-NOTHING = "Nothing is significant"
-Cluster = dict[str, str]
 
 
 def _number(cell: str) -> str:
@@ -55,21 +52,6 @@ _PLACES: dict[str, tuple[str, Callable[[Cluster], str]]] = {
 }
 
 
-def size_of(cluster: Cluster) -> str:
-    """With its unit; empty for a region, and in results of 0.1.0."""
-    known = ((cluster.get(name, "n/a"), unit) for name, unit in (("volume_mm3", "mm³"), ("area_mm2", "mm²")))
-    return next((f"{float(size):,.0f}\N{NO-BREAK SPACE}{unit}" for size, unit in known if size != "n/a"), "")
-
-
-def read_clusters(record: Record, entities: dict[str, str], measure: str) -> list[Cluster]:
-    columns = read_table(record.paths("clusters", entities | {"meas": measure})[0]).columns
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def peaks(clusters: list[Cluster]) -> list[list[float]]:
-    return [[float(cluster[axis]) for axis in "xyz"] for cluster in clusters if cluster["x"] != "n/a"]
-
-
 def cluster_listing(clusters: list[Cluster], peak_label: str, ends: tuple[str, str] = DIRECTION) -> Block:
     if not clusters:
         return Paragraph(f"{NOTHING}.")
@@ -106,30 +88,3 @@ def _cell(cluster: Cluster, name: str) -> str:
     if name == "effect" and "ci_low" in cluster:
         return f"{text} [{float(cluster['ci_low']):.2g},\N{NO-BREAK SPACE}{float(cluster['ci_high']):.2g}]"
     return text
-
-
-def headline_clusters(clusters: list[Cluster]) -> list[Cluster]:
-    """A single voxel is too little for a headline. A region, or a vertex without a mesh, never has neighbours."""
-    return [cluster for cluster in clusters if int(cluster["size"]) > 1 or cluster["x"] == "n/a"]
-
-
-def sides_in_words(clusters: list[Cluster], ends: tuple[str, str]) -> str:
-    sides = Counter(ends[float(cluster["peak"]) > 0] for cluster in clusters)
-    return "; ".join(f"{end}: {sides[end]}" for end in ends if sides[end])
-
-
-def cluster_finding(clusters: list[Cluster], ends: tuple[str, str] = DIRECTION) -> str:
-    """A line for the table of contents. A cluster that does not survive time reversal is given no direction."""
-    if not (larger := headline_clusters(clusters)):
-        return f"Only {notes.count(len(clusters), 'single place')}" if clusters else NOTHING
-    text = notes.count(len(larger), "cluster")
-    if "time_reversal" in larger[0]:
-        larger = [cluster for cluster in larger if cluster["time_reversal"] == "confirmed"]
-        text += f", {len(larger) or 'none'} with a lag that survives time reversal"
-    elif "coherent_share" in larger[0]:
-        larger = [cluster for cluster in larger if float(cluster["coherent_share"]) >= 0.5]
-        text += f", {len(larger) or 'none'} where most maps are coherent"
-    if not larger:
-        return text
-    largest = max(larger, key=lambda cluster: int(cluster["size"]))
-    return f"{text} ({sides_in_words(larger, ends)}; largest size {size_of(largest) or largest['size']})"

@@ -3,38 +3,37 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from gcm_bids.methods.gcm.terms import TERMS, three_terms
+from gcm_bids.model.keys import CaseKey, EffectKey
 from gcm_bids.model.results import COHERENT
 from gcm_bids.model.summaries import DIFFERENCES
-from gcm_bids.registry import MEASURES
-from gcm_bids.reports.blocks import Block, Heading, Picture, title_of
-from gcm_bids.reports.figures.brain import DIFFERENCE, Layer, View
+from gcm_bids.registry import MEASURES, METHODS
+from gcm_bids.reports.blocks import Block, Heading, Picture
+from gcm_bids.reports.figures.brain import Layer, View
 from gcm_bids.reports.figures.matrices import matrices_figure
-from gcm_bids.reports.text.guide import DELAY_DIFFERENCE
+from gcm_bids.reports.sections.method_hooks import section_of
+from gcm_bids.reports.text.phrases import title_of
+from gcm_bids.reports.text.signs import DIFFERENCE
 from gcm_bids.store.records import Record
 
 
-def contrast_section(record: Record) -> Iterator[Block]:
-    families = defaultdict(set)
+def differences_section(record: Record) -> Iterator[Block]:
+    by_case = defaultdict(set)
     for summary in record.summaries(DIFFERENCES):
-        families[tuple(summary["Entities"].items()), summary["Suffix"]].add(summary["Measure"])
-    for (items, suffix), present in families.items():
-        entities, measures = dict(items), [name for name in MEASURES if name in present]
-        measures = [name for name in measures if MEASURES[name].title] or measures
+        by_case[CaseKey.of(summary["Entities"])].add(summary["Measure"])
+    for case, present in by_case.items():
+        entities, measures = case.entities, [name for name in MEASURES if name in present]
+        shown = [name for name in measures if MEASURES[name].title] or measures
         yield Heading(f"Differences. {title_of(entities)}", "Untested in one subject")
-        if "delay" in measures:
-            yield DELAY_DIFFERENCE
-        if suffix == "relmat":
-            figure = matrices_figure(record, entities, [(measure, None) for measure in measures])
+        for name in shown:
+            yield from section_of(EffectKey(case, name).method).caveats(name, record.comparison, {})
+        if case.is_map:
+            figure = View(record).figure([_layer(record, entities, name) for name in shown])
         else:
-            figure = View(record).figure([_layer(record, entities, name) for name in measures])
-        yield Picture(
-            entities | {"desc": "difference"},
-            figure,
-            "One subject's differences, untested. The group level tests them.",
-        )
-        if suffix == "statmap" and set(TERMS) <= present:
-            yield three_terms(View(record), entities)
+            figure = matrices_figure(record, entities, [(name, None) for name in shown])
+        caption = "One subject's differences, untested. The group level tests them."
+        yield Picture(entities | {"desc": "difference"}, figure, caption)
+        for method in METHODS if case.is_map else ():
+            yield from section_of(method).further_pictures(View(record), case, present).values()
 
 
 def _layer(record: Record, entities: dict[str, str], measure: str) -> Layer:

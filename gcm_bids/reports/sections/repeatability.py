@@ -1,69 +1,12 @@
-"""The verdicts, the latencies and whether a result repeats, in plain words."""
+"""Whether a result repeats: between halves of the subjects, of a subject's data, and between sessions."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
-import numpy as np
-
-from gcm_bids import notes
-from gcm_bids.core.arrays import Array
 from gcm_bids.inference.reliability import REPEATS
-from gcm_bids.inference.verdicts import BEYOND, LAG, UNCONFIRMED, explained_share
 from gcm_bids.io.names import without
 from gcm_bids.model.summaries import RUNS, Entities, GroupTestSummary
-from gcm_bids.reports.blocks import Block, Folded, Listing, Paragraph, Picture, capitalised
-from gcm_bids.reports.figures.brain import Layer, View
-from gcm_bids.reports.sections.cluster_tables import NOTHING, headline_clusters, read_clusters, sides_in_words
+from gcm_bids.reports.blocks import Block, Folded, Listing, Paragraph
 from gcm_bids.store.records import Record
-
-NO_VERDICT = "No verdict: too few regions are coupled to tell a lag from blood flow, or the results are of 0.1.0"
-STOPS_AT_LAG = "One subject's reslag has no p, so the verdict stops at lag. The group level tests it."
-
-
-def verdict_finding(counts: Mapping[str, int], noun: str, sides: str = "") -> str:
-    """`sides` says which way those beyond latency point."""
-    words = [
-        f"{notes.count(counts[BEYOND], noun)} beyond latency{sides}" if counts.get(BEYOND) else "",
-        f"{notes.count(counts[LAG], noun)} with a lag that blood flow could explain" if counts.get(LAG) else "",
-        f"{notes.count(counts[UNCONFIRMED], noun)} unconfirmed" if counts.get(UNCONFIRMED) else "",
-    ]
-    return capitalised("; ".join(filter(None, words))) or NOTHING
-
-
-def share_in_words(whole: Array, by_latency: Array) -> str:
-    """Of the lags that survive time reversal."""
-    share = explained_share(whole, by_latency)
-    if share is None:
-        return ""
-    return (
-        f"Where a lag survives time reversal, its median size is {np.nanmedian(np.abs(whole)):.1f} s. Regional "
-        f"latencies predict the direction of {np.mean(whole * by_latency > 0):.0%} of these lags, and account for "
-        f"{share:.0%} of their size."
-    )
-
-
-def map_verdict(record: Record, entities: Entities, is_lag: Array, ends: tuple[str, str]) -> tuple[str, str]:
-    """The finding on one seed, and a paragraph. Each measure's table gives the verdict that it is the test of."""
-    if not record.has_statmap(entities, "reslag"):
-        return NO_VERDICT, ""
-    found = {}
-    for measure, verdict in (("reslag", BEYOND), ("trgc", LAG), ("dgc", UNCONFIRMED)):
-        is_listed = entities | {"meas": measure} in record.listed("clusters")
-        clusters = headline_clusters(read_clusters(record, entities, measure)) if is_listed else []
-        found[verdict] = [cluster for cluster in clusters if cluster["verdict"] == verdict]
-    sides = f" ({sides_in_words(found[BEYOND], ends)})"
-    finding = verdict_finding({verdict: len(clusters) for verdict, clusters in found.items()}, "cluster", sides)
-    return finding, share_in_words(*(record.statmap(entities, name, "effect")[is_lag] for name in ("rawlag", "latlag")))
-
-
-def latency_picture(view: View, entities: Entities, more: str = "") -> Picture:
-    latency = view.record.statmap(entities, "latency", "effect")
-    limit = float(np.percentile(np.abs(latency), 98)) or None
-    return Picture(
-        entities | {"meas": "latency"},
-        view.figure([Layer("Latency (s)", latency, ("earlier", "later"), limit)]),
-        "How much later each place is than the median, against all its partners. Blood flow and slice timing show "
-        f"here; so does a region that leads all its partners.{more}",
-    )
 
 
 def not_repeating(measure: str, r: float | None, between: str) -> Iterator[Paragraph]:

@@ -11,9 +11,10 @@ from gcm_bids.model.results import CARPET, DVARS
 from gcm_bids.model.summaries import CONDITIONS, RUNS, SELECTED_SEEDS
 from gcm_bids.prepare.quality import CARPET_STEPS
 from gcm_bids.reports.blocks import Block, Folded, Heading, Listing, Paragraph, Picture
-from gcm_bids.reports.figures.brain import DIFFERENCE, Layer, View
+from gcm_bids.reports.figures.brain import Layer, View
 from gcm_bids.reports.figures.charts import carpet_figure, design_figure
-from gcm_bids.reports.text.map_sentences import located
+from gcm_bids.reports.text.phrases import located
+from gcm_bids.reports.text.signs import DIFFERENCE
 from gcm_bids.store.records import Record
 
 
@@ -53,7 +54,7 @@ def runs_section(record: Record) -> Iterator[Block]:
         caption = (
             f"{caption if any(run['FramewiseDisplacement'] for run in runs) else ''} DVARS is the change of the whole "
             "image since the last volume, as a multiple of its median. Each row of a carpet is one of up to 200 "
-            f"{notes.count(2, geometry.unit)[2:]}. Vertical bands that denoising leaves are motion or breathing."
+            f"{notes.plural(geometry.unit)}. Vertical bands that denoising leaves are motion or breathing."
         )
     if carpet is not None or any(run["FramewiseDisplacement"] for run in runs):
         yield Picture(

@@ -13,17 +13,20 @@ from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.inference.reliability import agreement
 from gcm_bids.io.matrices import among
 from gcm_bids.io.names import without
+from gcm_bids.model.keys import CaseKey, EffectKey
 from gcm_bids.model.results import BRAIN
 from gcm_bids.model.summaries import GROUP_TESTS, Entities, GroupTestSummary
 from gcm_bids.registry import MEASURES
-from gcm_bids.reports.blocks import Block, Heading, Listing, Picture, title_of
-from gcm_bids.reports.figures.brain import DIRECTION, Layer, View, ends_of
-from gcm_bids.reports.figures.matrices import load
+from gcm_bids.reports.blocks import Block, Heading, Listing, Picture
+from gcm_bids.reports.figures.brain import Layer, View
 from gcm_bids.reports.page_state import Stale
-from gcm_bids.reports.sections.cluster_tables import cluster_finding, peaks, read_clusters
+from gcm_bids.reports.reading.clusters import peaks, read_clusters
+from gcm_bids.reports.reading.matrices import load_matrix
+from gcm_bids.reports.text.phrases import title_of
+from gcm_bids.reports.text.signs import ends_of
+from gcm_bids.reports.text.verdicts import cluster_finding
 from gcm_bids.settings.declare import flag
 from gcm_bids.store.records import Record
-from gcm_bids.store.units import method_of, unit_name
 
 
 @dataclass(frozen=True)
@@ -42,12 +45,12 @@ class _Variant:
         return unit.get("SourceOptions", {}) | unit["Options"]
 
     def t(self, like: "_Variant") -> Array:
-        """In the places of `like`; NaN where this one has none."""
+        """Returns its statistic in the places of `like`; NaN where this one has none."""
         entities, measure = self.test["Entities"], self.test["Measure"]
         stat = self.test.get("Statistic", "t")
         if self.test["Suffix"] == "relmat":
-            names = load(like.record, entities, measure, "effect")[0]
-            return among(names, *load(self.record, entities, measure, stat)).ravel()
+            names = load_matrix(like.record, entities, measure, "effect")[0]
+            return among(names, *load_matrix(self.record, entities, measure, stat)).ravel()
         geometry = like.record.geometry
         t = geometry.read(self.record.paths("statmap", entities | {"meas": measure, "stat": stat}))
         return np.where(geometry.read(self.record.paths("mask", BRAIN)) > 0, t, np.nan)
@@ -55,21 +58,20 @@ class _Variant:
     def finding(self) -> str:
         entities, measure = self.test["Entities"], self.test["Measure"]
         if self.test["Suffix"] == "statmap":
-            ends = ends_of(self.record) if self.record.comparison else MEASURES[measure].ends or DIRECTION
+            ends = ends_of(self.record.comparison, measure)
             return cluster_finding(read_clusters(self.record, entities, measure), ends)
-        p = load(self.record, entities, measure, self.test.get("Correction", "pfwe"))[1]
+        p = load_matrix(self.record, entities, measure, self.test.get("Correction", "pfwe"))[1]
         return notes.count(int(np.triu(np.minimum(p, p.T) < ALPHA).sum()), "link")
 
 
 def variants_section(records: Sequence[Record], stale: Sequence[Stale]) -> Iterator[Block]:
-    """Of each result, its most trusted measure."""
+    """Each result is compared by its most trusted measure."""
     results = defaultdict(list)
     for record in records:
         tests = [test for test in record.summaries(GROUP_TESTS) if "Relabellings" in test]
         leading: dict[str, GroupTestSummary] = {}
         for test in sorted(tests, key=lambda test: (list(MEASURES).index(test["Measure"]), len(test["Entities"]))):
-            method = method_of(test["Suffix"], test["Entities"] | {"meas": test["Measure"]})
-            leading.setdefault(unit_name(method, test["Entities"]), test)
+            leading.setdefault(EffectKey(CaseKey.of(test["Entities"]), test["Measure"]).result.name, test)
         for name, test in leading.items():
             entities = without(record.entities, "analysis", "design") | test["Entities"] | {"meas": test["Measure"]}
             results[tuple(entities.items())].append(_Variant(record, test, name))
@@ -101,7 +103,7 @@ def _side_by_side(entities: Entities, variants: list[_Variant], stale: Sequence[
     ]
     yield Listing(["Variant", "Differs in", "Subjects", "Significant", "r of t with the first"], rows)
     if first.test["Suffix"] == "statmap":
-        ends = ends_of(first.record)
+        ends = ends_of(first.record.comparison, first.test["Measure"])
         limit = float(np.nanmax(np.abs(maps))) or None
         layers = [Layer(f"{v.title}: t", np.nan_to_num(t), ends, limit) for v, t in zip(variants, maps, strict=True)]
         points = peaks(read_clusters(first.record, first.test["Entities"], first.test["Measure"]))

@@ -3,12 +3,6 @@
 from gcm_bids.inference.verdicts import CONFIRMING_SHARE, LEAST_SKEWNESS
 from gcm_bids.reports.blocks import Block, Folded, Listing, Paragraph
 
-DELAY_DIFFERENCE = Paragraph(
-    "The difference in delay is the result that a fixed vascular lag cannot explain: that lag cancels, provided that "
-    "both sides have blocks of the same length and about as much data.",
-    is_caveat=True,
-)
-
 GUIDE: list[Block] = [
     Paragraph(
         "In real brains most lags are blood flow: a vascular delay makes a region seem to follow, whatever its neurons "
@@ -57,12 +51,3 @@ GUIDE: list[Block] = [
         ],
     ),
 ]
-
-
-def modulation_caveat(variance_ratio: float) -> Paragraph:
-    return Paragraph(
-        f"Where the modulator is high, the seed is {variance_ratio:.2f} times as variable (in variance) as where it is "
-        "low. Far from 1, measurement noise can turn that into a change of coupling. Slow sampling also leaks a change "
-        "into the other direction, so name a direction only where moddiff agrees.",
-        is_caveat=True,
-    )

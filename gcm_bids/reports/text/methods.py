@@ -1,14 +1,13 @@
 """The methods paragraph, put together from the sentences of the steps that ran."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from gcm_bids import __version__, notes
 from gcm_bids.io.atomic import write_text
 from gcm_bids.model.summaries import COHORT, RUNS
-from gcm_bids.reports.blocks import median_and_range, record_title
+from gcm_bids.reports.text.phrases import median_and_range, record_title
 from gcm_bids.reports.text.references import REFERENCES
 from gcm_bids.store.records import Record
 
@@ -16,7 +15,7 @@ _KEY = "@(?:" + "|".join(REFERENCES) + ")"
 
 
 def methods_text(record: Record) -> tuple[str, list[str]]:
-    """The paragraph, and the keys of its references."""
+    """Returns the paragraph, and the keys of its references."""
     cited: set[str] = set()
 
     def cite(match: re.Match[str]) -> str:
@@ -36,16 +35,15 @@ def _version(record: Record) -> str:
 
 
 def _sample(record: Record) -> Iterator[str]:
-    """What differs from subject to subject, and so cannot be among the notes that a group takes over."""
+    """Yields what differs from subject to subject, and so cannot be among the notes that a group takes over."""
     if runs := record.summaries(RUNS):
         n_kept = sum(run["Volumes"] - run["DummyVolumes"] - len(run["CensoredVolumes"]) for run in runs)
         tr = f" at a repetition time (TR) of {runs[0]['RepetitionTime']:g} s" if runs[0]["RepetitionTime"] else ""
         volumes = notes.count(sum(run["Volumes"] for run in runs), "volume")
         yield f"The data were {notes.count(len(runs), 'run')} with {volumes}{tr}, of which {n_kept:,} were analysed."
     for cohort in record.summaries(COHORT):
-        sizes = ", ".join(
-            f"{n} {group}" for group, n in sorted(Counter(cohort.get("GroupOf", {}).values()).items()) if group
-        )
+        members = groups.members if (groups := record.comparison.groups) else {}
+        sizes = ", ".join(f"{len(own)} {name}" for name, own in sorted(members.items()))
         yield f"The sample was {notes.count(len(cohort['Subjects']), 'subject')}{f' ({sizes})' if sizes else ''}."
         for reason, who in cohort["LeftOut"].items():
             whom = f"Each of {len(who):,} further subjects" if len(who) > 1 else "One further subject"
@@ -66,7 +64,7 @@ def _in_order(keys: Iterable[str]) -> list[str]:
 
 
 def write_citation(out_dir: Path, records: Sequence[Record]) -> None:
-    """A paragraph for each finished record, and the references of all, also as BibTeX."""
+    """Write a paragraph for each finished record, and the references of all, also as BibTeX."""
     lines, cited = ["# Methods"], set[str]()
     for record in (record for record in records if record.is_finished):
         paragraph, references = methods_text(record)

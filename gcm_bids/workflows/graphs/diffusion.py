@@ -2,25 +2,37 @@
 
 from nipype.pipeline.engine import Workflow
 
-from gcm_bids.interfaces import FitTensors, TrackSeeds, WriteOutputs
+from gcm_bids.interfaces.diffusion import FitTensors, TrackSeeds
+from gcm_bids.interfaces.writing import WriteOutputs
 from gcm_bids.settings import Settings
-from gcm_bids.workflows.graphs.building import NodeMaker, connect_list, node_name, with_outputnode
+from gcm_bids.workflows.graphs.building import Graph, node_name
 from gcm_bids.workflows.planning.subjects import DwiPlan
 
 
 def init_dwi_wf(plan: DwiPlan, settings: Settings) -> Workflow:
-    """Fit tensors → track → write."""
-    dwi = plan.dwi
-    workflow, node = Workflow(node_name(dwi.entities)), NodeMaker(settings)
-    fit, track = node(FitTensors, "fit", dwi=dwi), node(TrackSeeds, "track", dwi=dwi)
-    write = node(
+    """Build the graph of one diffusion image: fit tensors → track → write.
+
+    Inputs
+    ------
+    maps_written
+        Optional: the `written` of the subject's scans. Tracking waits for them, to count streamlines in clusters.
+
+    Outputs
+    -------
+    written
+        A result that holds the path of the record.
+    """
+    dwi, graph = plan.dwi, Graph(node_name(plan.key), plan.key, settings)
+    [maps_written] = graph.inputs("maps_written")
+    tensors = graph.add(FitTensors, "fit", dwi=dwi)
+    tracts = graph.add(TrackSeeds, "track", dwi=dwi, tensors=tensors, written=maps_written)
+    written = graph.add(
         WriteOutputs,
         "write",
         entities=dwi.entities,
         datatype="dwi",
         units=plan.units,
         metadata={"Sources": list(dwi.sources)},
+        results=[tensors, tracts],
     )
-    workflow.connect(fit, "out_file", track, "tensors")
-    connect_list(workflow, [(fit, "out_file"), (track, "out_file")], write, "results")
-    return with_outputnode(workflow, written=write)
+    return graph.with_outputs(written=written)

@@ -1,5 +1,6 @@
 """The group level's graph."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,17 +10,16 @@ from gcm_bids.errors import Problems
 from gcm_bids.group.planning.cohort import Cohort
 from gcm_bids.group.planning.plan import plan_group
 from gcm_bids.interfaces import GroupMask, GroupTests, WriteOutputs
+from gcm_bids.interfaces.group import CheckCohort, GroupGlmSeeds, SummariseMethod
+from gcm_bids.io.names import file_stem
+from gcm_bids.methods.group_hooks import hooks_of
+from gcm_bids.model.keys import RecordKey
 from gcm_bids.settings import Settings
 from gcm_bids.store.output_folder import check_output_folder
-from gcm_bids.store.units import source_metadata
-from gcm_bids.workflows.graphs.building import (
-    NodeMaker,
-    connect_list,
-    init_folder_wf,
-    node_name,
-    top_workflow,
-    with_outputnode,
-)
+from gcm_bids.store.publishing import comparison_metadata
+from gcm_bids.store.sources import source_metadata
+from gcm_bids.workflows.graphs.building import Graph, add_finish, node_name
+from gcm_bids.workflows.running.supervision import LevelWorkflow
 
 _MB_PER_SUBJECT = 3  # at 2 mm
 
@@ -29,7 +29,8 @@ def init_group_wf(settings: Settings) -> Workflow:
 
     A graph, or Nipype workflow, is a set of steps and the order in which they depend on one another: here finding the
     voxels that the subjects share, testing the maps over subjects as `permutation_test` does, and writing. It is
-    planned from the subjects' results, so the graph of `init_participant_wf` must have run first.
+    planned from the subjects' results, so the graph of `init_participant_wf` must have run first. Use it to add nodes
+    of your own; `run_group` is simpler, and skips what is up to date.
 
     Parameters
     ----------
@@ -66,36 +67,48 @@ def init_group_wf(settings: Settings) -> Workflow:
     check_output_folder(settings)
     plan, problems = plan_group(settings), Problems()
     for _, error in plan.failures:
-        with problems.noting():
-            raise error
+        problems.add(error)
     problems.raise_any()
     return init_cohorts_wf(plan.cohorts, settings)
 
 
-def init_cohorts_wf(cohorts: Sequence[Cohort], settings: Settings) -> Workflow:
-    workflow = top_workflow("group", settings)
-    names = cohort_node_names(cohorts)
-    analyses = [init_cohort_wf(cohort, name, settings) for cohort, name in zip(cohorts, names, strict=True)]
-    workflow.add_nodes([init_folder_wf("group", analyses, settings)])
+def init_cohorts_wf(cohorts: Sequence[Cohort], settings: Settings) -> LevelWorkflow:
+    """Build the graph of these cohorts: each `init_cohort_wf` → finish."""
+    graph, written, seen = Graph("group", RecordKey(), settings), [], Counter[RecordKey]()
+    for cohort in cohorts:
+        seen[cohort.key] += 1
+        name = node_name(cohort.key) + (f"_{seen[cohort.key]}" if seen[cohort.key] > 1 else "")
+        written.append(graph.include(init_cohort_wf(cohort, name, settings))("written"))
+    add_finish(graph, RecordKey(), written, settings)
+    workflow = LevelWorkflow("group", settings, [RecordKey()])
+    workflow.add_nodes([graph.workflow])
     return workflow
 
 
-def cohort_node_names(cohorts: Sequence[Cohort]) -> list[str]:
-    names = [node_name(cohort.entities) for cohort in cohorts]
-    return [f"{name}_{n + 1}" if (n := names[:index].count(name)) else name for index, name in enumerate(names)]
-
-
 def init_cohort_wf(cohort: Cohort, name: str, settings: Settings) -> Workflow:
-    """Common mask → the tests of each family of maps → write."""
-    workflow = Workflow(name)
-    node = NodeMaker(settings, _MB_PER_SUBJECT * len(cohort.subjects))
-    # The options of the tests are in the units, and must not make the mask's node read every subject again.
-    members = replace(cohort, units={name: unit | {"Options": {}} for name, unit in cohort.units.items()})
-    space = node(GroupMask, "mask", cohort=members)
-    tests = [node(GroupTests, node_name(family), cohort=members, family=family) for family in cohort.families]
-    for test in tests:
-        workflow.connect(space, "out_file", test, "space")
-    metadata = source_metadata(cohort.sources) | {"Comparison": cohort.comparison}
-    write = node(WriteOutputs, "write", entities=cohort.entities, metadata=metadata, units=cohort.units)
-    connect_list(workflow, [(step, "out_file") for step in (space, *tests)], write, "results")
-    return with_outputnode(workflow, written=write)
+    """Build the graph of one cohort: its checks and its mask → a permutation test for each case → write.
+
+    It has no inputs, since `cohort` names the subjects' records.
+
+    Outputs
+    -------
+    written
+        A result that holds the path of the record.
+    """
+    graph = Graph(name, cohort.key, settings, _MB_PER_SUBJECT * len(cohort.subjects))
+    # The options of the tests are in the units, and must not make the other nodes read every subject again.
+    pooled = replace(cohort, units={name: unit | {"Options": {}} for name, unit in cohort.units.items()})
+    checks, space = graph.add(CheckCohort, "checks", cohort=pooled), graph.add(GroupMask, "mask", cohort=pooled)
+    results = [checks, space]
+    if not cohort.comparison and set(cohort.glm_seeds) & set(cohort.seeds):
+        results.append(graph.add(GroupGlmSeeds, "glm_seeds", cohort=pooled, space=space))
+    for method in (method for method in cohort.methods if hooks_of(method).summarises):
+        results.append(graph.add(SummariseMethod, f"{method}_summary", cohort=pooled, space=space, method=method))
+    for case in (case for case in cohort.cases if case == cohort.corrected_with(case)[0]):
+        name = f"permutation_test_{file_stem(case.entities)}"
+        results.append(graph.add(GroupTests, name, cohort=pooled, space=space, family=case.entities))
+    metadata = source_metadata(cohort.sources) | comparison_metadata(cohort.comparison)
+    written = graph.add(
+        WriteOutputs, "write", entities=cohort.key.entities, metadata=metadata, units=cohort.units, results=results
+    )
+    return graph.with_outputs(written=written)

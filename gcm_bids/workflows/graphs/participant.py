@@ -1,33 +1,20 @@
 """The participant level's graph."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from nipype.pipeline.engine import Workflow
 
 from gcm_bids.errors import Problems
 from gcm_bids.interfaces import (
-    CheckConditions,
-    Denoise,
-    SelectSeeds,
     WriteContrast,
-    WriteOutputs,
 )
-from gcm_bids.interfaces.methods import RunFollowUp, RunMethod
-from gcm_bids.registry import BOLD_METHODS, METHODS
 from gcm_bids.settings import Settings
 from gcm_bids.store.output_folder import write_dataset_files
-from gcm_bids.workflows.graphs.building import (
-    NodeMaker,
-    connect_list,
-    init_folder_wf,
-    node_name,
-    top_workflow,
-    with_outputnode,
-)
+from gcm_bids.workflows.graphs.building import Graph, add_finish, node_name
 from gcm_bids.workflows.graphs.diffusion import init_dwi_wf
-from gcm_bids.workflows.planning.subjects import ScanPlan, SubjectPlan, open_input, plan_subjects
-from gcm_bids.workflows.preparation import add_preparation
+from gcm_bids.workflows.graphs.scan import init_scan_wf
+from gcm_bids.workflows.planning.subjects import SubjectPlan, open_input, plan_subjects
+from gcm_bids.workflows.running.supervision import LevelWorkflow
 
 
 def init_participant_wf(settings: Settings) -> Workflow:
@@ -35,7 +22,8 @@ def init_participant_wf(settings: Settings) -> Workflow:
 
     A graph, or Nipype workflow, is a set of steps and the order in which they depend on one another: here reading,
     denoising, finding the seeds, each method, and writing. Building it analyses nothing, but writes the files that
-    describe the output folder. Problems in headers and tables are raised here, together.
+    describe the output folder. Problems in headers and tables are raised here, together. Use it to add nodes of your
+    own; `run_participant` is simpler, and skips what is up to date.
 
     Parameters
     ----------
@@ -45,7 +33,7 @@ def init_participant_wf(settings: Settings) -> Workflow:
     Returns
     -------
     nipype.Workflow
-        Its `run()` writes each subject's results to `settings.out_dir`.
+        Its `run()` writes each subject's results and settings to `settings.out_dir`, as the command does.
 
     Examples
     --------
@@ -68,78 +56,41 @@ def init_participant_wf(settings: Settings) -> Workflow:
     fMRI. NeuroImage 25:230–242.
     """
     dataset, subjects, settings = open_input(settings)
-    plans = plan_subjects(dataset, subjects, settings)
-    problems = Problems()
+    plans, problems = plan_subjects(dataset, subjects, settings), Problems()
+    must_match = settings.participant_label or not any(plan.selected for plan in plans)
     for plan in plans:
-        errors = [error for _, error in plan.failures]
-        if plan.nothing_found and (settings.participant_label or not any(other.selected for other in plans)):
-            errors.append(plan.nothing_found)
-        for error in errors:
-            with problems.noting(f"{plan.folder_name}: "):
-                raise error
+        for _, error in plan.failures:
+            problems.add(error, f"{plan.key.folder_name}: ")
+        if plan.nothing_found and must_match:
+            problems.add(plan.nothing_found, f"{plan.key.folder_name}: ")
     problems.raise_any()
     write_dataset_files(settings.out_dir, dataset)
-    return init_subjects_wf(plans, settings)
+    return init_subjects_wf([plan for plan in plans if plan.selected], settings)
 
 
-def init_subjects_wf(plans: Sequence[SubjectPlan], settings: Settings) -> Workflow:
-    workflow = top_workflow("participant", settings)
-    for plan in plans:
-        if plan.selected:
-            node = NodeMaker(settings)
-            differences = [
-                node(WriteContrast, node_name(e), contrast=contrast, entities=e) for contrast, e in plan.contrasts
-            ]
-            scans = [init_scan_wf(scan, settings) for scan in plan.scans]
-            tracts = [init_dwi_wf(dwi, settings) for dwi in plan.diffusion]
-            subject = init_folder_wf(plan.folder_name, scans + tracts, settings, differences)
-            for each in tracts if scans else ():
-                connect_list(subject, [(scan, "outputnode.written") for scan in scans], each, "track.written")
-            workflow.add_nodes([subject])
+def init_subjects_wf(plans: Sequence[SubjectPlan], settings: Settings) -> LevelWorkflow:
+    """Build the graph of these subjects, each in an `init_subject_wf` of its own."""
+    started = [key for plan in plans for key in plan.record_keys]
+    workflow = LevelWorkflow("participant", settings, [plan.key for plan in plans], started)
+    workflow.add_nodes([init_subject_wf(plan, settings) for plan in plans])
     return workflow
 
 
-def init_scan_wf(plan: ScanPlan, settings: Settings) -> Workflow:
-    """Read → slice timing → denoise → seeds → each method → write."""
-    scan = plan.scan
-    workflow = Workflow(node_name(scan.entities))
-    node = NodeMaker(settings, sum(run.memory_mb for run in scan.runs))
+def init_subject_wf(plan: SubjectPlan, settings: Settings) -> Workflow:
+    """Build the graph of one subject: each `init_scan_wf` → each `init_dwi_wf` → each difference → finish.
 
-    prepared, by_products = add_preparation(workflow, scan, settings)
-    denoise = node(Denoise, "denoise", scan=scan)
-    connect_list(workflow, [(last, "out_file") for last in prepared], denoise, "runs")
-    seeds = node(SelectSeeds, "seeds", plans=list(plan.seeds))
-    workflow.connect(denoise, "out_file", seeds, "recording")
+    It has no inputs, since `plan` names its files.
 
-    chosen = [METHODS[name] for name in settings.method if name in BOLD_METHODS]
-    unsmoothed = None
-    if settings.smoothing_fwhm and any(method.needs_unsmoothed for method in chosen):
-        unsmoothed = replace(node, settings=replace(settings, smoothing_fwhm=0))(Denoise, "unsmoothed", scan=scan)
-        connect_list(workflow, [(last, "out_file") for last in prepared], unsmoothed, "runs")
-    methods = [node(CheckConditions, "conditions")] if settings.condition else []
-    for method in chosen:
-        methods.append(analysis := node(RunMethod, method.name, method=method.name, stamp=plan.stamp))
-        if unsmoothed and method.needs_unsmoothed:
-            workflow.connect(unsmoothed, "out_file", analysis, "unsmoothed")
-        if method.follow_up and not settings.effects_only:
-            methods.append(node(RunFollowUp, method.follow_up, method=method.name))
-            workflow.connect(analysis, "out_file", methods[-1], "maps")
-    for step in methods:
-        workflow.connect(denoise, "out_file", step, "recording")
-        workflow.connect(seeds, "out_file", step, "seeds")
-
-    metadata = {"Sources": list(scan.sources), "Space": scan.space, "RepetitionTime": scan.tr}
-    metadata |= scan.series_metadata
-    if not scan.runs[0].alignment.to_template and not scan.runs[0].regions:
-        # The maps have the grid of the first image, which BIDS may not know by name.
-        metadata["SpatialReference"] = scan.sources[0] if "space" in scan.entities else "orig"
-    write = node(
-        WriteOutputs,
-        "write",
-        entities=scan.entities,
-        metadata=metadata,
-        units=plan.units,
-        earlier_notes=list(plan.notes),
-    )
-    connect_list(workflow, [(step, "out_file") for step in (denoise, *by_products, seeds, *methods)], write, "results")
-    return with_outputnode(workflow, written=write)
+    Outputs
+    -------
+    finished
+        A result without content, which is there once the subject's folder and report are complete.
+    """
+    graph = Graph(plan.key.folder_name, plan.key, settings)
+    maps = [graph.include(init_scan_wf(scan, settings))("written") for scan in plan.scans]
+    written = maps + [graph.include(init_dwi_wf(dwi, settings), maps_written=maps)("written") for dwi in plan.diffusion]
+    differences = [
+        graph.add(WriteContrast, node_name(key), contrast=contrast, entities=key.entities, written=written or None)
+        for contrast, key in plan.contrasts
+    ]
+    return graph.with_outputs(finished=add_finish(graph, plan.key, written + differences, settings))

@@ -1,13 +1,12 @@
 """What the participant level will do, and all that is wrong with it, known before the runs are read."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
 
 from gcm_bids import notes
-from gcm_bids.effects.contrasts import Contrast, resolve_contrast, split_contrast
 from gcm_bids.errors import GcmError, MissingError, UsageError, concerning
 from gcm_bids.inputs.atlases.label_images import atlas_files
 from gcm_bids.inputs.atlases.region_facts import facts_of_series, series_atlas_files
@@ -19,21 +18,23 @@ from gcm_bids.inputs.runs.diffusion import Dwi, find_dwi_files, inspect_dwi
 from gcm_bids.inputs.runs.provenance import describe_software, describe_space
 from gcm_bids.inputs.runs.scan import Scan, file_stamp, inspect_scan
 from gcm_bids.inputs.seeds.plan import SeedPlan, plan_seeds, require_trial_types
-from gcm_bids.io.names import file_stem, for_subject, without
-from gcm_bids.model.summaries import Entities
+from gcm_bids.io.names import for_subject
+from gcm_bids.model.comparison import Contrast
+from gcm_bids.model.keys import RecordKey
 from gcm_bids.prepare.conditions import resolve_types
 from gcm_bids.prepare.modulators import weighted_events
 from gcm_bids.registry import METHODS
 from gcm_bids.settings import Settings
 from gcm_bids.settings.checks import check_methods
 from gcm_bids.settings.options import STIMULUS
-from gcm_bids.steps.differences import foresee_differences
+from gcm_bids.store.changes import Changes
 from gcm_bids.store.output_folder import check_output_folder
-from gcm_bids.store.records import find_records, foresee_changes
+from gcm_bids.store.records import find_records, planned_changes
 from gcm_bids.store.transaction import complete_interrupted
-from gcm_bids.store.units import Changes, Unit
-from gcm_bids.workflows.planning import units as wanted
+from gcm_bids.store.units import Unit
+from gcm_bids.workflows.planning.differences import changes_to_differences, plan_differences
 from gcm_bids.workflows.planning.early_checks import check_diffusion_seeds, check_scan
+from gcm_bids.workflows.planning.units import units_of_dwi, units_of_scan
 
 Found = TypeVar("Found")
 
@@ -43,12 +44,12 @@ class ScanPlan:
     scan: Scan
     seeds: tuple[SeedPlan, ...]
     notes: tuple[notes.Note, ...]
-    stamp: tuple[tuple[int, int], ...]  # of the atlas
+    atlas_stamp: tuple[tuple[int, int], ...]  # changes with the atlas's files
     units: dict[str, Unit]
 
     @property
-    def entities(self) -> dict[str, str]:
-        return self.scan.entities
+    def key(self) -> RecordKey:
+        return RecordKey.of(self.scan.entities)
 
 
 @dataclass(frozen=True)
@@ -57,41 +58,47 @@ class DwiPlan:
     units: dict[str, Unit]
 
     @property
-    def entities(self) -> Entities:
-        return self.dwi.entities
+    def key(self) -> RecordKey:
+        return RecordKey.of(self.dwi.entities)
 
 
 @dataclass
 class SubjectPlan:
-    folder_name: str
+    key: RecordKey
     scans: list[ScanPlan] = field(default_factory=list)
-    failures: list[tuple[dict[str, str], GcmError]] = field(default_factory=list)
     diffusion: list[DwiPlan] = field(default_factory=list)
+    contrasts: list[tuple[Contrast, RecordKey]] = field(default_factory=list)  # with the key of each difference
     selected: list[Path] = field(default_factory=list)  # the images, usable or not
-    contrasts: list[tuple[Contrast, dict[str, str]]] = field(default_factory=list)  # with each one's entities
+    failures: list[tuple[RecordKey, GcmError]] = field(default_factory=list)
     nothing_found: MissingError | None = None
 
-    def only(self, pending: Sequence[Entities]) -> "SubjectPlan":
-        scans = [scan for scan in self.scans if scan.entities in pending]
-        return replace(self, scans=scans, diffusion=[dwi for dwi in self.diffusion if dwi.entities in pending])
+    @property
+    def record_keys(self) -> list[RecordKey]:
+        return [scan.key for scan in self.scans] + [dwi.key for dwi in self.diffusion]
 
-    def foresee(self, out_dir: Path) -> list[tuple[Entities, Changes]]:
-        """What the plan does to each record, with the differences that it makes or outdates."""
+    def only(self, pending: Collection[RecordKey]) -> "SubjectPlan":
+        scans = [scan for scan in self.scans if scan.key in pending]
+        return replace(self, scans=scans, diffusion=[dwi for dwi in self.diffusion if dwi.key in pending])
+
+    def changes(self, out_dir: Path) -> dict[RecordKey, Changes]:
+        """Returns what the plan does to each record, with the differences that it makes or outdates."""
         plans: list[ScanPlan | DwiPlan] = [*self.scans, *self.diffusion]
-        changes = [(plan.entities, foresee_changes(out_dir, plan.entities, plan.units)) for plan in plans]
-        planned = [(plan.entities, plan.units) for plan in self.scans]
-        return changes + foresee_differences(out_dir, self.folder_name, self.contrasts, planned, changes)
+        changes = {plan.key: planned_changes(out_dir, plan.key, plan.units) for plan in plans}
+        planned = {scan.key: scan.units for scan in self.scans}
+        return changes | changes_to_differences(
+            find_records(out_dir, self.key.folder_name), self.contrasts, planned, changes
+        )
 
     @contextmanager
-    def noting_failure(self, entities: dict[str, str]) -> Iterator[None]:
+    def noting_failure(self, key: RecordKey) -> Iterator[None]:
         try:
             yield
         except GcmError as error:
-            self.failures.append((entities, error))
+            self.failures.append((key, error))
 
 
 def open_input(settings: Settings) -> tuple[Dataset, list[str], Settings]:
-    """The dataset, the subjects to analyse, and the checked settings with the defaults that this input calls for."""
+    """Returns the dataset, the subjects to analyse, and the checked settings with the defaults for this input."""
     dataset = Dataset.locate(settings)
     check_output_folder(settings, dataset)
     subjects = dataset.subjects(settings.participant_label)
@@ -108,7 +115,7 @@ def plan_subjects(dataset: Dataset, subjects: Sequence[str], settings: Settings)
 
 
 def _plan_subject(finder: Finder, subject: str, settings: Settings) -> SubjectPlan:
-    plan = SubjectPlan(f"sub-{subject}")
+    plan = SubjectPlan(RecordKey(subject))
 
     def found(find: Callable[[], list[Found]]) -> list[Found]:
         try:
@@ -121,22 +128,22 @@ def _plan_subject(finder: Finder, subject: str, settings: Settings) -> SubjectPl
     scans = found(lambda: finder.candidates(subject)) if needs - {"diffusion"} else []
     images = found(lambda: find_dwi_files(finder, subject)) if "diffusion" in needs else []
     if plan.nothing_found and (scans or images):
-        notes.warn(f"{plan.folder_name}: {plan.nothing_found}")
+        notes.warn(f"{plan.key.folder_name}: {plan.nothing_found}")
         plan.nothing_found = None
     plan.selected += images
     for candidates in scans:
-        with plan.noting_failure(candidates.entities):
+        with plan.noting_failure(RecordKey.of(candidates.entities)):
             _plan_scan(plan, finder, candidates, settings)
     for path in images:
-        with plan.noting_failure({"sub": subject}):
-            dwi, of_scans = inspect_dwi(finder, path), {file_stem(scan.entities): scan.units for scan in plan.scans}
+        with plan.noting_failure(plan.key):
+            dwi, of_scans = inspect_dwi(finder, path), {scan.key: scan.units for scan in plan.scans}
             check_diffusion_seeds(dwi, settings)
-            plan.diffusion.append(DwiPlan(dwi, wanted.of_dwi(dwi, of_scans, settings)))
+            plan.diffusion.append(DwiPlan(dwi, units_of_dwi(dwi, of_scans, settings)))
     for text in settings.contrast if plan.scans else ():
         try:
-            plan.contrasts += _plan_contrast(text, plan, finder.dataset, settings)
+            plan.contrasts += plan_differences(text, [scan.key for scan in plan.scans], finder.dataset, settings)
         except MissingError as error:  # a UsageError holds for every subject, and stops them before any work
-            plan.failures.append(({"sub": subject}, error))
+            plan.failures.append((plan.key, error))
     return plan
 
 
@@ -159,7 +166,7 @@ def _plan_scan(plan: SubjectPlan, finder: Finder, candidates: Candidates, settin
         stamp = file_stamp(atlas_files(atlas) if atlas else files)
         if settings.series_atlas and "network" in settings.method:
             facts_of_series(scan.runs[0].files.bold, settings.series_atlas)  # cached, so forked workers need not
-    plan.scans.append(ScanPlan(scan, seeds, tuple(made), stamp, wanted.of_scan(scan, seeds, stamp, settings)))
+    plan.scans.append(ScanPlan(scan, seeds, tuple(made), stamp, units_of_scan(scan, seeds, stamp, settings)))
 
 
 def _check_events(scan: Scan, settings: Settings) -> None:
@@ -174,44 +181,3 @@ def _check_events(scan: Scan, settings: Settings) -> None:
             weighted_events(text, [run.events() for run in scan.runs])
     if any(STIMULUS in text.split("+") for text in settings.given):
         require_trial_types(scan, f"--given {STIMULUS}")
-
-
-def _plan_contrast(
-    text: str, plan: SubjectPlan, dataset: Dataset, settings: Settings
-) -> list[tuple[Contrast, dict[str, str]]]:
-    """One difference for each task and session that has both sides, of which one may be from an earlier run."""
-    now = [scan.entities | {"cond": spec.label} for scan in plan.scans for spec in settings.condition]
-    now += [scan.entities for scan in plan.scans]
-    earlier = [
-        a.entities
-        for a in find_records(settings.out_dir, plan.folder_name)
-        if a.is_finished and "contrast" not in a.entities
-    ]
-    try:
-        contrast = resolve_contrast(text, now + earlier)
-    except UsageError:
-        for key in ("task", "ses"):
-            own = [entities[key] for entities in now + earlier if key in entities]
-            if not split_contrast(text, own, f"{key}-") and split_contrast(text, dataset.labels(key), f"{key}-"):
-                raise MissingError(
-                    f"--contrast {text}: this subject lacks one side, and has {key} "
-                    f"{notes.listing(dict.fromkeys(own))}."
-                ) from None
-        if settings.group_column:  # it may name the groups, which is for the group level
-            return []
-        raise
-
-    def difference_of(entities: dict[str, str]) -> dict[str, str]:
-        return contrast.replacing(without(entities, "cond"))
-
-    first, second = (
-        [difference_of(e) for e in now + earlier if e.get(contrast.key) == label]
-        for label in (contrast.first, contrast.second)
-    )
-    affected = [difference_of(entities) for entities in now]
-    differences = {file_stem(entities): entities for entities in first if entities in second and entities in affected}
-    if not differences:
-        raise MissingError(
-            f"--contrast {text}: its two sides never share their task, session and space. Choose another."
-        )
-    return [(contrast, entities) for entities in differences.values()]

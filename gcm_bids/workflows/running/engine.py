@@ -1,140 +1,144 @@
 """Running a graph so that a failed node stops only what depends on it, and says why."""
 
-import errno
 import logging
 import multiprocessing
 import os
-import re
 import signal
-import sys
-import traceback
-from collections.abc import Callable
-from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import networkx as nx
-from nipype.pipeline.engine import Workflow
-from nipype.pipeline.plugins import MultiProcPlugin
+from nipype.pipeline.engine import Node
 from nipype.pipeline.plugins.base import PluginBase
 
-from gcm_bids import errors
-from gcm_bids.settings import Settings
-from gcm_bids.settings.resources import cpu_limit, memory_limit_mb
-from gcm_bids.workflows.running.plugins import choose_plugin
+from gcm_bids.errors import GcmError
+from gcm_bids.interfaces.base import Failure
+from gcm_bids.model.keys import RecordKey
 
-_OUR_ERROR = re.compile(r"^(\s*)gcm_bids\.errors\.(\w+): (.*(?:\n\1\S.*)*)", re.MULTILINE)
-_CANNOT_WRITE = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES, errno.EFBIG)
+
+class ScopedNode(Node):
+    """A node that knows whose results it works on."""
+
+    def __init__(self, interface: Any, name: str, scope: RecordKey, **options: Any) -> None:
+        super().__init__(interface, name, **options)
+        self.scope = scope
 
 
 @dataclass(frozen=True)
-class Failure:
-    node: str  # the node's full name, from the top workflow down
-    error: errors.GcmError
-    traceback: str
+class Resources:
+    n_procs: int
+    memory_gb: float
+    mp_context: str  # how workers are started
 
 
-def explain(trace: str) -> errors.GcmError:
-    """The error behind a traceback. Nipype passes on only its text, from any process or machine."""
-    if matches := _OUR_ERROR.findall(trace):
-        indent, name, message = matches[-1]
-        return getattr(errors, name)(message.replace(f"\n{indent}", "\n"))
-    for code in _CANNOT_WRITE:
-        if f"[Errno {code}]" in trace:
-            return errors.OutputError(
-                f"Cannot write: {os.strerror(code)}. Free some space, or put the output folder or --work-dir elsewhere."
-            )
-    if "BrokenProcessPool" in trace:
-        return errors.GcmError("A worker was killed, most likely for lack of memory. Lower --nprocs, and run again.")
-    if "MemoryError" in trace:
-        return errors.GcmError("Memory ran out. Lower --nprocs, or give the job more memory.")
-    last_line = trace.strip().splitlines()[-1].strip()
-    return errors.GcmError(f"Unexpected error ({last_line}). Please report it, with the traceback from the log or -v.")
+class Observer(Protocol):
+    def started(self, node: Node) -> None: ...
+
+    def ended(self, node: Node) -> None: ...
+
+    def failed(self, node: Node, failure: Failure) -> None: ...
 
 
-class _Serial(PluginBase):
-    """Nipype's Linear plugin, but failures are handed back instead of being pickled into crash files."""
+class LocalPlugin(PluginBase):
+    """Runs the nodes on this machine: side by side within `resources`, or without those one at a time, in this process.
 
-    def __init__(self, plugin_args: dict[str, Any], on_failure: Callable[[Any, str], None]) -> None:
-        super().__init__(plugin_args)
-        self._on_failure = on_failure
+    Nipype's own local plugins turn an error into text, and MultiProc waits for ever for a worker that was killed.
+    """
 
-    def run(self, graph: Any, config: Any, updatehash: bool = False) -> None:
-        blocked = set()
-        for node in nx.lexicographical_topological_sort(graph, key=lambda node: node.fullname):
-            if node in blocked:
-                continue
-            self._status_callback(node, "start")
-            try:
-                node.run(updatehash=updatehash)
-            except Exception:
-                self._on_failure(node, traceback.format_exc())
-                blocked |= nx.descendants(graph, node)
-            else:
-                self._status_callback(node, "end")
+    def __init__(self, observer: Observer, resources: Resources | None) -> None:
+        super().__init__()
+        self._observer, self._resources = observer, resources
 
+    def run(self, graph: nx.DiGraph, config: Any, updatehash: bool = False) -> None:
+        waiting = list(nx.lexicographical_topological_sort(graph, key=lambda node: node.fullname))
+        if self._resources:
+            self._run_side_by_side(graph, waiting, self._resources)
+        while waiting:
+            node = waiting.pop(0)
+            self._observer.started(node)
+            self._end(graph, waiting, node, _run_node(node))
 
-def run_graph(workflow: Workflow, settings: Settings, on_status: Callable[[Any, str], None]) -> list[Failure]:
-    failures: list[Failure] = []
-    _silence_nipype()
-
-    def on_failure(node: Any, trace: str) -> None:
-        failures.append(Failure(node.fullname, explain(trace), trace))
-
-    one_at_a_time = cpu_limit(settings) // (settings.omp_nthreads or 1) <= 1
-    base, extra = choose_plugin(settings.use_plugin or ("Linear" if one_at_a_time else "MultiProc"))
-    arguments: dict[str, Any] = {"status_callback": on_status}
-    if base is MultiProcPlugin:
-        arguments |= {
-            "n_procs": cpu_limit(settings),
-            "memory_gb": memory_limit_mb(settings) / 1024,
-            "raise_insufficient": False,
-            "mp_context": "fork" if sys.platform == "linux" else "spawn",
-        }
-    elif base:
-        workflow.config["execution"]["poll_sleep_duration"] = 2  # each poll asks the scheduler
-    plugin = _reporting(base, on_failure)(plugin_args=arguments | extra) if base else _Serial(arguments, on_failure)
-    if base is MultiProcPlugin:  # Nipype's own pool has started no worker yet
-        context = multiprocessing.get_context(plugin.plugin_args["mp_context"])
-        plugin.pool = ProcessPoolExecutor(plugin.processors, context, _start_worker, (os.getcwd(),))
-    try:
-        workflow.run(plugin=plugin)
-    except RuntimeError as error:
-        if not failures or isinstance(error, BrokenProcessPool):  # Nipype raises the first failure again at the end
+    def _run_side_by_side(self, graph: nx.DiGraph, waiting: list[Node], resources: Resources) -> None:
+        context, others = multiprocessing.get_context(resources.mp_context), set(multiprocessing.active_children())
+        pool = ProcessPoolExecutor(resources.n_procs, context, _start_worker, (os.getcwd(),))
+        running: dict[Future[Failure | None], Node] = {}
+        try:
+            while waiting or running:
+                unfinished = {*waiting, *running.values()}
+                for node in [node for node in waiting if unfinished.isdisjoint(graph.predecessors(node))]:
+                    if not running or _fit(resources, [*running.values(), node]):
+                        waiting.remove(node)
+                        self._observer.started(node)
+                        running[pool.submit(_run_node, node)] = node
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    self._end(graph, waiting, running.pop(future), future.result())
+        except BaseException:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.kill()
             raise
-    finally:
-        for worker in multiprocessing.active_children() if base is MultiProcPlugin else ():
-            worker.kill()  # none is left after a normal end
-    return failures
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _end(self, graph: nx.DiGraph, waiting: list[Node], node: Node, failure: Failure | None) -> None:
+        if failure is None:
+            self._observer.ended(node)
+            return
+        self._observer.failed(node, failure)
+        blocked = nx.descendants(graph, node)
+        waiting[:] = [other for other in waiting if other not in blocked]
 
 
-def _silence_nipype() -> None:
-    """Failures are told once, by the caller."""
-    for name in ("workflow", "interface", "utils"):
-        logging.getLogger(f"nipype.{name}").setLevel(logging.CRITICAL)
+def _fit(resources: Resources, nodes: Sequence[Node]) -> bool:
+    n_procs, memory_gb = sum(node.n_procs for node in nodes), sum(node.mem_gb for node in nodes)
+    return n_procs <= resources.n_procs and memory_gb <= resources.memory_gb
+
+
+def _run_node(node: Node) -> Failure | None:
+    try:
+        node.run()
+    except Exception as error:
+        return Failure.left_in(node.output_dir()) or Failure.of(error)
+    return None
 
 
 def _start_worker(folder: str) -> None:
     """A spawned worker, as on macOS, inherits no logging and no signal handler."""
     os.chdir(folder)
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    _silence_nipype()
+    for logger in _nipype_loggers():
+        logger.setLevel(logging.CRITICAL)
 
 
-def _reporting(base: Any, on_failure: Callable[[Any, str], None]) -> Any:
-    class Reporting(base):
-        def _report_crash(self, node: Any, result: dict[str, Any] | None = None) -> str:
-            on_failure(node, "".join(result["traceback"]) if result else traceback.format_exc())
-            return ""
+def _nipype_loggers() -> list[logging.Logger]:
+    return [logging.getLogger(f"nipype.{name}") for name in ("workflow", "interface", "utils")]
 
-        def _async_callback(self, future: Any) -> None:
-            if not future.cancelled() and future.exception() is None:
-                super()._async_callback(future)
 
-        def _get_result(self, taskid: int) -> Any:
-            future = getattr(self, "_task_obj", {}).get(taskid)
-            if future and future.done() and (error := future.exception()):  # MultiProc would wait for ever
-                return {"traceback": traceback.format_exception(error), "result": None}
-            return super()._get_result(taskid)
+@contextmanager
+def silencing_nipype() -> Iterator[None]:
+    """Failures are told once, by the observer."""
+    levels = {logger: logger.level for logger in _nipype_loggers()}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
-    return Reporting
+
+def status_callback(observer: Observer) -> Callable[[Node, str], None]:
+    """Returns the function through which Nipype's own plugins tell the observer."""
+
+    def tell(node: Node, status: str) -> None:
+        if status == "start":
+            observer.started(node)
+        elif status == "end":
+            observer.ended(node)
+        else:
+            unknown = GcmError(f"The step {node.name} has failed, or its job was killed. See the crash file in logs/.")
+            observer.failed(node, Failure.left_in(node.output_dir()) or Failure(unknown, ""))
+
+    return tell

@@ -5,15 +5,16 @@ import traceback
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from gcm_bids.errors import GcmError
-from gcm_bids.io.names import spelled_out, without
-from gcm_bids.model.summaries import Entities
+from gcm_bids.errors import GcmError, Problems
+from gcm_bids.group.staleness import GROUP_PAGE
+from gcm_bids.io.names import spelled_out
+from gcm_bids.model.keys import RecordKey
 from gcm_bids.notes import LEVELS, LOGGER, Note, count
-from gcm_bids.store.records import folder_name_of
-from gcm_bids.store.units import Changes
+from gcm_bids.store.changes import Changes
 
 
 class Journal:
@@ -21,35 +22,31 @@ class Journal:
         """Without `out_dir`, nothing is written."""
         self._out_dir = out_dir
         self._told: dict[Note, dict[str, None]] = defaultdict(dict)  # the scopes that each note was told for
-        self.errors: list[GcmError] = []
+        self.problems = Problems()
 
-    @property
-    def exit_status(self) -> int:
-        return self.errors[0].exit_status if self.errors else 0
-
-    def say(self, entities: dict[str, str], level: int, text: str, *, log_only: bool = False) -> None:
-        scope = _scope(entities)
+    def say(self, key: RecordKey, level: int, text: str, *, log_only: bool = False) -> None:
+        scope = _scope(key)
         if not log_only:
             LOGGER.log(level, "%s: %s", scope, text)
         if self._out_dir is not None:
-            path = self._out_dir / folder_name_of(entities) / "log" / "gcm_bids.log"
+            path = self._out_dir / key.folder_name / "log" / "gcm_bids.log"
             with suppress(OSError):  # a full disk must not hide the error that is being reported
                 path.parent.mkdir(parents=True, exist_ok=True)
                 with path.open("a", encoding="utf-8", errors="backslashreplace") as log:
                     log.write(f"{datetime.now():%Y-%m-%d %H:%M:%S} {logging.getLevelName(level)} {scope}: {text}\n")
 
-    def tell(self, entities: dict[str, str], notes: Iterable[Note], *, is_general: bool = False) -> None:
-        """The terminal shows a warning, or a remark that `is_general`, only for the first analysis that has it."""
+    def tell(self, key: RecordKey, notes: Iterable[Note], *, is_general: bool = False) -> None:
+        """The terminal shows a warning, or a remark that holds for many, only for the first analysis that has it."""
         for note in (note for note in notes if note.kind != "methods"):
             told = self._told[Note(note.kind, note.text)]
-            if _scope(entities) not in told:
-                is_repeat = bool(told) and (is_general or note.kind != "info")
-                self.say(entities, LEVELS[note.kind], note.text, log_only=is_repeat)
-                told[_scope(entities)] = None
+            if _scope(key) not in told:
+                is_repeat = bool(told) and (is_general or note.kind != "info" or note.about == GROUP_PAGE)
+                self.say(key, LEVELS[note.kind], note.text, log_only=is_repeat)
+                told[_scope(key)] = None
 
-    def announce(self, entities: Entities, changes: Changes) -> None:
-        """Before anything is computed."""
-        self.tell(entities, changes.in_words(keeping="--analysis NAME" if "sub" in entities else "--design NAME"))
+    def announce(self, key: RecordKey, changes: Changes) -> None:
+        """Say what will be replaced, before anything is computed."""
+        self.tell(key, changes.in_words(how_to_keep_both="--design NAME" if key.is_group else "--analysis NAME"))
 
     def tell_repeats(self) -> None:
         for note, scopes in self._told.items():
@@ -58,12 +55,15 @@ class Journal:
                     "%s had this: %s", count(len(scopes), "analysis"), note.text.partition(". ")[0].rstrip(".") + "."
                 )
 
-    def fail(self, entities: dict[str, str], error: GcmError, trace: str = "") -> None:
-        self.errors.append(error)
-        self.say(entities, logging.DEBUG, trace or "".join(traceback.format_exception(error)))
-        self.say(entities, logging.ERROR, str(error))
+    def fail(self, key: RecordKey, error: GcmError, trace: str = "") -> None:
+        self.problems.add(error, f"{_scope(key)}: ")
+        self.say(key, logging.DEBUG, trace or "".join(traceback.format_exception(error)))
+        self.say(key, logging.ERROR, str(error))
+
+    def raise_failures(self) -> None:
+        self.problems.raise_any(is_logged=True)
 
 
-def _scope(entities: dict[str, str]) -> str:
-    words = spelled_out(without(entities, "space"))
-    return words if "sub" in entities else f"group {words}".strip()
+def _scope(key: RecordKey) -> str:
+    words = spelled_out(replace(key, space="").entities)
+    return f"group {words}".strip() if key.is_group else words

@@ -1,0 +1,35 @@
+"""Who is in a cohort: the summary that the report's first section and its methods text are made from."""
+
+from collections import Counter
+from pathlib import Path
+
+from gcm_bids.group.checks import check_cohort
+from gcm_bids.group.checks.seeds import seed_spread
+from gcm_bids.group.checks.subjects import subjects_by_reason
+from gcm_bids.group.planning.cohort import Cohort
+from gcm_bids.group.stats.methods_text import blocks_in_words, describe_sources
+from gcm_bids.model.results import Results
+from gcm_bids.model.summaries import COHORT, CohortSummary
+
+
+def describe_cohort(cohort: Cohort, out_dir: Path) -> Results[CohortSummary]:
+    """Returns that summary, and runs the checks of the cohort."""
+    by_subject, variables = cohort.read_records(out_dir), cohort.variables
+    records = [record for own in by_subject.values() for record in own]
+    check_cohort(cohort, by_subject)
+    describe_sources(cohort.contrast, by_subject)
+    summary = CohortSummary(
+        Subjects=list(by_subject),
+        Sessions=sorted({record.key.session for record in records if record.key.session}),
+        LeftOut=subjects_by_reason(cohort.left_out),
+        Quality=variables.quality,
+        RepetitionTimes=sorted({tr for record in records if (tr := record.content.get("RepetitionTime"))}),
+        Blocks=blocks_in_words(cohort),
+        Factors={
+            name: dict(sorted(Counter(str(values[subject]) for subject in by_subject).items()))
+            for name, values in variables.nuisance.items()
+            if any(isinstance(value, str) for value in values.values())
+        },
+        Seeds=[spread for name in cohort.seeds if (spread := seed_spread(name, by_subject))],
+    )
+    return Results(COHORT, summaries=[summary])

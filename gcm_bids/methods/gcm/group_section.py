@@ -1,0 +1,45 @@
+"""What `--method gcm` adds to the reports of differences and of the group: verdicts, latencies and the three terms."""
+
+from collections.abc import Collection, Iterator
+
+from gcm_bids.inference.pvalues import ALPHA
+from gcm_bids.inference.verdicts import LEAST_SKEWNESS
+from gcm_bids.methods.gcm.terms import TERMS, three_terms
+from gcm_bids.methods.gcm.verdicts_section import latency_picture, map_verdict
+from gcm_bids.model.keys import CaseKey
+from gcm_bids.model.summaries import GroupTestSummary
+from gcm_bids.reports.blocks import Block, Heading, Paragraph, Picture
+from gcm_bids.reports.figures.brain import View
+from gcm_bids.reports.sections.map_findings import map_findings
+from gcm_bids.reports.sections.method_hooks import GroupSection, TestedSeed
+from gcm_bids.reports.text.phrases import title_of
+
+_LABELS = {"reslag": "Beyond latency (reslag)", "trgc": "Any lag, blood flow included (trgc)"}
+
+
+class GcmSection(GroupSection):
+    def findings(self, seed: TestedSeed, leading: str) -> Iterator[Block]:
+        if leading != "trgc":
+            yield from super().findings(seed, leading)
+            return
+        record, entities = seed.record, seed.case.entities
+        is_lag = record.statmap(entities, leading, seed.tests[leading]["Correction"]) < ALPHA
+        finding, share = map_verdict(record, entities, is_lag)
+        yield Heading(f"{title_of(entities)}: verdict", finding)
+        yield Paragraph(f"{finding}. {'' if record.comparison.is_f_test else share}")
+        layers = [seed.significant_layer(name, label) for name, label in _LABELS.items() if name in seed.clusters]
+        yield map_findings(seed.view, seed.case, leading, layers, seed.tests)
+        condition = CaseKey(condition=seed.case.condition).entities
+        if "reslag" in seed.clusters and not seed.case.given and record.has_statmap(condition, "latency"):
+            yield latency_picture(seed.view, condition, " This is the mean over subjects.")
+
+    def shows_untested(self, test: GroupTestSummary) -> bool:
+        if test["Measure"] == "skew":
+            return test["MethodFacts"].get("SeedSkewness", 0) >= LEAST_SKEWNESS
+        return test["Measure"] not in ("rawlag", "latlag", *TERMS)
+
+    def further_pictures(self, view: View, case: CaseKey, measures: Collection[str]) -> dict[str, Picture]:
+        return {"The three terms": three_terms(view, case.entities)} if set(TERMS) <= set(measures) else {}
+
+
+SECTION = GcmSection()

@@ -1,0 +1,51 @@
+"""What `--method network` adds to the group level: each region's flows, and the tables of links and regions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gcm_bids.core.arrays import Array
+from gcm_bids.effects.terms import SubjectTerms
+from gcm_bids.inference.design import Design
+from gcm_bids.inference.pvalues import ALPHA
+from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, LAG
+from gcm_bids.methods.coherency.group import check_delays
+from gcm_bids.methods.group_hooks import GroupHooks, NetworkMatrices
+from gcm_bids.methods.link_tables import add_links, add_nodes, node_flows
+from gcm_bids.model.comparison import Comparison
+from gcm_bids.model.keys import CaseKey, EffectKey
+from gcm_bids.model.results import Results
+
+
+class NetworkHooks(GroupHooks):
+    def check_comparison(self, key: EffectKey, terms: SubjectTerms, design: Design) -> None:
+        check_delays(key, terms, design)
+
+    def region_values(self, measure: str, matrices: Array) -> dict[str, Array]:
+        return node_flows(measure, matrices)
+
+    def companions(self, key: EffectKey) -> list[EffectKey]:
+        """Given components, the verdicts come from the pairwise matrices, which are another result."""
+        pairwise = [EffectKey(key.case.pairwise, EVIDENCE[verdict]) for verdict in (LAG, BEYOND)]
+        return pairwise if key.measure == "dgc" and pairwise[0].result != key.result else []
+
+    def add_network_tables(
+        self, results: Results[Any], networks: Mapping[CaseKey, NetworkMatrices], comparison: Comparison
+    ) -> None:
+        for case, network in networks.items():
+            if "dgc" not in network.by_measure:
+                continue
+            names = network.by_measure["dgc"][0]
+            own = network.among(names)
+            pairwise = own if case.pairwise == case else networks.get(case.pairwise, NetworkMatrices()).among(names)
+            add_links(results, case.entities, names, own, pairwise, network.correction, ALPHA)
+            if columns := network.region_columns:
+                flows = {
+                    column: np.array([each.get(name, np.nan) for name in names]) for column, each in columns.items()
+                }
+                latlag = None if comparison.is_f_test else own.get("latlag", {}).get("effect")
+                add_nodes(results, case.entities, names, latlag, flows)
+
+
+HOOKS = NetworkHooks()

@@ -1,0 +1,65 @@
+"""The verdicts in words, and the one-line findings of the table of contents."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from gcm_bids import notes
+from gcm_bids.core.arrays import Array
+from gcm_bids.inference.verdicts import BEYOND, LAG, UNCONFIRMED, explained_share
+from gcm_bids.reports.reading.clusters import Cluster, headline_clusters, size_of
+from gcm_bids.reports.text.phrases import capitalised
+from gcm_bids.reports.text.signs import DIRECTION
+
+NOTHING = "Nothing is significant"
+MEANINGS = {
+    BEYOND: "Regional latencies, such as those of blood flow, do not account for this",
+    LAG: "This cannot be told from regional differences in blood flow",
+}
+NO_VERDICT = "No verdict: too few regions are coupled to tell a lag from blood flow, or the results are of 0.1.0"
+STOPS_AT_LAG = "One subject's reslag has no p, so the verdict stops at lag. The group level tests it."
+
+
+def verdict_finding(counts: Mapping[str, int], noun: str, sides: str = "") -> str:
+    """Returns how many there are of each verdict. `sides` says which way those beyond latency point."""
+    words = [
+        f"{notes.count(counts[BEYOND], noun)} beyond latency{sides}" if counts.get(BEYOND) else "",
+        f"{notes.count(counts[LAG], noun)} with a lag that blood flow could explain" if counts.get(LAG) else "",
+        f"{notes.count(counts[UNCONFIRMED], noun)} unconfirmed" if counts.get(UNCONFIRMED) else "",
+    ]
+    return capitalised("; ".join(filter(None, words))) or NOTHING
+
+
+def share_in_words(whole: Array, by_latency: Array) -> str:
+    """Returns how much the latencies explain of the lags that survive time reversal; empty where there is none."""
+    share = explained_share(whole, by_latency)
+    if share is None:
+        return ""
+    return (
+        f"Where a lag survives time reversal, its median size is {np.nanmedian(np.abs(whole)):.1f} s. Regional "
+        f"latencies predict the direction of {np.mean(whole * by_latency > 0):.0%} of these lags, and account for "
+        f"{share:.0%} of their size."
+    )
+
+
+def sides_in_words(clusters: list[Cluster], ends: tuple[str, str]) -> str:
+    sides = Counter(ends[float(cluster["peak"]) > 0] for cluster in clusters)
+    return "; ".join(f"{end}: {sides[end]}" for end in ends if sides[end])
+
+
+def cluster_finding(clusters: list[Cluster], ends: tuple[str, str] = DIRECTION) -> str:
+    """Returns a line for the table of contents. A cluster that does not survive time reversal is given no direction."""
+    if not (larger := headline_clusters(clusters)):
+        return f"Only {notes.count(len(clusters), 'single place')}" if clusters else NOTHING
+    text = notes.count(len(larger), "cluster")
+    if "time_reversal" in larger[0]:
+        larger = [cluster for cluster in larger if cluster["time_reversal"] == "confirmed"]
+        text += f", {len(larger) or 'none'} with a lag that survives time reversal"
+    elif "coherent_share" in larger[0]:
+        larger = [cluster for cluster in larger if float(cluster["coherent_share"]) >= 0.5]
+        text += f", {len(larger) or 'none'} where most maps are coherent"
+    if not larger:
+        return text
+    largest = max(larger, key=lambda cluster: int(cluster["size"]))
+    return f"{text} ({sides_in_words(larger, ends)}; largest size {size_of(largest) or largest['size']})"
