@@ -6,12 +6,13 @@ from pathlib import Path
 import pytest
 
 import gcm_bids
+from gcm_bids.registry import METHODS
 
 PACKAGE = Path(gcm_bids.__file__).parent
 LAYERS = [
-    "cli", "workflows", "interfaces", "plotting", "api", "group", "methods", "steps", "effects", "validation", "reports",
-    "simulate", "store", "inputs", "model", "io", "prepare", "measures", "inference", "core", "settings", "registry",
-    "declarations", "notes", "errors",
+    "cli", "workflows", "interfaces", "plotting", "api", "group", "methods", "steps", "effects", "validation",
+    "reports", "simulate", "store", "inputs", "model", "io", "prepare", "measures", "inference", "core", "settings",
+    "registry", "declarations", "terminal", "notes", "errors",
 ]  # fmt: skip
 ARRAY_LAYERS = {"prepare", "measures", "inference", "core"}
 
@@ -33,6 +34,13 @@ def test_imports_point_down(layer):
         assert not [name for name in imported_by(path) if f"{name}.".startswith(tuple(f"{f}." for f in forbidden))], (
             path
         )
+
+
+@pytest.mark.parametrize("layer", ["group", "effects", "reports", "store"])
+def test_what_serves_every_method_imports_none(layer):
+    folders = tuple(f"gcm_bids.methods.{name}." for name in METHODS)
+    for path in (PACKAGE / layer).rglob("*.py"):
+        assert not [name for name in imported_by(path) if f"{name}.".startswith(folders)], path
 
 
 def loaded_after(code):
