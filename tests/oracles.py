@@ -1,6 +1,7 @@
 """Plain, slow versions to compare with, and series with a known truth."""
 
 import numpy as np
+import statsmodels.api as sm
 from scipy import stats
 from scipy.signal import lfilter
 
@@ -56,3 +57,8 @@ def assert_error_rate(rejected, *, below=0.0, above=0.0):
     print(f">> {np.round(100 * rate, 2)} ± {np.round(100 * margin, 2)} %")
     assert margin.max() < 0.05, "too few studies to tell"
     assert np.all((0.05 - below - margin <= rate) & (rate <= 0.05 + above + margin))
+
+
+def ols_t(maps, *columns):
+    design = np.column_stack([*columns, np.ones(len(maps))])
+    return np.array([sm.OLS(y, design).fit().tvalues[0] for y in maps.reshape(len(maps), -1).T[:20]])

@@ -7,24 +7,16 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-import nibabel as nib
 import numpy as np
 import pytest
 
 from gcm_bids.settings import Settings
 from gcm_bids.simulate.study import DECOY, DEMO, REGIONS, write_study
-from tests.cli.test_regional_series import regions, series_run
-from tests.datasets import load_map, load_table, only
+from tests.datasets import load_table, only
+from tests.known_answers import significant_signs
+from tests.regional import regions, series_run
 
 CHECKOUT = Path(__file__).parents[2]
-
-
-def significant_signs(out, measure, region):
-    """The signs of the voxels at family-wise p < 0.05 within 8 mm of a planted region's centre."""
-    signed = np.sign(load_map(out / "group", measure, "t")) * (load_map(out / "group", measure, "pfwe") < 0.05)
-    affine = nib.load(only(out / "group", "*desc-brain_mask.nii.gz")).affine
-    places = nib.affines.apply_affine(affine, np.moveaxis(np.indices(signed.shape), 0, -1))
-    return signed[np.linalg.norm(places - REGIONS[region], axis=-1) < 8]
 
 
 def verdicts(out, measure):

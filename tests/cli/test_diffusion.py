@@ -9,12 +9,12 @@ from gcm_bids.inputs.space.template import template
 from gcm_bids.measures.tensor import fit_tensors
 from gcm_bids.measures.tractography import track
 from gcm_bids.model.grid import read_volume
-from gcm_bids.simulate.phantoms import bundle_signal, gradient_scheme
+from gcm_bids.simulate.phantoms import bundle_signal
 from gcm_bids.steps.niimath import register
 from tests import datasets as ds
-from tests.cli.test_public_data import seed_centre
+from tests.diffusion import SCHEME, diagonal_bundle
+from tests.known_answers import seed_centre
 
-SCHEME = gradient_scheme()
 X, Y, Z = np.indices((40, 40, 5))
 
 
@@ -39,17 +39,6 @@ def test_deflection_passes_a_crossing_that_the_principal_direction_does_not():
         27,
         0,
     ]
-
-
-def diagonal_bundle(root, is_las=False):
-    """It joins the SOURCE and the TARGET of the chain."""
-    direction = np.array([7, 6, 4]) / np.linalg.norm([7, 6, 4])
-    image = nib.Nifti1Image(bundle_signal([np.broadcast_to(direction, (*ds.SHAPE, 3))], *SCHEME), ds.AFFINE)
-    image = image.as_reoriented([[0, -1 if is_las else 1], [1, 1], [2, 1]])
-    ds.save_image(root / "sub-01" / "dwi" / "sub-01_dwi.nii.gz", image.get_fdata(), image.affine)
-    np.savetxt(root / "dwi.bval", SCHEME[0][None])
-    np.savetxt(root / "dwi.bvec", (SCHEME[1] * [-1, 1, 1]).T)
-    return direction
 
 
 @pytest.mark.parametrize(("is_las", "extension"), [(False, "trk"), (True, "tck")])

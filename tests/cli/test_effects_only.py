@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests import datasets as ds
-from tests.cli.test_regional_series import matrix, regions, series_run
+from tests.regional import matrix, regions, series_run
 
 TESTS = ("*stat-p_*", "*stat-q_*", "*stat-thresh_*", "*_clusters.tsv", "*_links.tsv")
 TASK = ("--condition", "face", "--condition", "house", "--contrast", "face-house", "--condition-delay", 0)

@@ -10,7 +10,7 @@ from gcm_bids.errors import GcmError
 from gcm_bids.inputs.bids.loose_names import entities_from_names
 from gcm_bids.io.names import file_stem
 from tests import datasets as ds
-from tests.cli.test_regional_series import matrix, regions
+from tests.regional import matrix, regions
 
 TABLE = regions().set_axis(list("abcd"), axis=1)
 NUMBERED = ["1", "2", "3", "4"]

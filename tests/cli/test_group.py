@@ -3,13 +3,13 @@ import shutil
 import nibabel as nib
 import numpy as np
 import pytest
-import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import stats
 
 from gcm_bids.cli.main import main
 from tests import datasets as ds
 from tests.datasets import QUICK, SOURCE, TARGET, load_json, load_map
+from tests.oracles import ols_t
 
 LABELS = [f"{number:02d}" for number in range(1, 11)]
 
@@ -122,11 +122,6 @@ def participants(bids, **columns):
         bids / "participants.tsv",
         {name: ["sub-99" if name == "participant_id" else values[0], *values[::-1]] for name, values in table.items()},
     )
-
-
-def ols_t(maps, *columns):
-    design = np.column_stack([*columns, np.ones(len(maps))])
-    return np.array([sm.OLS(y, design).fit().tvalues[0] for y in maps.reshape(len(maps), -1).T[:20]])
 
 
 def test_two_groups_with_nuisance_variables(gcm, bids, out):

@@ -16,8 +16,8 @@ from gcm_bids.inference.network_scores import NetworkTfce, Subnetworks
 from gcm_bids.inference.permutation import group_test
 from gcm_bids.methods.link_tables import node_flows
 from tests import datasets as ds
-from tests.cli.test_regional_series import matrix, series_run
 from tests.oracles import assert_error_rate, autocorrelated
+from tests.regional import matrix, series_run
 
 NETWORKS = ["Vis", "SomMot", "Default"]
 NAMES = [f"7Networks_LH_{network}_{number}" for network in NETWORKS for number in range(1, 5)]

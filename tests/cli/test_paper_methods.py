@@ -17,10 +17,10 @@ from gcm_bids.prepare.events import Event, regressor
 from gcm_bids.prepare.responses import fir_responses
 from gcm_bids.store.records import read_records
 from tests import datasets as ds
-from tests.cli.test_diffusion import diagonal_bundle
-from tests.cli.test_regional_series import matrix, region_map, regions, series_run
 from tests.datasets import QUICK, SEED, SOURCE, TARGET
+from tests.diffusion import diagonal_bundle
 from tests.oracles import autocorrelated
+from tests.regional import matrix, region_map, regions, series_run
 
 
 @pytest.mark.draws

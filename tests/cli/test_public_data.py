@@ -1,17 +1,9 @@
 import re
 
-import nibabel as nib
 import numpy as np
 
-from tests.datasets import load_json, load_map, only
-from tests.inputs.test_implausible_data import NEW_WARNINGS
-
-FFA = ("--seed", "FFA=glm:face - house")
-
-
-def seed_centre(out):
-    image = nib.load(only(out, "*seed-*_mask.nii.gz"))
-    return nib.affines.apply_affine(image.affine, np.argwhere(image.get_fdata()).mean(axis=0))
+from tests.datasets import load_json, load_map
+from tests.known_answers import FFA, NEW_WARNINGS, seed_centre
 
 
 def test_studyforrest_seed_lies_in_the_fusiform_face_area(gcm, public_data, out):

@@ -6,8 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from gcm_bids.inputs.space.template import template
 from tests import datasets as ds
-from tests.cli.test_demo import significant_signs
-from tests.cli.test_public_data import FFA, seed_centre
+from tests.known_answers import FFA, seed_centre, significant_signs
 
 
 def test_known_motion_is_recovered_censored_and_undone_across_runs(gcm, bids, out, rng):

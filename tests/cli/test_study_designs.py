@@ -11,8 +11,8 @@ from scipy import stats
 from gcm_bids import permutation_test
 from gcm_bids.cli.main import main
 from tests import datasets as ds
-from tests.cli.test_group import ols_t
 from tests.datasets import TARGET, load_json, load_map, load_table
+from tests.oracles import ols_t
 
 LABELS = [f"{number:02d}" for number in range(12)]
 MOTION = np.array([0.1, 0.3, 0.12, 0.34, 0.08, 0.28, 0.15, 0.4, 0.11, 0.31, 0.09, 0.6])

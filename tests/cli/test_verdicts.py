@@ -11,7 +11,7 @@ from gcm_bids import regional_lags
 from gcm_bids.inference.reliability import icc
 from gcm_bids.simulate import Background, Hrf, Link, Network, simulate_bold
 from tests import datasets as ds
-from tests.cli.test_regional_series import by_hand, matrix, region_map, series_run
+from tests.regional import by_hand, matrix, region_map, series_run
 
 LABELS = np.arange(36).reshape(4, 3, 3).repeat(3, 0).repeat(3, 1).repeat(3, 2)
 NAMES = [f"r{number}" for number in range(36)]

@@ -11,7 +11,7 @@ from gcm_bids.inputs.atlases.label_images import read_regions
 from gcm_bids.model.grid import read_volume
 from gcm_bids.model.surface import Surface
 from tests import datasets as ds
-from tests.cli.test_surfaces import LABELS, MODELS, save_gifti
+from tests.surfaces import LABELS, MODELS, save_gifti
 
 NAMES = ["up", "mid", "down"]
 RIGHT = {name: np.flatnonzero(label == LABELS).tolist() for label, name in enumerate(NAMES, 1)}

@@ -9,15 +9,13 @@ from scipy import ndimage, signal
 
 from gcm_bids.prepare.plausibility import collapsed_volumes, looks_low_passed, shared_noise
 from tests import datasets as ds
-from tests.cli.test_regional_series import regions, series_run
-from tests.cli.test_surfaces import surface_run
 from tests.datasets import QUICK
+from tests.known_answers import NEW_WARNINGS
 from tests.oracles import autocorrelated
+from tests.regional import regions, series_run
+from tests.surfaces import surface_run
 
 DRY = "participant", "--dry-run"
-NEW_WARNINGS = (
-    "collapses|same noise|low-pass|orientation|identical results|spellings|in seconds|nearly match|is in the space"
-)
 
 
 @pytest.mark.parametrize(

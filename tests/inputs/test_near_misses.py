@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from tests import datasets as ds
-from tests.cli.test_diffusion import diagonal_bundle
-from tests.cli.test_surfaces import surface_run
 from tests.datasets import QUICK
+from tests.diffusion import diagonal_bundle
+from tests.surfaces import surface_run
 
 DRY = "participant", "--dry-run"
 

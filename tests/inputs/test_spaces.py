@@ -6,9 +6,9 @@ import pytest
 from nibabel.cifti2 import ScalarAxis
 
 from tests import datasets as ds
-from tests.cli.test_diffusion import diagonal_bundle
-from tests.cli.test_surfaces import LABELS, MODELS, save_gifti, surface_run
 from tests.datasets import QUICK
+from tests.diffusion import diagonal_bundle
+from tests.surfaces import LABELS, MODELS, save_gifti, surface_run
 
 DRY = "participant", "--dry-run"
 SEED = (LABELS == 2).astype(np.uint8)

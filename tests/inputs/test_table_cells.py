@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from gcm_bids.group.planning.participants import read_variables
 from gcm_bids.settings import Settings
 from tests import datasets as ds
-from tests.cli.test_regional_series import matrix, regions, series_run
 from tests.datasets import QUICK
+from tests.regional import matrix, regions, series_run
 
 DRY = "participant", "--dry-run"
 COMPOSED = "Précunéus"

@@ -7,8 +7,8 @@ import sys
 import pytest
 
 from tests import datasets as ds
-from tests.cli.test_regional_series import regions, series_run
 from tests.datasets import QUICK
+from tests.regional import regions, series_run
 
 
 @pytest.mark.parametrize(
