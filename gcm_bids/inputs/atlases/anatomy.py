@@ -31,7 +31,7 @@ class Anatomy:
     source: str  # for the methods text
 
     def name_at(self, column: int) -> str:
-        """A peak often lies just outside an atlas's thin cortex, so the nearest region serves."""
+        """Returns the column's region, or a nearby one, since a peak often lies just outside an atlas's thin cortex."""
         if self.numbers[column] >= 0:
             return self.names[self.numbers[column]]
         tree, labelled, points = self._search
@@ -46,7 +46,7 @@ class Anatomy:
         return self.name_at(int(np.nanargmin(np.square(self.geometry.coordinates() - point).sum(axis=1))))
 
     def overlap(self, columns: Array) -> str:
-        """The regions that hold most of what is labelled of a cluster."""
+        """Returns the regions that hold most of what is labelled of a cluster."""
         counts = np.bincount(self.numbers[columns] + 1, minlength=2)[1:]
         shares = counts / (counts.sum() or 1)
         largest = [number for number in np.argsort(-shares)[:_MOST_REGIONS] if shares[number] >= _LEAST_SHARE]
@@ -62,7 +62,7 @@ class Anatomy:
 
 
 def find_anatomy(labels: str | None, geometry: Geometry, space: str, subject: str | None) -> Anatomy | None:
-    """By `--labels`, or else by the first built-in atlas that suits the space. Regional series have their own names."""
+    """Returns the atlas of `--labels`, or the first built-in one that suits the space; None for regional series."""
     if labels == "none" or geometry.names():
         return None
     with concerning("--labels: "):

@@ -29,7 +29,7 @@ _SIDES = {"l": "left", "r": "right"}
 
 
 def in_words(label: str) -> str:
-    """Empty for what is not grey matter."""
+    """Returns the label in plain words, or "" if it is not grey matter."""
     if label.lower().replace("-", "") == "brainstem":
         return "brain stem"
     if match := re.fullmatch(r"ctx[-_]([lr])h[-_](.+)", label):  # FreeSurfer's cortex

@@ -35,20 +35,20 @@ def atlas_label(path: Path) -> str:
 
 
 def atlas_files(path: Path) -> list[Path]:
-    """The images, and where their names come from."""
+    """Returns the atlas's images, and the files that name their labels."""
     images = both_hemispheres(path)
     return list(dict.fromkeys([*images, *filter(None, (find_names(image).source for image in images))]))
 
 
 def stored_values(path: Path) -> Array:
-    """Of all places in one label image or mask."""
+    """Returns the values at all places of one label image or mask."""
     return (Surface.load([path]) if is_surface(path) else read_volume(path))[1].ravel()
 
 
 def read_regions(path: Path, geometry: Geometry, least: int = 2) -> dict[str, Array]:
-    """The columns of each label above 0, by its name. Hemispheres that count alike get `L_` and `R_` before it.
+    """Returns the columns of each label above 0, by its name.
 
-    With a `least` of 0, no region is missed.
+    Fewer than `least` regions are refused. With a `least` of 0, nothing is said of those that the data lack.
     """
     regions, named, images = list[_Region](), dict[str, None](), both_hemispheres(path)
     for side, image in zip("LR", images, strict=False):
@@ -61,14 +61,7 @@ def read_regions(path: Path, geometry: Geometry, least: int = 2) -> dict[str, Ar
         notes.warn(
             f"These regions are in the atlas's table but not its image, and are left out: {notes.listing(absent)}."
         )
-    regions = _joined_across_the_midline(regions)
-    sides = Counter(key for key, _ in {(label_key(region.name), region.side) for region in regions})
-    titles = [f"{r.side}_{r.name}" if sides[label_key(r.name)] > 1 else r.name for r in regions]
-    n_alike = Counter(map(label_key, titles))
-    columns = {
-        title if n_alike[label_key(title)] == 1 else f"{title} ({region.label})": region.columns
-        for title, region in zip(titles, regions, strict=True)
-    }
+    columns = _by_unique_name(_joined_across_the_midline(regions))
     if (outside := [title for title, own in columns.items() if not len(own)]) and least:
         notes.warn(f"These regions lie outside the brain mask, and are left out: {notes.listing(outside)}.")
     if len(columns) - len(outside) < least:
@@ -79,8 +72,19 @@ def read_regions(path: Path, geometry: Geometry, least: int = 2) -> dict[str, Ar
     return {title: own for title, own in columns.items() if len(own)}
 
 
+def _by_unique_name(regions: list[_Region]) -> dict[str, Array]:
+    """Returns each region's columns. A name in both hemispheres gets `L_` and `R_`, and one used twice its label."""
+    sides = Counter(key for key, _ in {(label_key(region.name), region.side) for region in regions})
+    titles = [f"{r.side}_{r.name}" if sides[label_key(r.name)] > 1 else r.name for r in regions]
+    n_alike = Counter(map(label_key, titles))
+    return {
+        title if n_alike[label_key(title)] == 1 else f"{title} ({region.label})": region.columns
+        for title, region in zip(titles, regions, strict=True)
+    }
+
+
 def _joined_across_the_midline(regions: list[_Region]) -> list[_Region]:
-    """Where the two files share one numbering, a label that both have is one region."""
+    """Returns the regions, with a label that both hemispheres have as one, where the two share one numbering."""
     left, right = ({(r.label, r.name): r for r in regions if r.side == side} for side in "LR")
     shared = left.keys() & right.keys()
     if 2 * len(shared) > min(len(left), len(right)):
@@ -99,14 +103,14 @@ def _labels(image: Path) -> list[int]:
 
 
 def network_label(settings: Settings) -> str:
-    """What `seg-` says in the names of `--method network`."""
+    """Returns what `seg-` says in the names of `--method network`."""
     if settings.built_in_atlas:
         return settings.built_in_atlas.name
     return settings.series_atlas or (atlas_label(for_subject(settings.atlas, "")) if settings.atlas else "seeds")
 
 
 def is_stack(path: Path) -> bool:
-    """Whether the image holds a map for each component, and not a label for each region."""
+    """Returns whether the image holds a map for each component, and not a label for each region."""
     first = both_hemispheres(path)[0]
     if is_surface(first):
         return ".dlabel." not in first.name and ".label." not in first.name and len(Surface.load([first])[1]) > 1
@@ -114,7 +118,7 @@ def is_stack(path: Path) -> bool:
 
 
 def read_components(path: Path, geometry: Geometry) -> dict[str, Array]:
-    """Each map by its name. A table names them in its order."""
+    """Returns each map by its name. A table names them in its order."""
     maps, found = np.nan_to_num(geometry.read_maps([path])), find_names(both_hemispheres(path)[0])
     names = [found.names[index] for index in sorted(found.names)]
     if len(set(names)) != len(maps):

@@ -31,7 +31,7 @@ class LabelNames:
 
 
 def find_names(image: Path) -> LabelNames:
-    """A table of the same name goes first, since users write one to rename regions."""
+    """Returns the labels' names. A table named like the image goes first, since users write one to rename regions."""
     stem, embedded = _EXTENSION.sub("", image.name), names_in_image(image)
     beside = [image.with_name(each + ".tsv") for each in (stem, stem.partition(".")[0])]
     if table := next(filter(Path.is_file, beside), None):
@@ -59,7 +59,7 @@ def _from_table(path: Path, image: Path, embedded: Names) -> LabelNames:
 
 
 def _inherited_tables(image: Path) -> list[Path]:
-    """By BIDS inheritance, the most specific last. Outside a dataset, only the image's own folder counts."""
+    """Returns the tables that the image inherits, the most specific last. Outside a dataset, only its folder counts."""
     entities, suffix, _ = parse_name(image)
     folders = list(image.absolute().parents[:5])
     depth = next((n for n, folder in enumerate(folders) if (folder / "dataset_description.json").is_file()), 0)
@@ -87,7 +87,7 @@ def _in_other_formats(image: Path, stem: str) -> Iterator[LabelNames]:
 
 
 def checked_names(found: LabelNames, labels: Collection[int], image: Path) -> Names:
-    """The names of the `labels` that the image holds."""
+    """Returns the names of the `labels` that the image holds."""
     names, source = found.names, found.source
     if source is None:
         notes.warn(

@@ -11,7 +11,8 @@ from gcm_bids.core.arrays import Array
 from gcm_bids.core.spelling import label_key, spellings
 from gcm_bids.errors import GcmError
 from gcm_bids.inputs.atlases.label_images import atlas_files, read_regions
-from gcm_bids.inputs.runs.scan import file_stamp
+from gcm_bids.inputs.producers import PRODUCERS
+from gcm_bids.inputs.runs.run import file_stamp
 from gcm_bids.io.label_names import name_column
 from gcm_bids.io.names import parse_name
 from gcm_bids.io.nifti import open_volumes
@@ -22,17 +23,17 @@ from gcm_bids.model.regions import RegionFacts
 from gcm_bids.model.surface import Surface, is_surface
 
 _MOST_NETWORKS = 40
-_ATLAS_FOLDERS = ("", "atlases/*/", "sourcedata/atlases/*/", "tpl-*/")
+_ATLAS_FOLDERS = ("", *(folder for producer in PRODUCERS for folder in producer.atlas_folders), "tpl-*/")
 
 
 def facts_of_atlas(atlas: Path | None, columns: Mapping[str, Array], geometry: Geometry) -> RegionFacts:
-    """For the regions of a label image, or without one for seeds."""
+    """Returns the centres and groupings of a label image's regions; without an `atlas`, the centres of seeds."""
     tables = [path for path in atlas_files(atlas) if path.suffix == ".tsv"] if atlas else []
     return RegionFacts(_centres(columns, geometry), _groupings(tables[0]) if tables else {})
 
 
 def series_atlas_files(series: Path, label: str) -> list[Path]:
-    """The table and one image of the atlas behind regional series, as far as their dataset holds them."""
+    """Returns the table and one image of the atlas behind regional series, as far as their dataset holds them."""
     root = next((folder for folder in series.parents[:5] if (folder / "dataset_description.json").is_file()), None)
     found = [
         path
@@ -45,6 +46,7 @@ def series_atlas_files(series: Path, label: str) -> list[Path]:
 
 
 def facts_of_series(series: Path, label: str) -> RegionFacts:
+    """Returns the centres and groupings of the regions of a series, as far as its dataset holds the atlas."""
     files = tuple(series_atlas_files(series, label))
     facts, problem = _read_facts(files, file_stamp(files))
     if problem:  # they only order and group the regions, so that is no reason to lose the matrices
@@ -54,6 +56,7 @@ def facts_of_series(series: Path, label: str) -> RegionFacts:
 
 @lru_cache(2)
 def _read_facts(files: Sequence[Path], _stamp: object) -> tuple[RegionFacts, str]:
+    """Returns what could be read, and the error that stopped the reading, or ""."""
     centres, groupings = {}, {}
     try:
         for path in files:
@@ -75,7 +78,7 @@ def _centres(columns: Mapping[str, Array], geometry: Geometry) -> dict[str, list
 
 
 def _groupings(path: Path) -> dict[str, dict[str, str]]:
-    """Each column that sorts the regions into a few groups."""
+    """Returns each region's group, by the header of every column that sorts the regions into a few groups."""
     table, groupings = read_table(path), {}
     names = table.texts(name_column(table))
     for header, cells in table.columns.items():

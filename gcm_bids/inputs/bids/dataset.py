@@ -1,4 +1,4 @@
-"""The input folders: a raw dataset, fMRIPrep's output, or both."""
+"""The input folders: a raw dataset, a preprocessed one, or both."""
 
 import json
 import os
@@ -11,13 +11,17 @@ from urllib.parse import unquote
 
 from gcm_bids import notes
 from gcm_bids.errors import DataError, MissingError, UsageError
+from gcm_bids.inputs.bids.bold_files import DENOISED_DESCS, PREPROCESSED_DESCS
 from gcm_bids.inputs.bids.regional import atlas_of
+from gcm_bids.inputs.producers import PRODUCERS
 from gcm_bids.io.names import parse_name
 from gcm_bids.io.text import read_json
 from gcm_bids.settings import Settings
 
 _LOOSE_TABLES = (".tsv", ".csv", ".txt", ".1D", ".npy", ".mat", ".nii")
 _RAW_IN_A_STUDY = ("sourcedata/raw", "rawdata", "sourcedata")
+_PREPROCESSORS = tuple(producer for producer in PRODUCERS if producer.folder)
+_DERIVED_IMAGES = tuple(f"desc-{desc}_bold." for desc in (*PREPROCESSED_DESCS, *DENOISED_DESCS))
 
 
 @dataclass(frozen=True)
@@ -27,10 +31,11 @@ class Dataset:
 
     @classmethod
     def locate(cls, settings: Settings) -> "Dataset":
+        """Returns the folders that BIDS_DIR and --derivatives lead to."""
         root, named = settings.bids_dir, settings.derivatives
         if not root.is_dir():
             raise MissingError(f"The folder {root} does not exist. Give the top folder of a BIDS dataset.")
-        if _is_derivative(preprocessed := _fmriprep_in(root)):
+        if _is_derivative(preprocessed := _dataset_in(root)):
             if named is not None:
                 raise UsageError(
                     f"{root} is preprocessed already. With --derivatives, BIDS_DIR must be the raw dataset."
@@ -45,34 +50,33 @@ class Dataset:
         if named is not None:
             if not Path(named).is_dir():
                 raise MissingError(f"--derivatives: the folder {named} does not exist. Check the path.")
-            return cls(raw, _fmriprep_in(Path(named)))
-        if (usual := root / "derivatives" / "fmriprep").is_dir():
-            notes.inform(f"Using fMRIPrep's output in {usual}. For the raw data, give --derivatives none.")
-            return cls(raw, _fmriprep_in(usual))
-        for other in sorted(root.glob("derivatives/[fF][mM][rR][iI][pP]rep*"))[-1:]:
-            notes.warn(f"The raw data are used. For fMRIPrep's output, which is better, give --derivatives {other}")
-        return cls(raw, None)
+            return cls(raw, _dataset_in(Path(named)))
+        return cls(raw, _usual_derivative(root))
 
     @property
     def roots(self) -> dict[str, Path]:
-        """The folders by the names that BIDS URIs use for them."""
+        """Returns the folders by the names that BIDS URIs use for them."""
         return {name: root for name, root in (("preprocessed", self.preprocessed), ("raw", self.raw)) if root}
 
     def subjects(self, wanted: Sequence[str]) -> list[str]:
-        """The wanted labels, or all. Named subjects are found without listing a large dataset."""
+        """Returns the wanted labels, or all. Named subjects are found without listing a large dataset."""
         roots = list(self.roots.values())
         missing = [label for label in wanted if not any((root / f"sub-{label}").is_dir() for root in roots)]
         if wanted and not missing:
             return sorted(wanted)
         present = sorted({label for root in roots for label in subject_labels(root)})
-        if not present and not _nearby_dataset(roots[0]) and any(p.suffix in _LOOSE_TABLES for p in roots[0].iterdir()):
+        if (
+            not present
+            and not _suggest_dataset(roots[0])
+            and any(p.suffix in _LOOSE_TABLES for p in roots[0].iterdir())
+        ):
             raise MissingError(
                 f"{roots[0]} holds no sub-* folder. If its files are regional series, make a dataset of them with "
                 "gcm_tools gather."
             )
         if not present:
             raise MissingError(
-                f"{roots[0]} holds no sub-* folder. Give the top folder of a BIDS dataset{_nearby_dataset(roots[0])}."
+                f"{roots[0]} holds no sub-* folder. Give the top folder of a BIDS dataset{_suggest_dataset(roots[0])}."
             )
         if missing:
             raise MissingError(
@@ -82,7 +86,7 @@ class Dataset:
         return present
 
     def labels(self, key: str) -> set[str]:
-        """Of every subject's BOLD runs, such as their tasks."""
+        """Returns the values of an entity, such as `task`, in the names of all subjects' BOLD runs."""
         root = next(iter(self.roots.values()))
         paths = (path for folder in ("sub-*/func", "sub-*/ses-*/func") for path in root.glob(f"{folder}/*_bold.*"))
         return {parse_name(path)[0].get(key, "") for path in paths} - {""}
@@ -109,47 +113,70 @@ def _is_derivative(root: Path) -> bool:
         raise DataError(f"{root} is an output folder of gcm_bids. Give the BIDS dataset first, then the output folder.")
     if "DatasetType" in description:
         return description["DatasetType"] == "derivative"
+    if any(producer.name.lower() in generators.lower() for producer in _PREPROCESSORS):
+        return True
     first_subject = next((path for path in root.glob("sub-*") if path.is_dir()), None)
     paths = first_subject.rglob("sub-*") if first_subject else ()
-    return "fmriprep" in generators.lower() or any(
-        re.search(r"desc-(preproc|denoised)_bold\.", path.name) or atlas_of(path) for path in paths
-    )
+    return any(atlas_of(path) or any(ending in path.name for ending in _DERIVED_IMAGES) for path in paths)
 
 
 def _has_subjects(folder: Path) -> bool:
     return os.path.isdir(folder) and any(path.is_dir() for path in folder.glob("sub-*"))
 
 
-def _fmriprep_in(folder: Path) -> Path:
-    """fMRIPrep's legacy layout puts its dataset one folder down, beside FreeSurfer's."""
-    return folder / "fmriprep" if not _has_subjects(folder) and _has_subjects(folder / "fmriprep") else folder
+def _dataset_in(folder: Path) -> Path:
+    """Returns the folder, or the tool's own folder within it, as in fMRIPrep's legacy layout."""
+    candidates = [folder, *(folder / producer.folder for producer in _PREPROCESSORS)]
+    return next(filter(_has_subjects, candidates), folder)
 
 
-def _nearby_dataset(folder: Path) -> str:
+def _usual_derivative(root: Path) -> Path | None:
+    """Returns the preprocessed dataset in derivatives/ that has its tool's usual name, and warns of a similar name."""
+    for producer in _PREPROCESSORS:
+        if (usual := root / "derivatives" / producer.folder).is_dir():
+            notes.inform(f"Using {producer.name}'s output in {usual}. For the raw data, give --derivatives none.")
+            return _dataset_in(usual)
+    for producer in _PREPROCESSORS:
+        if producer.similar_folders and (similar := list(root.glob(f"derivatives/{producer.similar_folders}"))):
+            notes.warn(
+                f"The raw data are used. For {producer.name}'s output, which is better, give --derivatives "
+                f"{max(similar)}"
+            )
+    return None
+
+
+def _suggest_dataset(folder: Path) -> str:
+    """Returns a clause that suggests a dataset above or within the folder, or ""."""
     nearby = [*folder.parents[:3], *sorted(folder.glob("*/"))]
     return next((f", perhaps {other}" for other in nearby if _has_subjects(other)), "")
 
 
-def _raw_dataset_of(derivative: Path, *, through_fmriprep: bool = True) -> Path | None:
-    """The nesting goes before an absolute link, which may be a container's /data and so anything here."""
-    description = read_description(derivative)
-    links, sources = description.get("DatasetLinks"), description.get("SourceDatasets")
-    urls = [links.get("raw")] if isinstance(links, dict) else []
-    urls += [source.get("URL") for source in sources if isinstance(source, dict)] if isinstance(sources, list) else []
-    linked = [Path(unquote(url.removeprefix("file://"))) for url in urls if isinstance(url, str)]
+def _raw_dataset_of(derivative: Path) -> Path | None:
+    """Returns the raw dataset behind a derivative, or behind the preprocessed dataset that it was made from."""
+    links = _links(derivative)
+    urls = [links.get(producer.input_link) for producer in PRODUCERS if producer.input_link]
+    inputs = filter(_has_subjects, (derivative / path for path in _as_paths(urls)))
+    return _raw_dataset_near(derivative) or next(filter(None, map(_raw_dataset_near, inputs)), None)
+
+
+def _raw_dataset_near(derivative: Path) -> Path | None:
+    """Returns the dataset that it links to or lies in. Absolute links come last: they may be a container's /data."""
+    sources = read_description(derivative).get("SourceDatasets")
+    urls = [source.get("URL") for source in sources if isinstance(source, dict)] if isinstance(sources, list) else []
+    linked = _as_paths([_links(derivative).get("raw"), *urls])
     study = [folder.parent for folder in derivative.parents if folder.name == "derivatives"][:1]
     candidates = [derivative / link for link in linked if not link.is_absolute()] + study
     candidates += [folder / name for folder in (derivative, *study) for name in _RAW_IN_A_STUDY]
     for candidate in (*candidates, *filter(Path.is_absolute, linked)):
         if _has_subjects(candidate) and not candidate.samefile(derivative):
             return Path(os.path.normpath(candidate))
-    if through_fmriprep and isinstance(links, dict) and isinstance(url := links.get("preprocessed"), str):
-        fmriprep = derivative / unquote(url.removeprefix("file://"))  # XCP-D links only to that
-        return _raw_dataset_of(fmriprep, through_fmriprep=False) if _has_subjects(fmriprep) else None
     return None
 
 
-def fmriprep_version(root: Path) -> str | None:
-    generators = read_description(root).get("GeneratedBy")
-    first = generators[0] if isinstance(generators, list) and generators else None
-    return first.get("Version") if isinstance(first, dict) and first.get("Name") == "fMRIPrep" else None
+def _links(root: Path) -> dict[str, Any]:
+    links = read_description(root).get("DatasetLinks")
+    return links if isinstance(links, dict) else {}
+
+
+def _as_paths(urls: Sequence[object]) -> list[Path]:
+    return [Path(unquote(url.removeprefix("file://"))) for url in urls if isinstance(url, str)]

@@ -31,7 +31,7 @@ class Index:
             self._by_folder[path.parent].append(path)
 
     def query(self, filters: dict[str, Any], **fixed: Any) -> list[Path]:
-        """Files by pybids' entity names. In `filters`, null means absent and "*" means present."""
+        """Returns files by pybids' entity names. In `filters`, null means absent and "*" means present."""
         from bids.layout import Query
 
         def as_query(value: Any) -> Any:
@@ -60,7 +60,7 @@ class Index:
             raise UsageError(f"--bids-filter-file: {json.dumps(filters)} is no valid query. {error}") from None
 
     def inherited(self, path: Path, suffix: str, extension: str, **entities: str) -> list[Path]:
-        """The files that apply to `path` by BIDS inheritance, the most specific last."""
+        """Returns the files that apply to `path` by BIDS inheritance, the most specific last."""
         own = parse_name(path)[0] | entities
         subject_folder = self._root / f"sub-{own['sub']}"
         session_folder = subject_folder / f"ses-{own['ses']}" if "ses" in own else subject_folder
@@ -76,7 +76,7 @@ class Index:
         return found
 
     def of_subject(self, subject: str) -> list[Path]:
-        """Its files, and those at the top of the dataset."""
+        """Returns the subject's files, and those at the top of the dataset."""
         own = self._root / f"sub-{subject}"
         folders = [folder for folder in self._by_folder if folder == self._root or folder.is_relative_to(own)]
         return [path for folder in folders for path in self._by_folder[folder]]

@@ -24,16 +24,16 @@ def subject_in(name: str) -> str | None:
 
 
 def entities_from_names(paths: Sequence[Path], pattern: str | None = None) -> list[Entities]:
-    """`sub`, and `ses`, `task` and `run` where the names have them. Two tables never get the same."""
+    """Returns each table's `sub`, and `ses`, `task` and `run` where its name has them. No two get the same."""
     paths = [Path(os.path.abspath(path)) for path in paths]
     if pattern:
         found = [_by_pattern(path, pattern) for path in paths]
     else:
         parts = [(*path.parent.parts, path.name.partition(".")[0]) for path in paths]
-        found = [_named(each) for each in parts]
+        found = [_entities_in(each) for each in parts]
         unnamed = [str(path) for path, entities in zip(paths, found, strict=True) if "sub" not in entities]
         if len(unnamed) == len(paths):
-            found = [each | {"sub": label} for each, label in zip(found, _telling_word(parts, found), strict=True)]
+            found = [each | {"sub": label} for each, label in zip(found, _subject_labels(parts, found), strict=True)]
         elif unnamed:
             raise DataError(f"{notes.listing(unnamed, 3)} names no subject, and the other tables do. {_REMEDY}")
     taken: dict[str, Path] = {}
@@ -49,12 +49,12 @@ def entities_from_names(paths: Sequence[Path], pattern: str | None = None) -> li
 
 
 def _key(entities: Entities) -> str:
-    """Some file systems ignore case, and BIDS ignores a run's padding."""
+    """Returns the name without case or a run's padding, which some file systems and BIDS ignore."""
     return file_stem(entities | {"run": entities.get("run", "").lstrip("0")}).lower()
 
 
-def _named(parts: Sequence[str]) -> Entities:
-    """The nearest name wins, and folders above the subject's say nothing of its runs."""
+def _entities_in(parts: Sequence[str]) -> Entities:
+    """Returns the entities in a path, from the subject's folder down. The part nearest to the file wins."""
     start = max((index for index, part in enumerate(parts) if subject_in(part)), default=None)
     subject = subject_in(parts[start]) if start is not None else None
     first = min((index for index, part in enumerate(parts) if subject and subject_in(part) == subject), default=-1)
@@ -62,8 +62,8 @@ def _named(parts: Sequence[str]) -> Entities:
     return entities | ({"sub": subject} if subject else {})
 
 
-def _telling_word(parts: Sequence[Sequence[str]], found: Sequence[Entities]) -> list[str]:
-    """The one word that tells the tables apart. Joining several could make two subjects of one person's runs."""
+def _subject_labels(parts: Sequence[Sequence[str]], found: Sequence[Entities]) -> list[str]:
+    """Returns the one word that tells the tables apart; several could make two subjects of one person's runs."""
     if len(parts) == 1:
         return [as_label(_OTHERS.sub("", parts[0][-1])) or "01"]
     for depth in range(1, min(map(len, parts)) + 1):

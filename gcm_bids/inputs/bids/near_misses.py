@@ -8,7 +8,7 @@ from gcm_bids.io.names import parse_name
 
 
 def near_misses(image: Path, files: Iterable[Path], suffixes: Sequence[str], extension: str, **own: str) -> str:
-    """A sentence on the companions of `image` that inheritance passes over. Those of another run are no miss."""
+    """Returns a sentence on the companions of `image` that inheritance passes over, without those of other runs."""
     own, reasons = parse_name(image)[0] | own, {}
     for path in files:
         theirs, suffix, ending = parse_name(path)

@@ -20,7 +20,7 @@ _SUBJECTS_TO_LOOK_AT = 20
 
 
 def atlas_of(path: Path) -> str | None:
-    """The label of the atlas, if this is a file of regional series."""
+    """Returns the label of the atlas, or None if this is no file of regional series."""
     entities, suffix, extension = parse_name(path)
     label = entities.get("atlas") or entities.get("seg")
     if extension == PARCEL_SERIES:
@@ -29,14 +29,11 @@ def atlas_of(path: Path) -> str | None:
 
 
 def settle_input(root: Path | None, subjects: Sequence[str], settings: Settings) -> Settings:
-    """Name the atlas and the default methods, if the regional series in `root` are to be analysed."""
-    folders = [root / f"sub-{subject}" for subject in subjects[:_SUBJECTS_TO_LOOK_AT]] if root else []
-    files = [path for folder in folders for pattern in ("func/*", "ses-*/func/*") for path in folder.glob(pattern)]
-    atlases = sorted(set(filter(None, map(atlas_of, files))))
-    has_images = any(re.search(r"_bold\.(nii|dtseries|func)", path.name) for path in files)
+    """Returns the settings, with the atlas and the default methods if the series in `root` are to be analysed."""
+    atlases, has_images = _survey(root, subjects) if root else ([], False)
     if (built_in := built_in_atlas(settings.series_atlas)) and built_in.name.lower() not in map(str.lower, atlases):
         settings = replace(settings, atlas=BUILT_IN + built_in.name)
-    for_series, for_images = _asks_for_series(settings), _asks_for_images(settings)
+    for_series, for_images = _option_needing_series(settings), _option_needing_images(settings)
     if for_series and not atlases:
         raise MissingError(
             f"{for_series} needs regional series, and {root or settings.bids_dir} has no *_atlas-*_timeseries.tsv or "
@@ -51,20 +48,30 @@ def settle_input(root: Path | None, subjects: Sequence[str], settings: Settings)
             f"{for_images} needs images, and {cause}. Drop it; a seed can be a region, as in --seed V1=region:Left_V1."
         )
     method = settings.method if settings.has_chosen_method else ("network", "gcm") if settings.seed else ("network",)
-    atlas = _choose(atlases, settings.atlas)
+    atlas = _choose_atlas(atlases, settings.atlas)
     if has_images:
         notes.inform(f"Using the regional series of {atlas}. For the images, give --method gcm or a --seed in mm.")
     return replace(settings, method=method, atlas=atlas)
 
 
-def _asks_for_series(settings: Settings) -> str:
+def _survey(root: Path, subjects: Sequence[str]) -> tuple[list[str], bool]:
+    """Returns the atlases of which the first few subjects have series, and whether they have BOLD images."""
+    folders = [root / f"sub-{subject}" for subject in subjects[:_SUBJECTS_TO_LOOK_AT]]
+    files = [path for folder in folders for pattern in ("func/*", "ses-*/func/*") for path in folder.glob(pattern)]
+    has_images = any(re.search(r"_bold\.(nii|dtseries|func)", path.name) for path in files)
+    return sorted(set(filter(None, map(atlas_of, files)))), has_images
+
+
+def _option_needing_series(settings: Settings) -> str:
+    """Returns the first option that needs regional series, as it is typed, or ""."""
     seeds = [
         f"--seed {spec}" for spec in (*settings.seed, *settings.seed_within) if isinstance(spec.place, NamedRegion)
     ]
     return f"--atlas {settings.atlas}" if settings.series_atlas else next(iter(seeds), "")
 
 
-def _asks_for_images(settings: Settings) -> str:
+def _option_needing_images(settings: Settings) -> str:
+    """Returns the first option that needs images, as it is typed, or ""."""
     specs = (*settings.seed, *settings.seed_within)
     asking = [f"--seed {spec}" for spec in specs if isinstance(spec.place, Sphere | Region | AtlasRegion)]
     asking += [f"--method {name}" for name in settings.method if METHODS[name].needs in ("image", "grid")]
@@ -74,7 +81,7 @@ def _asks_for_images(settings: Settings) -> str:
     return next(iter(asking), "")
 
 
-def _choose(atlases: Sequence[str], wanted: str | None) -> str:
+def _choose_atlas(atlases: Sequence[str], wanted: str | None) -> str:
     if wanted is None and len(atlases) > 1:
         raise UsageError(
             f"The dataset has series of several atlases: {notes.listing(atlases, 30)}. Choose with --atlas."

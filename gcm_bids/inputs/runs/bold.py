@@ -8,7 +8,7 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError
-from gcm_bids.inputs.runs.scan import Run
+from gcm_bids.inputs.runs.run import Run
 from gcm_bids.inputs.space.raw import VOXEL_SIZE
 from gcm_bids.inputs.space.template import template
 from gcm_bids.io.nifti import open_volumes, stream_volumes
@@ -23,7 +23,7 @@ _VOLUMES_FOR_MASK = 5
 
 
 def read_bold(run: Run, n_dummy: int) -> tuple[Geometry, Array]:
-    """The geometry and the series, (n_times, n_columns), without the dummy volumes."""
+    """Returns the geometry and the series, (n_times, n_columns), without the dummy volumes."""
     if not run.earlier.censored:
         return _read_file(run, n_dummy)
     geometry, series = _read_file(run, 0)
@@ -54,7 +54,7 @@ def _read_file(run: Run, n_dummy: int) -> tuple[Geometry, Array]:
 
 
 def brain_grid(run: Run, first: Sequence[Array] = ()) -> Grid:
-    """The run's grid within its mask, or within one that is computed from its `first` volumes."""
+    """Returns the run's grid within its mask, or within one that is computed from its `first` volumes."""
     grid = Grid.of(open_volumes(run.files.bold))
     if run.mask:
         grid = grid.restricted(grid.read([run.mask]) > 0)
@@ -69,7 +69,7 @@ def brain_grid(run: Run, first: Sequence[Array] = ()) -> Grid:
 
 
 def expected_geometry(run: Run) -> Geometry:
-    """The columns that the run will have at most, as far as headers and masks tell."""
+    """Returns the columns that the run will have at most, as far as headers and masks tell."""
     if run.regions:
         return Parcels.of(run.regions)
     if not run.is_grid:

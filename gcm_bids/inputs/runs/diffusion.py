@@ -10,9 +10,10 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError, MissingError, UsageError
-from gcm_bids.inputs.bids.discovery import NIFTI, Finder
+from gcm_bids.inputs.bids.bold_files import NIFTI
+from gcm_bids.inputs.bids.discovery import Finder
 from gcm_bids.inputs.bids.near_misses import near_misses
-from gcm_bids.inputs.runs.scan import file_stamp
+from gcm_bids.inputs.runs.run import file_stamp
 from gcm_bids.inputs.space.names import check_orientation, check_space
 from gcm_bids.io.names import for_subject, parse_name
 from gcm_bids.io.nifti import open_volumes, require_all_volumes, require_image
@@ -32,7 +33,7 @@ class Dwi:
     mask: Path | None = None  # beside other methods, --mask is in the space of the BOLD runs, and is for them
 
     def gradients(self) -> tuple[Array, Array]:
-        """b-values, and unit directions in world axes."""
+        """Returns the b-values, and unit directions in world axes."""
         path, bval, bvec = self.files
         image, values, vectors = open_volumes(path), _numbers(bval).ravel(), _numbers(bvec)
         vectors = vectors.T if len(vectors) == 3 else vectors
@@ -60,7 +61,7 @@ class Dwi:
 
 
 def find_dwi_files(finder: Finder, subject: str) -> list[Path]:
-    """Preprocessed images where there are any, else raw ones."""
+    """Returns the subject's preprocessed diffusion images where there are any, else raw ones."""
     if find_spec("dipy") is None:
         raise UsageError("--method dti needs DIPY. Install gcm_bids[dwi]: in its clone, run pip install '.[dwi]'")
     sessions = finder.settings.session_label
@@ -79,7 +80,7 @@ def _entities(path: Path) -> dict[str, str]:
 
 
 def _one_of_each(paths: list[Path]) -> list[Path]:
-    """Versions of an image would get the same output names. `desc-preproc` goes first."""
+    """Returns one of the versions that would get the same output names; `desc-preproc` if there is one."""
     versions = defaultdict(list)
     for path in sorted(paths, key=lambda path: (parse_name(path)[0].get("desc") != "preproc", len(path.name))):
         versions[tuple(_entities(path).items())].append(path)

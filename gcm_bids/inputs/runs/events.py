@@ -18,7 +18,7 @@ UNNAMED = "event"
 
 
 def read_events(path: Path | None, run_length: float, known: Sequence[str] = ()) -> tuple[Event, ...]:
-    """The events that begin before the run ends, spelled like the `known` types. Without one, they are `event`."""
+    """Returns the events that begin within the run, spelled like the `known` types. Untyped ones are `event`."""
     if path is None:
         return ()
     table = read_table(path)
@@ -56,7 +56,7 @@ def _values(table: Table) -> list[tuple[tuple[str, float], ...]]:
 
 
 def usual_trial_types(paths: Sequence[Path | None]) -> tuple[str, ...]:
-    """A faulty table is passed over here, since it matters only to an analysis that needs events."""
+    """Returns each trial type in its usual spelling. A faulty table is passed over, as not every analysis needs it."""
     names: list[str] = []
     for path in filter(None, paths):
         with suppress(GcmError), notes.collecting():

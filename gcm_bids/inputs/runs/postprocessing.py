@@ -1,6 +1,7 @@
 """What another tool has already done to a run: denoising, filtering, and cutting volumes out."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,16 +11,17 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError, GcmError
-from gcm_bids.inputs.bids.discovery import RunFiles, is_denoised_image
+from gcm_bids.inputs.bids.bold_files import is_postprocessed
+from gcm_bids.inputs.bids.companions import RunFiles
+from gcm_bids.inputs.producers import PRODUCERS, advice_on
 from gcm_bids.inputs.runs.timing import Sidecar, read_tr
 from gcm_bids.io.names import parse_name
 from gcm_bids.io.nifti import open_volumes
-from gcm_bids.io.series import is_series
 from gcm_bids.io.tables import is_number, read_table
 
-_DENOISING_KEYS = ("NuisanceParameters", "ConfoundRegressors", "SoftwareFilters")
-_DROPPED_KEYS = ("DummyScans", "NumberOfVolumesDiscardedByNonsteadyStatesDetector")
-_SCRUBBED_KEY = "NumberOfVolumesDiscardedByMotionScrubbing"
+_DENOISING_KEYS = tuple(key for producer in PRODUCERS for key in producer.denoising_keys)
+_DROPPED_KEYS = tuple(key for producer in PRODUCERS for key in producer.dropped_keys)
+_SCRUBBED_KEYS = tuple(key for producer in PRODUCERS for key in producer.scrubbed_keys)
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Postprocessing:
     is_low_passed: bool = False  # by its sidecar
 
     def with_removed_volumes(self, data: Array) -> Array:
-        """`data` with a row for every volume. Censored rows hold the mean, whatever the file had there."""
+        """Returns `data` with a row for every volume. Censored rows hold the mean, whatever the file had there."""
         if not self.censored:
             return data
         keep = np.ones(len(data) + self.n_removed, dtype=bool)
@@ -44,10 +46,10 @@ class Postprocessing:
 
 
 def read_postprocessing(files: RunFiles, sidecar: Sidecar, empty: Array) -> Postprocessing:
-    """`empty` flags each volume of the file that is n/a throughout."""
-    if cutoff := _low_pass(sidecar):
+    """Returns what was done to the run. `empty` flags each volume of the file that is n/a throughout."""
+    if cutoff := _low_pass_cutoff(sidecar):
         alert_to_low_pass(f"was low-pass filtered at {cutoff} Hz")
-    if not (is_series(files.bold) or is_denoised_image(files.bold)):
+    if not is_postprocessed(files.bold):
         return Postprocessing(is_low_passed=bool(cutoff))
     censored = _censored(files, sidecar, empty)
     return Postprocessing(
@@ -60,17 +62,18 @@ def read_postprocessing(files: RunFiles, sidecar: Sidecar, empty: Array) -> Post
 
 
 def _is_denoised(path: Path, sidecar: Sidecar) -> bool:
-    """By our own key, by the keys of XCP-D and giga_connectome, or by the names that those two give."""
+    """Returns what our own key `Denoised` says, and without it what a tool's names or keys show."""
     if (stated := sidecar.flag("Denoised")) is not None:
         return stated
     entities = parse_name(path)[0]
-    is_named = entities.get("stat") == "mean" or entities.get("desc", "").startswith("denoise")
+    is_named = any(producer.has_denoised_name(entities) for producer in PRODUCERS if producer.has_denoised_name)
     return is_named or any(sidecar.get(key) is not None for key in _DENOISING_KEYS)
 
 
 def _censored(files: RunFiles, sidecar: Sidecar, empty: Array) -> Array:
+    """Returns a flag for every volume of the run, also for those that the file lacks."""
     if files.outliers is None:
-        n_scrubbed = _count(sidecar, _SCRUBBED_KEY) or 0
+        n_scrubbed = _stated_count(sidecar, _SCRUBBED_KEYS) or 0
         if n_scrubbed > empty.sum():
             raise DataError(
                 f"{notes.count(n_scrubbed, 'volume')} were scrubbed from {files.bold}, and nothing says which, so lags "
@@ -93,20 +96,22 @@ def _censored(files: RunFiles, sidecar: Sidecar, empty: Array) -> Array:
     return censored
 
 
-def _count(sidecar: Sidecar, key: str) -> int | None:
-    value = sidecar.get(key)
-    if value is not None and not re.fullmatch(r"\d+(\.0*)?", str(value).strip()):
-        raise sidecar.error(key, f"is {value!r}. Write a whole number of volumes.")
-    return None if value is None else int(float(value))
+def _stated_count(sidecar: Sidecar, keys: Sequence[str]) -> int | None:
+    """Returns the number of volumes under the first of the keys that the sidecar has."""
+    for key in keys:
+        if (value := sidecar.get(key)) is not None:
+            if not re.fullmatch(r"\d+(\.0*)?", str(value).strip()):
+                raise sidecar.error(key, f"is {value!r}. Write a whole number of volumes.")
+            return int(float(value))
+    return None
 
 
 def _n_dropped(files: RunFiles, sidecar: Sidecar, n_volumes: int) -> int:
-    """Only the clock of the events needs this."""
+    """Returns how many volumes were dropped before the first; 0 without events, since only their clock needs it."""
     if files.events is None:
         return 0
-    for key in _DROPPED_KEYS:
-        if (stated := _count(sidecar, key)) is not None:
-            return stated
+    if (stated := _stated_count(sidecar, _DROPPED_KEYS)) is not None:
+        return stated
     with suppress(GcmError):  # the raw image is often left out of a DataLad clone
         if files.raw_bold and (n_dropped := open_volumes(files.raw_bold).shape[-1] - n_volumes) >= 0:
             return int(n_dropped)
@@ -117,8 +122,8 @@ def _n_dropped(files: RunFiles, sidecar: Sidecar, n_volumes: int) -> int:
     return 0
 
 
-def _low_pass(sidecar: Sidecar) -> str:
-    """The cutoff, under any of the keys that tools give it. One beyond the highest frequency does nothing."""
+def _low_pass_cutoff(sidecar: Sidecar) -> str:
+    """Returns the cutoff in Hz as any key gives it, or "". One beyond the highest frequency does not count."""
     filters = sidecar.get("SoftwareFilters")
     entries = [*sidecar.items()]
     for name, each in filters.items() if isinstance(filters, dict) else ():
@@ -139,5 +144,5 @@ def _low_pass(sidecar: Sidecar) -> str:
 def alert_to_low_pass(finding: str) -> None:
     notes.alert(
         f"The input {finding}. That removes the fast changes which carry a lag, and can reverse the sign of Granger "
-        "measures. Use data without that filter (in XCP-D: --upper-bpf 0)."
+        f"measures. Use data without that filter ({advice_on('low_pass')})."
     )

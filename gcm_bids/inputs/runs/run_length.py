@@ -12,7 +12,7 @@ from gcm_bids.settings import Settings
 
 
 def _too_short(name: str, confounds: Confounds, settings: Settings) -> str:
-    """Why a run is too short for the model, if it is."""
+    """Returns why a run is too short for the model, or ""."""
     order = settings.least_order
     needed = 2 + 2 * settings.highpass_cycles + len(confounds.names) + 2 * (order + 2)
     n_rows = count_rows(confounds.keep, order)
@@ -25,7 +25,7 @@ def _too_short(name: str, confounds: Confounds, settings: Settings) -> str:
 
 
 def long_enough(named: Sequence[tuple[str, Confounds]], settings: Settings) -> list[int]:
-    """The indices of the runs that keep enough rows for the model."""
+    """Returns the indices of the runs that keep enough rows for the model."""
     reasons = [_too_short(name, confounds, settings) for name, confounds in named]
     if all(reasons):
         raise DataError(

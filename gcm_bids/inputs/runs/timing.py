@@ -8,13 +8,15 @@ from typing import Any, Literal
 
 from gcm_bids import notes
 from gcm_bids.errors import DataError
+from gcm_bids.inputs.producers import PRODUCERS, advice_on
 from gcm_bids.io.text import read_json
 
 History = Literal["raw", "realigned", "resampled", "regional"]  # realigned images still have their slices
-_FAKE = "Slice offsets are lags, so they can show up as direction."
+_WHY_IT_MATTERS = "Slice offsets are lags, so they can show up as direction."
 _SHORTEST_TR, _LONGEST_TR = 0.02, 30.0
 _LATEST_START = 60.0
 _SECONDS_PER_UNIT = {"msec": 1e-3, "usec": 1e-6}
+_FREQUENCY_KEYS = tuple(key for producer in PRODUCERS for key in producer.frequency_keys)
 
 
 def _as_float(value: Any) -> float:
@@ -43,7 +45,7 @@ class Sidecar:
         return [(key, value) for key, (value, _) in self._entries.items()]
 
     def fall_back(self, key: str, value: Any) -> None:
-        """A value from elsewhere, for when no sidecar has one."""
+        """Take this value if no sidecar gives one."""
         if self.get(key) is None and value is not None:
             self._entries[key] = value, self.bold
 
@@ -78,8 +80,9 @@ def read_tr(sidecar: Sidecar) -> float:
             "VolumeTiming",
             "marks sparse sampling, and lag models need evenly spaced volumes. Leave this task out.",
         )
-    if (frequency := _as_float(sidecar.get("SamplingFrequency"))) > 0:  # as giga_connectome gives it
-        sidecar.fall_back("RepetitionTime", round(1 / frequency, 6))
+    for key in _FREQUENCY_KEYS:
+        if (frequency := _as_float(sidecar.get(key))) > 0:
+            sidecar.fall_back("RepetitionTime", round(1 / frequency, 6))
     if sidecar.get("RepetitionTime") is None:
         raise DataError(
             f"No JSON sidecar of {sidecar.bold} gives RepetitionTime. Add it, in seconds. {sidecar.hint}".strip()
@@ -105,48 +108,54 @@ def _check_header_tr(header: Any, tr: float, bold: Path) -> None:
 
 
 def read_timing(sidecar: Sidecar, header: Any | None, *, correct: bool, history: History) -> Timing:
-    """`header` is that of a NIfTI image, and None for other files."""
+    """Returns the run's timing, with slice times if we are to correct them. `header` is None unless it is NIfTI."""
     tr, corrected = read_tr(sidecar), sidecar.flag("SliceTimingCorrected")
     if header is not None:
         _check_header_tr(header, tr, sidecar.bold)
     if corrected:
         notes.describe("Slice timing had been corrected during preprocessing.")
-        start = sidecar.as_number("StartTime", sidecar.get("StartTime", 0))
-        if abs(start) > _LATEST_START:
-            raise sidecar.error("StartTime", f"is {start:g}. BIDS wants seconds: did you mean {start / 1000:g}?")
-        if abs(start) > 5 * tr:
-            notes.warn(
-                f"StartTime is {start:g} s, which shifts all events by many volumes. Check that it is in seconds."
-            )
-        return Timing(tr, start)
-    has_slice_times = sidecar.get("SliceTiming") not in (None, [])
-    if history == "regional" and corrected is None:
-        notes.inform(f"The sidecars do not say whether slice timing was corrected. {_FAKE}")
-        notes.describe("It is not recorded whether slice timing had been corrected during preprocessing.")
-        return uncorrected_timing(sidecar)
+        return Timing(tr, _start_time(sidecar, tr))
     if history != "raw" and corrected is None:
-        notes.warn(
-            f"Slice timing is unknown: the sidecars lack SliceTimingCorrected. {_FAKE} fMRIPrep before 20.2.4 corrects "
-            'it without saying so, where the raw data have SliceTiming; if it did, add "SliceTimingCorrected": true '
-            f'and "StartTime": {tr / 2:g}, the middle of the acquisition, to which it shifted all slices.'
-        )
-        notes.describe("It is not recorded whether slice timing had been corrected during preprocessing.")
+        _tell_of_unknown_correction(history, tr)
         return uncorrected_timing(sidecar)
-    if not correct:
-        notes.warn(f"Slice timing is not corrected, because of --slice-timing off. {_FAKE}")
-    elif history in ("resampled", "regional") or (history == "realigned" and not has_slice_times):
-        notes.warn(
-            f"Slice timing was not corrected before the images were resampled. {_FAKE} Run fMRIPrep on data that have "
-            "SliceTiming, and without --ignore slicetiming."
-        )
-    elif not has_slice_times or header is None:
-        notes.warn(f"Slice timing is unknown and cannot be corrected. {_FAKE} Add SliceTiming to the sidecars.")
+    if obstacle := _why_not_correct(sidecar, header, correct, history):
+        notes.warn(obstacle)
+        notes.describe("Slice timing was not corrected.")
+        return uncorrected_timing(sidecar)
+    times, axis = _slice_times(sidecar, header, tr)
+    notes.describe("Slice timing was corrected by sinc interpolation to the middle of each acquisition.")
+    return Timing(tr, (min(times) + max(times)) / 2, times if len(set(times)) > 1 else (), axis)
+
+
+def _start_time(sidecar: Sidecar, tr: float) -> float:
+    start = sidecar.as_number("StartTime", sidecar.get("StartTime", 0))
+    if abs(start) > _LATEST_START:
+        raise sidecar.error("StartTime", f"is {start:g}. BIDS wants seconds: did you mean {start / 1000:g}?")
+    if abs(start) > 5 * tr:
+        notes.warn(f"StartTime is {start:g} s, which shifts all events by many volumes. Check that it is in seconds.")
+    return start
+
+
+def _tell_of_unknown_correction(history: History, tr: float) -> None:
+    if history == "regional":
+        notes.inform(f"The sidecars do not say whether slice timing was corrected. {_WHY_IT_MATTERS}")
     else:
-        times, axis = _slice_times(sidecar, header, tr)
-        notes.describe("Slice timing was corrected by sinc interpolation to the middle of each acquisition.")
-        return Timing(tr, (min(times) + max(times)) / 2, times if len(set(times)) > 1 else (), axis)
-    notes.describe("Slice timing was not corrected.")
-    return uncorrected_timing(sidecar)
+        advice = advice_on("unknown_slice_timing").format(half_tr=tr / 2)
+        notes.warn(f"Slice timing is unknown: the sidecars lack SliceTimingCorrected. {_WHY_IT_MATTERS} {advice}")
+    notes.describe("It is not recorded whether slice timing had been corrected during preprocessing.")
+
+
+def _why_not_correct(sidecar: Sidecar, header: Any | None, correct: bool, history: History) -> str:
+    """Returns a warning that says why slice timing stays uncorrected, or "" if we can correct it."""
+    has_slice_times = sidecar.get("SliceTiming") not in (None, [])
+    if not correct:
+        return f"Slice timing is not corrected, because of --slice-timing off. {_WHY_IT_MATTERS}"
+    if history in ("resampled", "regional") or (history == "realigned" and not has_slice_times):
+        advice = advice_on("uncorrected_slice_timing")
+        return f"Slice timing was not corrected before the images were resampled. {_WHY_IT_MATTERS} {advice}"
+    if not has_slice_times or header is None:
+        return f"Slice timing is unknown and cannot be corrected. {_WHY_IT_MATTERS} Add SliceTiming to the sidecars."
+    return ""
 
 
 def uncorrected_timing(sidecar: Sidecar) -> Timing:
@@ -155,7 +164,7 @@ def uncorrected_timing(sidecar: Sidecar) -> Timing:
 
 
 def _mean_offset(sidecar: Sidecar, tr: float) -> float:
-    """Values that make no sense are passed over, since only the GLM needs this, and roughly."""
+    """Returns when the average slice is acquired. Only the GLM needs it, so senseless values are passed over."""
 
     def is_within_tr(value: Any) -> bool:
         return 0 <= _as_float(value) <= tr

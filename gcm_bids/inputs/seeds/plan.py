@@ -10,8 +10,10 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.errors import MissingError, Problems, UsageError
 from gcm_bids.inputs.atlases.built_in import require_fit
+from gcm_bids.inputs.producers import advice_on
 from gcm_bids.inputs.runs.bold import brain_grid
-from gcm_bids.inputs.runs.scan import Run, Scan, file_stamp
+from gcm_bids.inputs.runs.run import Run, file_stamp
+from gcm_bids.inputs.runs.scan import Scan
 from gcm_bids.inputs.seeds.places import members_of, require_label
 from gcm_bids.inputs.space.names import NATIVE_SPACES, check_space, is_adult_mni
 from gcm_bids.io.names import both_hemispheres, for_subject
@@ -38,8 +40,8 @@ class SeedPlan:
 
     @property
     def content(self) -> str:
-        """For a seed from files: a digest of its definition, with what they hold in place of where they are."""
-        paths = [Path(each.path) for each in (self.place, self.within) if isinstance(each, Region)]
+        """Returns a digest of the definition, with its files' content in place of their paths; "" without files."""
+        paths = _files_of(self.place, self.within)
         held = [hashlib.sha256(each.read_bytes()).hexdigest() for path in paths for each in both_hemispheres(path)]
         rest = re.sub(r"(^|(?<=, within ))(?!glm:).*?\.(nii(\.gz)?|gii)(?=:|,|$)", "", self.definition)
         return hashlib.sha256(f"{held}{rest}".encode()).hexdigest()[:16] if paths else ""
@@ -57,8 +59,6 @@ def plan_seeds(scan: Scan, geometry: Geometry, settings: Settings) -> tuple[Seed
     problems, plans = Problems(), []
     for spec in settings.seed or ((_default_seed(scan),) if settings.needs_a_seed else ()):
         place, within = place_for(subject, spec.place), limits.get(spec.name)
-        files = [Path(region.path) for region in (place, within) if isinstance(region, Region)]
-        radius = SEARCH_RADIUS if isinstance(place, GlmPeak) else settings.seed_radius
         is_doubtful = is_unasked_native and any(isinstance(each, Sphere) for each in (place, within))
         if is_doubtful:
             notes.warn(
@@ -67,29 +67,30 @@ def plan_seeds(scan: Scan, geometry: Geometry, settings: Settings) -> tuple[Seed
             )
         doubt = ", in native space and not in MNI space" if is_doubtful else ""
         with problems.noting(f"Seed {spec.name}{doubt}: "):
-            for file in files:
-                require_image(file)
-                check_space(file, scan.space, subject, geometry)
-            for region in (each for each in (place, within) if isinstance(each, AtlasRegion)):
-                require_fit(ATLASES[region.atlas], scan.space, geometry)
-            if isinstance(place, GlmPeak):
-                parse_glm_expression(place.contrast, require_trial_types(scan, "A GLM seed"))
-            sought = within if isinstance(place, GlmPeak) else place
-            if isinstance(sought, Region) and not settings.dry_run:  # the step that reads it tells the rest
-                require_label(sought)
-            else:
-                _require_in_brain(scan.runs[0], sought, radius, geometry)
-        plans.append(
-            SeedPlan(
-                spec,
-                place,
-                within,
-                _definition(spec, scan.runs[0].is_grid, settings),
-                file_stamp([each for file in files for each in both_hemispheres(file)]),
-            )
-        )
+            _check_seed(place, within, scan, geometry, settings)
+        stamp = file_stamp([each for file in _files_of(place, within) for each in both_hemispheres(file)])
+        plans.append(SeedPlan(spec, place, within, _definition(spec, scan.runs[0].is_grid, settings), stamp))
     problems.raise_any()
     return tuple(plans)
+
+
+def _files_of(*places: Place | None) -> list[Path]:
+    return [Path(place.path) for place in places if isinstance(place, Region)]
+
+
+def _check_seed(place: Place, within: Place | None, scan: Scan, geometry: Geometry, settings: Settings) -> None:
+    for file in _files_of(place, within):
+        require_image(file)
+        check_space(file, scan.space, scan.entities["sub"], geometry)
+    for region in (each for each in (place, within) if isinstance(each, AtlasRegion)):
+        require_fit(ATLASES[region.atlas], scan.space, geometry)
+    if isinstance(place, GlmPeak):
+        parse_glm_expression(place.contrast, require_trial_types(scan, "A GLM seed"))
+    sought, radius = (within, SEARCH_RADIUS) if isinstance(place, GlmPeak) else (place, settings.seed_radius)
+    if isinstance(sought, Region) and not settings.dry_run:  # the step that reads it tells the rest
+        require_label(sought)
+    else:
+        _require_in_brain(scan.runs[0], sought, radius, geometry)
 
 
 def _definition(spec: SeedSpec, is_grid: bool, settings: Settings) -> str:
@@ -103,7 +104,7 @@ def _definition(spec: SeedSpec, is_grid: bool, settings: Settings) -> str:
 
 
 def _require_in_brain(run: Run, place: Place | None, radius: float, geometry: Geometry) -> None:
-    """As far as that is quickly known, so that a mistyped coordinate or label costs no run."""
+    """Refuse a place outside the brain, as far as that is quickly known, so that a typing error costs no run."""
     if place is None or (isinstance(place, Sphere) and run.is_grid and _may_be_in_brain(place, geometry)):
         return
     if isinstance(place, Sphere) and run.is_grid and not run.alignment.to_template:
@@ -125,7 +126,7 @@ def require_trial_types(scan: Scan, purpose: str) -> list[str]:
     if not types:
         remedy = "Add its events.tsv, or leave this task out with --task-id."
         if scan.runs[0].files.is_preprocessed:
-            remedy = "fMRIPrep keeps none: give the raw dataset as BIDS_DIR, and its output with --derivatives."
+            remedy = advice_on("no_events")
         remedy = scan.runs[0].files.near_misses.get("events") or remedy
         raise MissingError(f"{purpose} needs events, and {scan.runs[0].name} has none. {remedy}")
     return types

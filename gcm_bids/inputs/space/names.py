@@ -83,7 +83,7 @@ def _check_volume(image: Path, theirs: str | None, ours: str, data: Grid) -> Non
 
 
 def _check_unnamed(image: Path, grid: Grid, ours: str, data: Grid) -> None:
-    """Tools set a header's code carelessly, so it is never a reason to refuse."""
+    """Tell where an image without a space in its name seems to be. Header codes are too careless to refuse it."""
     shown, is_on_grid = ours or "native", grid.same_layout(data)
     if grid.space_code == MNI_CODE and (is_adult_mni(ours) or data.space_code == MNI_CODE):
         return

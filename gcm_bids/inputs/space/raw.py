@@ -29,7 +29,7 @@ class Alignment:
 
 
 def plan_alignment(images: Sequence[Any], settings: Settings) -> tuple[dict[str, str], Alignment]:
-    """The space's entities, and what it takes to get there."""
+    """Returns the entities of the results' space, and the alignment that takes the images there."""
     if settings.space not in ("auto", "native", HEADER_SPACE, TEMPLATE):
         raise MissingError(
             f"Raw data can go to --space native or {TEMPLATE}. For {settings.space}, run fMRIPrep first."

@@ -15,7 +15,7 @@ _FIELD_OF_VIEW = np.array([(-84, 84), (-117, 84), (-75, 87)])
 
 @cache
 def template(voxel_size: float) -> tuple[Grid, Array]:
-    """nilearn's MNI template, on a grid whose mask is the brain."""
+    """Returns a grid whose mask is the brain, and the intensities of nilearn's MNI template in it."""
     from nilearn.datasets import load_mni152_template
 
     image = load_mni152_template(resolution=1)
