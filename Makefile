@@ -5,7 +5,7 @@ DEMO_DIR ?= demo
 # In the default mode, a clone named gcm_bids hides the package from Python in the folder above it.
 EDITABLE := --config-settings editable_mode=compat --editable
 
-.PHONY: demo test test-slow test-seeds test-lowest test-deploy validate lint bench descriptor lock
+.PHONY: demo test coverage test-slow test-seeds test-lowest test-deploy validate lint bench descriptor graphs lock
 
 # One stamp per set of extras, so that the demo does not wait for the test tools.
 $(VENV)/.base: setup.cfg
@@ -22,6 +22,10 @@ demo: $(VENV)/.base
 
 test: $(VENV)/.extra-test
 	$(BIN)/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder
+
+# The share of the source's lines that the quick tests run.
+coverage: $(VENV)/.extra-test
+	$(BIN)/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder --cov
 
 test-slow: $(VENV)/.extra-test
 	$(BIN)/python -m pytest -q -n auto --dist worksteal -m slow
@@ -48,6 +52,9 @@ validate: $(VENV)/.extra-test
 
 descriptor: $(VENV)/.base
 	$(BIN)/python -m gcm_bids.cli.descriptor > boutiques.json
+
+graphs: $(VENV)/.base
+	$(BIN)/python workflows/draw_graphs.py
 
 lock:
 	$(PYTHON) -m venv --clear build/lock

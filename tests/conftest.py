@@ -1,5 +1,7 @@
 import gc
 import os
+from contextlib import contextmanager
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -7,7 +9,8 @@ from hypothesis import settings
 
 from gcm_bids.cli import main, tools
 from gcm_bids.reports.blocks import Picture
-from gcm_bids.reports.figures import style
+from gcm_bids.reports.figures import glass, style
+from gcm_bids.reports.figures.brain import View
 from tests.datasets import PUBLIC_DATA
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -44,6 +47,22 @@ def _draw_each_kind_of_figure_once(request, monkeypatch):
 
     monkeypatch.setattr(Picture, "files", property(files))
     monkeypatch.setattr(Picture, "png", property(lambda picture: files(picture)[".png"]))
+
+
+@pytest.fixture(scope="session")
+def blank_brains():
+    """A context for tests of a page's words: no map is put on a brain, and no figure is drawn."""
+
+    @contextmanager
+    def context():
+        with (
+            patch.object(View, "figure", lambda *_: style.new_figure(1)),
+            patch.object(glass, "has_outline", lambda _: False),
+            patch.multiple(Picture, png=b"", files={".png": b""}),
+        ):
+            yield
+
+    return context
 
 
 @pytest.fixture(scope="session")

@@ -12,7 +12,7 @@ from gcm_bids.settings import options
 from tests import datasets as ds
 
 CHECKOUT = Path(__file__).parents[1]
-PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
+PAGES = [CHECKOUT / "README.md", CHECKOUT / "workflows" / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
 
 
 def small_study(root):

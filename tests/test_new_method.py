@@ -12,6 +12,12 @@ import pytest
 from tests import datasets as ds
 
 CHECKOUT = Path(__file__).parents[1]
+RUN_UNDRAWN = """
+from gcm_bids.cli.main import main
+from gcm_bids.reports.blocks import Picture
+Picture.png, Picture.files = b"", {{}}
+print([main(words) for words in {commands}])
+"""
 
 
 @pytest.fixture
@@ -28,7 +34,7 @@ def copy(tmp_path):
 
 
 def python(folder, *words):
-    done = subprocess.run([sys.executable, "-m", *map(str, words)], cwd=folder, capture_output=True, text=True)
+    done = subprocess.run([sys.executable, *map(str, words)], cwd=folder, capture_output=True, text=True)
     return done.returncode, done.stdout + done.stderr
 
 
@@ -41,13 +47,16 @@ def test_it_gets_maps_a_contrast_a_group_test_and_sections(copy, bids, out):
         bids / "task-a_events.tsv", {"onset": range(0, 240, 60), "duration": 58, "trial_type": ["on", "off"] * 2}
     )
     options = "--method", "lagged", "--condition", "on", "--condition", "off", "--contrast", "on-off"
-    for words in (
+    levels = [
         ["participant", *ds.QUICK, *options],
-        ["participant", "--reports-only", "--participant-label", 0],
+        ["participant", "--reports-only", "--participant-label", "0"],
         ["group"],
-    ):
-        status, text = python(copy, "gcm_bids", bids, out, *words, "--nprocs", 1)
-        assert status == 0, text
+        ["participant", "--method", "lagged", "--order", "2"],
+    ]
+    commands = [[str(bids), str(out), *words, "--nprocs", "1"] for words in levels]
+    _, text = python(copy, "-c", RUN_UNDRAWN.format(commands=commands))
+    assert "[0, 0, 0, 2]" in text, text
+    assert "--order is used only by" in text
 
     on, off, difference = (
         ds.load_map(out / "sub-0", "lagdiff", before=f"*{name}_")
@@ -59,15 +68,13 @@ def test_it_gets_maps_a_contrast_a_group_test_and_sections(copy, bids, out):
     assert "Lagged correlation. Seed S, condition on" in (out / "sub-0.html").read_text()
     assert "Differences. Seed S" in (out / "sub-0.html").read_text()
     assert "Seed S: lagged correlation" in (out / "group.html").read_text()
-    status, text = python(copy, "gcm_bids", bids, out, "participant", "--method", "lagged", "--order", 2)
-    assert (status, "--order is used only by" in text) == (2, True)
 
 
 @pytest.mark.slow
 def test_mypy_sees_a_key_that_the_analysis_does_not_hand_over(copy):
     section = copy / "gcm_bids" / "methods" / "lagged" / "section.py"
     section.write_text(section.read_text().replace("RowsUsed", "Rows"))
-    status, text = python(copy, "mypy", "--config-file", CHECKOUT / "pyproject.toml", "gcm_bids")
+    status, text = python(copy, "-m", "mypy", "--config-file", CHECKOUT / "pyproject.toml", "gcm_bids")
     assert status == 1
     assert 'TypedDict "LaggedSummary" has no key "Rows"' in text
     assert "Found 1 error" in text

@@ -22,6 +22,12 @@ def then(tmp_path_factory):
     return pinning.unpack("0.1.0", tmp_path_factory.mktemp("then"))
 
 
+@pytest.fixture(autouse=True)
+def _without_brains(blank_brains):
+    with blank_brains():
+        yield
+
+
 def test_the_released_folder_is_reported_and_tested(gcm, study, then, out):
     pinning.unpack("0.1.0", out)
     gcm(study / "bids", out, "participant", "--reports-only", "--participant-label", "01", "07")

@@ -152,5 +152,4 @@ class Folder(RuleBasedStateMachine):
 def test_the_folder_follows_the_model(monkeypatch, n_sequences):
     for method in MEASURES:
         monkeypatch.setattr(f"gcm_bids.methods.{method}.analysis.analyse", fake(method))
-    monkeypatch.setattr("gcm_bids.group.stats.clusters._significant_share", lambda *_: None)
     run_state_machine_as_test(Folder, settings=settings(max_examples=n_sequences, stateful_step_count=14))

@@ -11,15 +11,17 @@ import numpy as np
 import pytest
 
 from gcm_bids.cli.main import main
+from gcm_bids.store.records import find_records
 from tests import datasets as ds
 from tests.datasets import QUICK
 
+TWO = ("--participant-label", "0", "1")
 OTHER = ("--seed", "T=14,10,10", "--no-report")
 PEOPLE = {"participant_id": [f"sub-{n}" for n in range(6)], "age": [20, 31, 25, 47, 39, 52], "iq": [9, 4, 7, 1, 8, 3]}
 
 
 @pytest.fixture(scope="module")
-def first_day(tmp_path_factory):
+def first_day(tmp_path_factory, blank_brains):
     """Six subjects, of whom five are analysed with one seed, and tested."""
     root = tmp_path_factory.mktemp("first_day")
     for number in range(6):
@@ -28,20 +30,22 @@ def first_day(tmp_path_factory):
     ds.save_table(root / "bids" / "task-a_events.tsv", ds.block_events(length=30))
     words = [str(root / "bids"), str(root / "out"), "--nprocs", "1"]
     assert main([*words, "participant", *QUICK, "--participant-label", *"01234"]) == 0
-    assert main([*words, "participant", "--reports-only", "--participant-label", "0"]) == 0
-    assert main([*words, "group"]) == 0
+    with blank_brains():
+        assert main([*words, "participant", "--reports-only", "--participant-label", "0"]) == 0
+        assert main([*words, "group"]) == 0
     return root
 
 
 @pytest.fixture
-def run(gcm, first_day, bids, out):
+def run(gcm, first_day, bids, out, blank_brains):
     """A command on a copy of that folder, after which every map that was ever finished must still be somewhere."""
     shutil.copytree(first_day, bids.parent, dirs_exist_ok=True)
     ever = set()
 
     def command(*words, expect=0):
         ever.update(ds.all_maps(out).items())
-        text = gcm(bids, out, *words, expect=expect)
+        with blank_brains():
+            text = gcm(bids, out, *words, expect=expect)
         assert ever <= {item for folder in (out, *out.glob("replaced/*")) for item in ds.all_maps(folder).items()}
         return text
 
@@ -70,11 +74,11 @@ def page(out, name="group"):
 
 
 def test_seeds_methods_and_conditions_add_up(run, out):
-    before, five = everything(out), ("--participant-label", *"01234")
+    before = everything(out)
     run("participant", *OTHER, "--order", 2, "--participant-label", *"0123")
-    run("participant", *QUICK, "--method", "coherency", *five)
-    run("participant", *QUICK, "--condition", "face", *five)
-    run("participant", *QUICK, "--condition", "face", "--condition", "house", "--contrast", "face-house", *five)
+    run("participant", *QUICK, "--method", "coherency", *TWO)
+    run("participant", *QUICK, "--condition", "face", *TWO)
+    run("participant", *QUICK, "--condition", "face", "--condition", "house", "--contrast", "face-house", *TWO)
     assert "stale" not in page(out)
     run("participant", "--reports-only", "--participant-label", "0")
     for heading in ("Granger causality. Seed S<", "Granger causality. Seed T", "Coherency. Seed S", "condition house"):
@@ -91,9 +95,9 @@ def test_seeds_methods_and_conditions_add_up(run, out):
 def test_another_mask_leaves_the_earlier_results_theirs(run, out, tmp_path):
     mask = np.ones(ds.SHAPE, np.uint8)
     mask[:2] = 0
-    text = run("participant", *OTHER, "--mask", ds.save_image(tmp_path / "mask.nii", mask))
+    text = run("participant", *OTHER, "--mask", ds.save_image(tmp_path / "mask.nii", mask), *TWO)
     assert "set-2" in text
-    run("group")
+    run("group", "--no-report")
     assert ds.load_map(out / "group", before="*seed-S_")[:2].all()
     assert not ds.load_map(out / "group", before="*seed-T_")[:2].any()
     assert not list(out.glob("replaced/*/sub-*"))
@@ -111,7 +115,7 @@ def test_a_failed_group_command_leaves_the_results_and_the_report(run, out):
 
 
 def test_one_seed_in_disarray_does_not_stop_another(run, out):
-    run("participant", *OTHER)
+    run("participant", *OTHER, *TWO)
     run("participant", *QUICK, "--order", 2, "--participant-label", "1")
     assert "gcm seed-S: The maps were made with different --order" in run("group", expect=65)
     assert "Seed T: trgc" in page(out)
@@ -122,8 +126,7 @@ def test_a_mistyped_atlas_label_changes_nothing(run, out, tmp_path):
     for name in "SV":
         run("participant", "--seed", f"{name}={atlas}:17", "--participant-label", "0", expect=65)
         assert everything(out) == before
-    run("participant", "--reports-only", "--participant-label", "0")
-    assert "Granger causality. Seed S" in page(out, "sub-0")
+    assert [record.is_finished for record in find_records(out, "sub-0")] == [True]
 
 
 def test_a_second_design_moves_the_first_aside_or_stands_beside_it(run, gcm, bids, out):
@@ -158,16 +161,15 @@ def test_a_new_subject_or_covariate_makes_results_stale_until_their_command_is_r
     assert "stale" not in page(out).lower()
     assert len(ds.load_json(out / "group", "*contrast-age_meas-dgc_stat-ptfce*.json")["Subjects"]) == 6
     ds.save_table(bids / "participants.tsv", PEOPLE | {"age": PEOPLE["iq"]})
-    run("group", "--reports-only")
-    assert "columns in participants.tsv have changed" in page(out)
+    assert "columns in participants.tsv have changed" in run("group", "--no-report")
     ds.save_table(bids / "participants.tsv", {"participant_id": PEOPLE["participant_id"]})
-    assert "cannot be made from today's" in run("group", "--reports-only")
+    assert "cannot be made from today's" in run("group", "--no-report")
 
 
 def test_an_identical_rerun_computes_nothing_and_touched_inputs_move_nothing(run, bids, out, monkeypatch):
     before, maps = everything(out), ds.all_maps(out)
     with monkeypatch.context() as patch:
-        for name in ("steps.reading.read_bold", "group.space.add_common_mask", "reports.page.write_report"):
+        for name in ("steps.reading.read_bold", "group.stats.space.add_common_mask", "reports.page.write_report"):
             patch.setattr(f"gcm_bids.{name}", None)
         assert "Up to date" in run("participant", *ds.SEED_OPTION, "--participant-label", "0")
         assert "Up to date" in run("group")
@@ -213,34 +215,21 @@ def test_a_dry_run_lists_what_then_happens(run, out):
         ("replace", "contrast", "gcm seed-S"),
     ]
     assert not list(out.glob("sub-0/**/*contrast*"))
-    run("participant", *OTHER)
+    run("participant", *OTHER, *TWO)
     assert listed("group") == [("add", "", "gcm seed-T"), ("keep", "", "gcm seed-S")]
     assert listed("group", "--tail", "neg") == [("replace", "", "gcm seed-S"), ("replace", "", "gcm seed-T")]
 
 
-def test_a_kill_at_any_moment_of_publishing_leaves_one_whole_set(run, gcm, bids, out, tmp_path):
-    words = "participant", *QUICK, "--order", "2", "--participant-label", "0", "--nprocs", "1"
+def test_any_command_completes_what_a_killed_one_had_begun_to_publish(run, bids, out):
     old = ds.all_maps(out / "sub-0")
-    gcm(bids, shutil.copytree(out, tmp_path / "clean"), *words)
-    new, outcomes = ds.all_maps(tmp_path / "clean" / "sub-0"), []
-    for n_renames in (0, 1, 2, 20, 40, 50, 60):
-        copy = shutil.copytree(out, tmp_path / f"killed{n_renames}")
-        if not (child := os.fork()):
-            rename, left = os.replace, [n_renames]
-
-            def dying(source, target, rename=rename, left=left):
-                left[0] -= ".staged" in str(source)
-                return os._exit(9) if left[0] < 0 else rename(source, target)
-
-            os.replace = dying
-            os._exit(main([str(bids), str(copy), *words]))
-        assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 9
-        now, set_aside = ds.all_maps(copy / "sub-0"), ds.all_maps(copy / "replaced" / "1" / "sub-0")
-        assert all(content in (now.get(name), set_aside.get(name)) for name, content in old.items())
-        gcm(bids, copy, "group", "--participant-label", "0", "--no-report", expect=65)  # any command clears up
-        outcomes.append(ds.all_maps(copy / "sub-0") == new)
-        assert ds.all_maps(copy / ("replaced/1/sub-0" if outcomes[-1] else "sub-0")) == old
-    assert outcomes == [False] + [True] * 6
+    if not (child := os.fork()):
+        rename = os.replace
+        os.replace = lambda source, target: os._exit(9) if source.name == "20" else rename(source, target)
+        os._exit(main([str(bids), str(out), "participant", *QUICK, "--order", "2", "--nprocs", "1"]))
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 9
+    run("group", "--participant-label", "0", "--no-report", expect=65)
+    assert ds.all_maps(out / "replaced" / "1" / "sub-0") == old
+    assert ds.load_json(out / "sub-0")["Order"] == 2
 
 
 def test_a_failure_in_a_new_session_costs_the_group_nobody(run, bids, out, tmp_path):

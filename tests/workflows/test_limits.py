@@ -21,9 +21,9 @@ from tests.regional import regions, series_run
     ],
 )
 def test_blas_is_capped_before_it_loads(tmp_path, call, environment):
-    script = (
-        f"from gcm_bids.cli import main, tools; {call}; import numpy, psutil; print(psutil.Process().num_threads())"
-    )
+    # Without Nipype the command stops early, which spares the imports that follow.
+    script = f"import sys; sys.modules['nipype'] = None; from gcm_bids.cli import main, tools; {call}"
+    script += "; import numpy, psutil; print(psutil.Process().num_threads())"
     plain = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
     done = subprocess.run([sys.executable, "-c", script], env=plain | environment, cwd=tmp_path, capture_output=True)
     assert done.stdout.split()[-1] == b"1"
@@ -42,9 +42,9 @@ def test_too_many_surrogates_or_regions(gcm, gcm_tools, bids, out, tmp_path, rng
 
 def test_too_many_relabellings(gcm, bids, out):
     for subject in range(13):
-        series_run(bids, f"sub-{subject}_task-a", regions(subject).iloc[:, :2])
+        series_run(bids, f"sub-{subject}_task-a", regions(subject, 60).iloc[:, :2])
     ds.save_table(bids / "participants.tsv", {"participant_id": range(13), "age": range(20, 33)})
-    gcm(bids, out, "participant", "--no-report")
+    gcm(bids, out, "participant", "--effects-only", "--pairwise-only")
     gcm(bids, out, "group", "--n-perm", 10**10, "--dry-run")  # 13 subjects have only 8,192 sign flips
     assert "Lower --n-perm" in gcm(
         bids, out, "group", "--n-perm", 10**10, "--test-covariate", "age", "--mem-mb", 16_000, expect=2

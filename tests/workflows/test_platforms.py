@@ -7,6 +7,7 @@ import threading
 
 import pytest
 
+from gcm_bids.cli.main import main
 from gcm_bids.core import threads
 from gcm_bids.settings import resources
 from gcm_bids.settings.options import settings_with
@@ -55,13 +56,13 @@ def test_loops_use_their_threads_where_blas_is_unseen(monkeypatch):
     assert threads.thread_limit() == os.cpu_count()
 
 
-def test_spawned_workers_keep_quiet(bids, out, tmp_path):
+def test_spawned_workers_keep_quiet(bids, out, tmp_path, capfd):
     ds.raw_run(bids)
-    plugin = ds.save_json(tmp_path / "plugin.json", {"plugin": "MultiProc", "plugin_args": {"mp_context": "spawn"}})
-    words = sys.executable, "-m", "gcm_bids", bids, out, "participant", *ds.QUICK, "--use-plugin", plugin
-    done = subprocess.run(words, capture_output=True, text=True)
-    assert done.returncode == 0
-    assert "nipype" not in done.stdout + done.stderr
+    plugin = ds.save_json(
+        tmp_path / "plugin.json", {"plugin": "MultiProc", "plugin_args": {"mp_context": "spawn", "n_procs": 1}}
+    )
+    assert main([str(word) for word in (bids, out, "participant", *ds.QUICK, "--use-plugin", plugin)]) == 0
+    assert "nipype" not in "".join(capfd.readouterr())
     assert ds.load_map(out)[ds.TARGET].mean() > 0
 
 

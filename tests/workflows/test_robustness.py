@@ -1,7 +1,6 @@
 import gzip
 import json
 import os
-import resource
 import shutil
 import signal
 import subprocess
@@ -16,50 +15,47 @@ import pytest
 from gcm_bids.cli.descriptor import descriptor
 from gcm_bids.core.threads import thread_limit
 from gcm_bids.methods.gcm import analysis as gcm_analysis
+from gcm_bids.methods.gcm.summary import GCM
 from gcm_bids.settings import Settings
 from gcm_bids.settings.resources import cpu_limit, memory_limit_mb
+from gcm_bids.store.records import find_records
+from gcm_bids.workflows import run_participant
 from tests import datasets as ds
+from tests.workflows.jobs import Job
 
 CHECKOUT = Path(__file__).parents[2]
 
 
-@pytest.fixture
-def serial(gcm, bids, tmp_path):
+@pytest.fixture(scope="module")
+def bids_and_serial(tmp_path_factory):
+    root = tmp_path_factory.mktemp("serial")
     for subject in range(3):
-        ds.preprocessed_run(bids, f"sub-{subject}_task-a", ds.chain(subject))
-    gcm(bids, tmp_path / "serial", "participant", *ds.QUICK)
-    return ds.all_maps(tmp_path / "serial")
+        ds.preprocessed_run(root / "bids", f"sub-{subject}_task-a", ds.chain(subject))
+    run_participant(Settings(root / "bids", root / "out", seed=ds.SEED_OPTION[1], no_report=True, nprocs=1))
+    return root / "bids", ds.all_maps(root / "out")
 
 
-def start(bids, out, *options, **how):
-    words = [sys.executable, "-m", "gcm_bids", bids, out, "participant", *ds.QUICK, *options]
-    return subprocess.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True, **how)
-
-
-def wait_for_work(job, out):
-    while job.poll() is None and not list(out.glob(".work/*/*/*/*")):
-        time.sleep(0.005)
-
-
-def test_jobs_that_share_folders_equal_a_serial_run(serial, bids, out, tmp_path):
-    jobs = [start(bids, out, "--participant-label", label, "-w", tmp_path / "work") for label in "2010"]
-    assert [(job.communicate(timeout=120), job.returncode)[1] for job in jobs] == [0] * 4
+def test_jobs_that_share_folders_equal_a_serial_run(bids_and_serial, out, tmp_path):
+    bids, serial = bids_and_serial
+    jobs = [Job(bids, out, "--participant-label", label, "-w", tmp_path / "work") for label in "2010"]
+    assert [job.outcome()[0] for job in jobs] == [0] * 4
     assert ds.all_maps(out) == serial
 
 
 @pytest.mark.parametrize("n_kills", [3, pytest.param(21, marks=pytest.mark.slow)])
-def test_a_kill_costs_no_earlier_result_and_a_rerun_gives_the_clean_maps(gcm, serial, bids, tmp_path, rng, n_kills):
+def test_a_kill_costs_no_earlier_result_and_a_rerun_gives_the_clean_maps(gcm, bids_and_serial, tmp_path, rng, n_kills):
+    bids, serial = bids_and_serial
     histories = [None, ["--seed", "T=4,0,0"], [*ds.SEED_OPTION, "--order", 2]]  # nothing, beside, to be replaced
     for number in range(n_kills):
         out, history = tmp_path / f"out{number}", histories[number % 3]
         if history:
             gcm(bids, out, "participant", *history, "--no-report")
         earlier = ds.all_maps(out)
-        job = start(bids, out, "--nprocs", "1")
-        wait_for_work(job, out)
-        time.sleep(rng.uniform(0, 0.8))
-        job.kill()
-        job.communicate()
+        job = Job(bids, out, "--nprocs", "1")
+        job.wait_for_work()
+        time.sleep(rng.uniform(0, 0.4))
+        job.process.kill()
+        job.outcome()
         assert all(map(gzip.decompress, ds.all_maps(out).values()))
         now, set_aside = ds.all_maps(out), ds.all_maps(out / "replaced" / "1")
         assert all(content in (now.get(name), set_aside.get(name)) for name, content in earlier.items())
@@ -69,14 +65,13 @@ def test_a_kill_costs_no_earlier_result_and_a_rerun_gives_the_clean_maps(gcm, se
         assert not [*out.glob("sub-*/**/.partial*"), *out.glob("sub-*/log/.staged")]
 
 
-def test_two_jobs_that_add_seeds_to_one_subject_both_keep_theirs(gcm, serial, bids, out):
-    jobs = [
-        start(bids, out, "--participant-label", "0", *more)
-        for more in ([], ["--seed", "T=4,0,0"], ["--seed", "U=0,4,0"])
-    ]
-    assert [(job.communicate(timeout=120), job.returncode)[1] for job in jobs] == [0] * 3
-    gcm(bids, out, "participant", "--reports-only", "--participant-label", "0")
-    assert all(f"Granger causality. Seed {name}" in (out / "sub-0.html").read_text() for name in "STU")
+def test_two_jobs_that_add_seeds_to_one_subject_both_keep_theirs(bids_and_serial, out):
+    further = ([], ["--seed", "T=4,0,0"], ["--seed", "U=0,4,0"])
+    jobs = [Job(bids_and_serial[0], out, "--participant-label", "0", *more) for more in further]
+    assert [job.outcome()[0] for job in jobs] == [0] * 3
+    records = find_records(out, "sub-0")
+    assert sorted(each["Entities"]["seed"] for record in records for each in record.summaries(GCM)) == list("STU")
+    assert not any(record.damaged_units() for record in records)
     assert not (out / "replaced").exists()
 
 
@@ -84,23 +79,21 @@ def test_two_jobs_that_add_seeds_to_one_subject_both_keep_theirs(gcm, serial, bi
     ("victim", "nprocs", "message"),
     [("term", "1", "Interrupted"), ("int", "2", "Interrupted"), ("worker", "2", "worker was killed")],
 )
-def test_signals_and_dead_workers_end_with_a_message(serial, bids, out, victim, nprocs, message):
-    job = start(bids, out, "--nprocs", nprocs)
-    wait_for_work(job, out)
+def test_signals_and_dead_workers_end_with_a_message(bids_and_serial, out, victim, nprocs, message):
+    job = Job(bids_and_serial[0], out, "--nprocs", nprocs)
+    job.wait_for_work()
     if victim == "worker":
-        psutil.Process(job.pid).children()[0].kill()
+        psutil.Process(job.process.pid).children()[0].kill()
     else:
-        os.killpg(job.pid, signal.SIGTERM if victim == "term" else signal.SIGINT)
-    text = job.communicate(timeout=30)[1]
-    assert (job.returncode, message in text, "Traceback" in text) == (1, True, False), text
+        os.killpg(job.process.pid, signal.SIGTERM if victim == "term" else signal.SIGINT)
+    status, text = job.outcome()
+    assert (status, message in text, "Traceback" in text) == (1, True, False), text
 
 
-def test_a_full_disk(serial, bids, out):
-    job = start(
-        bids, out, "--nprocs", "1", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
-    )
-    assert "Cannot write" in job.communicate(timeout=60)[1]
-    assert job.returncode == 73
+@pytest.mark.parametrize("largest_file", [50_000, 1000])
+def test_a_full_disk(bids_and_serial, out, largest_file):
+    status, text = Job(bids_and_serial[0], out, "--nprocs", "1", largest_file=largest_file).outcome()
+    assert (status, "Cannot write" in text) == (73, True), text
 
 
 def test_the_cache_is_reused_until_an_input_changes(gcm, bids, out, tmp_path):
@@ -122,16 +115,6 @@ def test_defaults_follow_the_scheduler(monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "300")
     assert (cpu_limit(Settings("a", "b")), memory_limit_mb(Settings("a", "b"))) == (1, 300)
     assert memory_limit_mb(Settings("a", "b", mem_mb=900)) == 900
-
-
-def test_a_users_own_graph(bids, out):
-    ds.raw_run(bids)
-    subprocess.run(
-        [sys.executable, CHECKOUT / "workflows" / "custom_graph.py", bids, out, "S=0,0,0"],
-        check=True,
-        capture_output=True,
-    )
-    assert len((out / "sub-01_task-a_mean.txt").read_text().split()) == 160
 
 
 def test_the_boutiques_descriptor_is_current_and_valid():

@@ -131,13 +131,15 @@ def silencing_nipype() -> Iterator[None]:
 
 def status_callback(observer: Observer) -> Callable[[Node, str], None]:
     """Returns the function through which Nipype's own plugins tell the observer."""
+    started = set()
 
     def tell(node: Node, status: str) -> None:
         if status == "start":
+            started.add(node)
             observer.started(node)
-        elif status == "end":
+        elif status == "end" and node in started:  # Linear also ends the nodes that a failure has kept from running
             observer.ended(node)
-        else:
+        elif status == "exception":
             unknown = GcmError(f"The step {node.name} has failed, or its job was killed. See the crash file in logs/.")
             observer.failed(node, Failure.left_in(node.output_dir()) or Failure(unknown, ""))
 
