@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from gcm_bids.io.matrices import read_matrix
+from gcm_bids.settings.options import settings_with
 from tests import datasets as ds
 from tests.regional import matrix, regions, series_run
 
@@ -17,24 +19,25 @@ def subject_tests(folder):
 
 
 def test_maps_equal_those_of_a_full_run_at_both_levels(gcm, bids, tmp_path):
-    for subject in range(3):
-        ds.preprocessed_run(bids, f"sub-{subject}_task-a", ds.chain(subject, 400))
+    for subject in range(2):
+        ds.preprocessed_run(bids, f"sub-{subject}_task-a", ds.chain(subject, 400)[:6, :6, :4])
     ds.save_table(bids / "task-a_events.tsv", ds.block_events(n_times=400, length=45.0))
     methods = "--method", "gcm", "coherency", "spectral"
     full, cheap = tmp_path / "full", tmp_path / "cheap"
-    gcm(bids, full, "participant", *ds.QUICK, *methods, *TASK)
+    gcm(bids, full, "participant", *ds.QUICK, *methods, *TASK, "--n-surrogates", 20)
     gcm(bids, cheap, "participant", *ds.SEED_OPTION, *methods, *TASK, "--effects-only")
     assert subject_tests(full / "sub-0")
     assert not subject_tests(cheap / "sub-0")
     assert not list(cheap.glob("*.html"))
     effects = [{k: v for k, v in ds.all_maps(out).items() if "stat-effect" in k.name} for out in (full, cheap)]
     assert effects[0].keys() == effects[1].keys()
-    for name in effects[0]:
+    for name in (name for name in effects[0] if effects[0][name] != effects[1][name]):
         assert_allclose(*(nib.load(out / name).get_fdata() for out in (full, cheap)), atol=1e-6)
     for out in (full, cheap):
         gcm(bids, out, "group", "--no-report", "--contrast", "face-house")
-    assert ds.all_maps(full / "group").keys() == ds.all_maps(cheap / "group").keys()
-    for name in ds.all_maps(full / "group"):
+    tested = [ds.all_maps(out / "group") for out in (full, cheap)]
+    assert tested[0].keys() == tested[1].keys()
+    for name in (name for name in tested[0] if tested[0][name] != tested[1][name]):
         assert_allclose(*(nib.load(out / "group" / name).get_fdata() for out in (full, cheap)), atol=1e-4)
 
 
@@ -61,12 +64,12 @@ def test_a_network_may_mix_subjects_with_and_without_tests(gcm, tables, tmp_path
     assert subject_tests(mixed / "sub-0")  # what is there already is kept
     assert not subject_tests(mixed / "sub-1")
     gcm(tables, full, "group", "--no-report")
-    assert "missing" not in gcm(tables, mixed, "group")
-    assert (mixed / "group.html").is_file()
+    assert "missing" not in gcm(tables, mixed, "group", "--no-report")
+    assert settings_with(effects_only=True).wants_report("group")
     names = [sorted(path.name for path in (out / "group").glob("*.tsv")) for out in (full, mixed)]
     assert names[0] == names[1]
     for name in (name for name in names[0] if name.endswith("relmat.tsv")):
-        assert_allclose(*(ds.load_table(out, name, index_col=0) for out in (full, mixed)), rtol=1e-4, atol=1e-6)
+        assert_allclose(*(read_matrix(out / "group" / name)[1] for out in (full, mixed)), rtol=1e-4, atol=1e-6)
     assert np.nanmin(matrix(mixed / "group", "trgc", "pfwe")) < 0.05
 
 

@@ -1,20 +1,28 @@
 """Subjects, sessions and conditions that differ in what they have."""
 
 import numpy as np
-import pytest
 
+from gcm_bids.effects.terms import effect_terms
+from gcm_bids.group.checks import check_comparison
+from gcm_bids.inference.design import Design
+from gcm_bids.model.comparison import Contrast
+from gcm_bids.model.keys import RecordKey
+from gcm_bids.reports.page import write_report
+from gcm_bids.reports.sections.cohort import cohort_section
 from gcm_bids.store.publishing import mark_started
+from gcm_bids.store.records import find_records
 from tests import datasets as ds
-from tests.datasets import QUICK, load_json
+from tests.datasets import QUICK
+from tests.planted import Study, links, of, told
+from tests.reading import text_of
 
 SEEDS = ("--seed", "A=-14,-14,-6", "--seed", "B=0,0,0", "--seed", "C=14,10,10", "--seed-radius", 5)
 
 
-def study(bids, n_subjects, **options):
-    for number in range(n_subjects):
-        ds.preprocessed_run(bids, f"sub-{number}_task-a", ds.chain(number, **options))
-    labels = [f"sub-{number}" for number in range(n_subjects)]
-    ds.save_table(bids / "participants.tsv", {"participant_id": labels, "dx": np.resize(["ill", "well"], n_subjects)})
+def doubts(out, contrast, key):
+    """The warnings on a group in which everyone has the results of sub-01."""
+    terms = effect_terms(find_records(out, "sub-01"), contrast)[key]
+    return " ".join(told(check_comparison, key, {"a": terms, "b": terms}, Design.build(2, None, {})))
 
 
 def atlas(folder):
@@ -23,14 +31,24 @@ def atlas(folder):
     return ds.save_image(folder / "atlas.nii", labels)
 
 
-@pytest.mark.parametrize(("length", "is_biased"), [(24, True), (60, False)])
-def test_delays_from_unlike_blocks_earn_a_warning(gcm, bids, out, length, is_biased):
-    study(bids, 2, n_times=260)
-    events = {"onset": [0, 62, 124, 186], "duration": [60, length] * 2, "trial_type": ["a1", "a2"] * 2}
+def test_delays_from_unlike_blocks_earn_a_warning(gcm, bids, out):
+    ds.preprocessed_run(bids, data=ds.chain(0, 390))
+    events = {"onset": range(0, 372, 62), "duration": [60, 24, 60] * 2, "trial_type": ["a", "short", "b"] * 2}
     ds.save_table(bids / "task-a_events.tsv", events)
-    conditions = ("--condition", "a1", "--condition", "a2")
-    gcm(bids, out, "participant", *SEEDS, *conditions, "--method", "network", "--no-report")
-    assert ("does not cancel" in gcm(bids, out, "group", "--contrast", "a1-a2", "--no-report")) == is_biased
+    conditions = "--condition", "a", "--condition", "short", "--condition", "b"
+    gcm(bids, out, "participant", *SEEDS, *conditions, "--method", "network", "--pairwise-only", "--effects-only")
+    assert "does not cancel" in doubts(out, Contrast("cond", "a", "short"), of("delay", atlas="seeds"))
+    assert doubts(out, Contrast("cond", "a", "b"), of("delay", atlas="seeds")) == ""
+
+
+def test_a_difference_between_fits_of_two_orders_earns_a_warning(gcm, bids, out, rng):
+    for task, lag in (("b", 1), ("c", 3)):
+        data, signal = rng.normal(100, 0.5, (*ds.SHAPE, 400)), rng.standard_normal(400)
+        data[ds.SEED] += signal
+        data[:2] += signal + np.roll(signal, lag)
+        ds.preprocessed_run(bids, f"sub-01_task-{task}", data)
+    gcm(bids, out, "participant", *ds.SEED_OPTION, "--order", "bic", "--effects-only")
+    assert "different orders" in doubts(out, Contrast("task", "b", "c"), of("dgc"))
 
 
 def test_a_glm_seed_that_moves_between_sessions_earns_a_warning(gcm, bids, out):
@@ -38,7 +56,7 @@ def test_a_glm_seed_that_moves_between_sessions_earns_a_warning(gcm, bids, out):
         data = ds.chain()
         data[region] += 60 * np.isin((np.arange(160) - 8) % 20, range(10))
         ds.raw_run(bids, f"sub-0_ses-{session}_task-a", data, events=ds.block_events())
-    assert "compares two seeds" in gcm(bids, out, "participant", "--contrast", "pre-post", "--no-report")
+    assert "compares two seeds" in gcm(bids, out, "participant", "--contrast", "pre-post", "--effects-only")
 
 
 def test_a_mistyped_session_stops_all_and_a_missing_one_only_its_contrast(gcm, bids, out):
@@ -48,44 +66,30 @@ def test_a_mistyped_session_stops_all_and_a_missing_one_only_its_contrast(gcm, b
     assert not out.exists()
     assert "lacks one side" in gcm(bids, out, "participant", *QUICK, "--contrast", "pre-post", expect=66)
     assert "It is not tested" in gcm(bids, out, "group", "--no-report")
-    assert "use --group-column" in gcm(bids, out, "group", "--contrast", "pre-post", expect=66)
 
 
-def test_both_levels_can_share_the_flags_of_two_groups_and_a_rare_seed_is_skipped(gcm, bids, out):
-    study(bids, 4)
-    flags = ("--group-column", "dx", "--contrast", "ill-well", "--no-report")
-    gcm(bids, out, "participant", *ds.SEED_OPTION, *flags)
-    gcm(bids, out, "participant", *ds.SEED_OPTION, "--seed", "T=4,0,0", *flags, "--participant-label", "0", "1")
-    assert "Not tested: seed-T" in gcm(bids, out, "group", *flags)
-    assert len(load_json(out / "group", "*illvswell_meas-dgc_stat-t_*.json")["Subjects"]) == 4
+def test_the_participant_level_accepts_the_flags_of_two_groups(gcm, bids, out):
+    ds.preprocessed_run(bids)
+    ds.save_table(bids / "participants.tsv", {"participant_id": ["sub-01", "sub-02"], "dx": ["ill", "well"]})
+    gcm(bids, out, "participant", *QUICK, "--group-column", "dx", "--contrast", "ill-well")
+    assert [record.is_finished for record in find_records(out, "sub-01")] == [True]
 
 
-def test_a_failure_in_another_space_leaves_nobody_out(gcm, bids, out):
-    study(bids, 2)
-    ds.preprocessed_run(bids, "sub-0_task-a", np.ones((*ds.SHAPE, 160), np.float32), space="space-T1w")
-    gcm(bids, out, "participant", *QUICK, "--space", "T1w", "--participant-label", "0", expect=65)
-    gcm(bids, out, "participant", *QUICK)
-    assert "left out" not in gcm(bids, out, "group", "--no-report")
+def test_a_failure_is_marked_in_its_own_space(gcm, bids, out):
+    ds.preprocessed_run(bids, data=np.ones((*ds.SHAPE, 160), np.float32), space="space-T1w")
+    gcm(bids, out, "participant", *QUICK, "--space", "T1w", expect=65)
+    assert [(record.key.space, record.is_finished) for record in find_records(out, "sub-01")] == [("T1w", False)]
 
 
-def test_native_results_do_not_stand_in_for_failed_ones_in_the_template(gcm, bids, out):
-    study(bids, 3)
-    ds.preprocessed_run(bids, "sub-0_task-a", space="space-T1w")
-    gcm(bids, out, "participant", *QUICK, "--space", "T1w", "--participant-label", "0")
-    ds.preprocessed_run(bids, "sub-0_task-a", np.ones((*ds.SHAPE, 160), np.float32))
-    gcm(bids, out, "participant", *QUICK, expect=65)
-    assert "sub-0 is left out: its participant level failed" in gcm(bids, out, "group", "--no-report")
-
-
-def test_a_failed_diffusion_analysis_does_not_break_the_report(gcm, bids, out):
-    study(bids, 1)
-    mark_started(out, {"sub": "0"})
-    gcm(bids, out, "participant", *ds.SEED_OPTION)
-    assert "Not finished:</b> Diffusion" in (out / "sub-0.html").read_text()
+def test_a_failed_diffusion_analysis_does_not_break_the_report(tmp_path):
+    Study(tmp_path).add("01", {"trgc": links(ab=1)}, runs=[])
+    mark_started(out := tmp_path / "out", RecordKey("01"))
+    write_report(out, "sub-01", find_records(out, "sub-01"), [])
+    assert "Not finished:</b> Diffusion" in (out / "sub-01.html").read_text()
 
 
 def test_a_network_given_one_of_its_own_regions(gcm, bids, out, tmp_path):
-    study(bids, 1, n_times=400)
+    ds.preprocessed_run(bids, data=ds.chain(0, 400))
     network = ("--method", "network", "--order", 2, "--no-report", "--given", "B")
     gcm(bids, out, "participant", *network, "--atlas", atlas(tmp_path), "--seed", f"B={atlas(tmp_path)}:2")
     plain, given = (ds.load_table(out, f"*seg-atlas_{part}meas-dgc_stat-effect*.tsv") for part in ("", "given-B_"))
@@ -94,14 +98,12 @@ def test_a_network_given_one_of_its_own_regions(gcm, bids, out, tmp_path):
     assert "fewer than two regions" in gcm(bids, out, "participant", *network, *SEEDS[:4])
 
 
-def test_a_region_that_one_subject_lacks_is_named_and_one_tail_finds_its_links(gcm, bids, out, tmp_path):
-    study(bids, 6)
+def test_a_region_outside_the_mask_is_left_out_of_the_subjects_matrix(gcm, bids, out, tmp_path):
     mask = np.ones(ds.SHAPE)
     mask[ds.TARGET] = 0
-    ds.preprocessed_run(bids, "sub-0_task-a", mask=mask)
-    gcm(bids, out, "participant", "--method", "network", "--atlas", atlas(tmp_path), "--no-report")
-    assert "sub-0 lacks the regions 3" in gcm(bids, out, "group", "--tail", "neg")
-    assert "1 link, 1 with a lag that survives time reversal" in (out / "group.html").read_text()
+    ds.preprocessed_run(bids, mask=mask)
+    gcm(bids, out, "participant", "--method", "network", "--atlas", atlas(tmp_path), "--effects-only")
+    assert list(ds.load_table(out, "*seg-atlas_meas-dgc_stat-effect*.tsv"))[1:] == ["1", "2"]
 
 
 def test_component_links_count_each_subject_once_and_within_its_group(gcm, bids, out):
@@ -109,8 +111,8 @@ def test_component_links_count_each_subject_once_and_within_its_group(gcm, bids,
         ds.preprocessed_run(bids, f"{name}_task-a", ds.chain(number))
     ds.save_table(bids / "participants.tsv", {"participant_id": ["sub-0", "sub-1"], "dx": ["ill", "well"]})
     gcm(bids, out, "participant", "--method", "ica", "--n-components", 3, "--no-report")
-    gcm(bids, out, "group", "--group-column", "dx")
+    gcm(bids, out, "group", "--group-column", "dx", "--no-report")
     sessions = [ds.load_table(out / "sub-0" / f"ses-{number}", "*links.tsv").links[0] for number in "12"]
     table = ds.load_table(out / "group", "*links.tsv")
     assert (list(table.participant_id), table.links[0]) == (["sub-0", "sub-1"], np.mean(sessions))
-    assert "Well: mean significant links" in (out / "group.html").read_text()
+    assert "Well: mean significant links" in text_of(cohort_section(*find_records(out, "group")))

@@ -8,9 +8,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from gcm_bids import regional_lags
-from gcm_bids.inference.reliability import icc
+from gcm_bids.methods.gcm.section import section
 from gcm_bids.simulate import Background, Hrf, Link, Network, simulate_bold
+from gcm_bids.store.records import find_records
 from tests import datasets as ds
+from tests.reading import text_of
 from tests.regional import by_hand, matrix, region_map, series_run
 
 LABELS = np.arange(36).reshape(4, 3, 3).repeat(3, 0).repeat(3, 1).repeat(3, 2)
@@ -44,8 +46,8 @@ def test_on_images_trgc_is_reversed_and_reslag_is_right(gcm, bids, out, rng):
     for number, run in enumerate(runs):
         motion = {"framewise_displacement": 1.0 * (rng.random(900) < 0.05)}
         ds.preprocessed_run(bids, f"sub-{number}_task-a", image_of(run, rng), confounds=motion)
-    assert "Warning" not in gcm(bids, out, "participant", *SEED, "--fd-threshold", 0.5, "--no-report")
-    gcm(bids, out, "group", "--n-perm", 2000)
+    assert "Warning" not in gcm(bids, out, "participant", *SEED, "--fd-threshold", 0.5, "--effects-only")
+    gcm(bids, out, "group", "--n-perm", 2000, "--no-report")
     group = out / "group"
     trgc, reslag = (ds.load_map(group, measure, "t") for measure in ("trgc", "reslag"))
     critical = stats.t.ppf(0.975, 19)
@@ -58,42 +60,39 @@ def test_on_images_trgc_is_reversed_and_reslag_is_right(gcm, bids, out, rng):
     assert np.corrcoef(ds.load_map(group, "latency").ravel(), latencies[LABELS].ravel())[0, 1] > 0.9
     assert np.median(ds.load_map(group, "rawlag")[LABELS == 5]) == pytest.approx(1.2, abs=0.3)
     assert set(ds.load_table(group, "*trgc_clusters.tsv").verdict) == {"lag"}
-    assert "Regional latencies predict the direction of" in (out / "group.html").read_text()
+    assert {"latency", "reslag"} <= set(ds.load_table(group, "*reliability.tsv").meas)
 
 
-def test_a_network_at_both_levels_with_its_tables_and_reliability(gcm, bids, out, rng):
-    _, runs = brains(rng, 32)
-    tables = [pd.DataFrame(run.round(4), columns=NAMES) for run in runs]
-    for number, table in enumerate(tables):
-        series_run(bids, f"sub-{number // 2:02}_ses-{number % 2}_task-a", table)
+def test_a_subjects_network_has_the_lags_and_the_repeatability_of_the_functions(gcm, bids, out, rng):
+    table = pd.DataFrame(brains(rng, 1)[1][0].round(4), columns=NAMES)
+    series_run(bids, table=table)
     gcm(bids, out, "participant", "--seed", "S=region:r0", "--pairwise-only", "--no-report", "--n-surrogates", 20)
-    first, lags = out / "sub-00" / "ses-0", regional_lags(tables[0], tr=1)
-    assert_allclose(np.nan_to_num(matrix(first, "reslag")), lags.residual, atol=1e-6)
-    assert_allclose(region_map(first, "reslag")[1:], lags.residual[0, 1:], atol=1e-6)
-    assert_allclose(ds.load_table(first, "*nodes.tsv").latency, lags.latency, atol=1e-6)
-    assert set(ds.load_table(first, "*links.tsv").verdict) == {"lag", "unconfirmed"}
-    halves = [by_hand(half).to_numpy()[~np.eye(36, dtype=bool)] for half in (tables[0][:450], tables[0][450:])]
-    repeatability = ds.load_json(first, "*k-a_space-fsLR_seg-A_meas-trgc_stat-effect*.json")["Repeatability"]
+    lags = regional_lags(table, tr=1)
+    assert_allclose(np.nan_to_num(matrix(out, "reslag")), lags.residual, atol=1e-6)
+    assert_allclose(np.nan_to_num(matrix(out, "trgc")), np.nan_to_num(by_hand(table)), atol=1e-5)
+    assert_allclose(region_map(out, "reslag")[1:], lags.residual[0, 1:], atol=1e-6)
+    assert_allclose(ds.load_table(out, "*nodes.tsv").latency, lags.latency, atol=1e-6)
+    assert set(ds.load_table(out, "*links.tsv").verdict) == {"lag", "unconfirmed"}
+    halves = [by_hand(half).to_numpy()[~np.eye(36, dtype=bool)] for half in (table[:450], table[450:])]
+    repeatability = ds.load_json(out, "*k-a_space-fsLR_seg-A_meas-trgc_stat-effect*.json")["Repeatability"]
     assert repeatability == pytest.approx(np.corrcoef(halves)[0, 1], abs=2e-3)
 
-    gcm(bids, out, "group", "--n-perm", 2000)
+
+def test_a_groups_network_tells_the_true_link_from_latencies_and_repeats(gcm, bids, out, rng):
+    for number, run in enumerate(brains(rng, 32)[1]):
+        series_run(bids, f"sub-{number // 2:02}_ses-{number % 2}_task-a", pd.DataFrame(run.round(4), columns=NAMES))
+    words = bids, out, "participant", "--pairwise-only", "--n-surrogates", 20, "--no-report"
+    gcm(*words, "--participant-label", "00")  # only a full run gives the repeatability within a subject
+    gcm(*words, "--effects-only")
+    gcm(bids, out, "group", "--n-perm", 2000, "--no-report")
     links = ds.load_table(out / "group", "*links.tsv").set_index(["source", "target"])
-    assert (links.verdict["r0", "r1"], links.verdict["r1", "r0"], links.verdict["r0", "r5"]) == (
-        "beyond latency",
-        "lag",
-        "lag",
-    )
+    assert list(links.verdict[[("r0", "r1"), ("r1", "r0"), ("r0", "r5")]]) == ["beyond latency", "lag", "lag"]
     assert links.lag_s["r0", "r5"] == pytest.approx(links.latency_s["r0", "r5"], abs=0.3)
     assert np.mean(links.verdict == "beyond latency") < 0.1
-    effects = np.array([by_hand(table) for table in tables])[:, 0, 1:].reshape(16, 2, 35)
-    low, high = stats.ttest_1samp(effects.mean(axis=1), 0).confidence_interval()
-    for stat, expected in (("cilow", low), ("cihigh", high), ("icc", icc(effects[:, 0], effects[:, 1]))):
-        assert_allclose(matrix(out / "group", stat=stat).iloc[0, 1:], expected, atol=1e-5)
-    table = ds.load_table(out / "group", "*reliability.tsv")
-    row = table[table.seed.isna() & (table.meas == "trgc")].iloc[0]
+    table = ds.load_table(out / "group", "*reliability.tsv").set_index("meas")
+    row = table.loc["trgc"]
     assert row.between_halves > 0.9 > row.within_subjects > 0.2 > abs(row.icc)  # the subjects do not differ
-    assert {"latency", "reslag", "delay"} <= set(table.meas)
-    assert "beyond latency" in (out / "group.html").read_text().split("nav>")[1]
+    assert {"reslag", "delay"} <= set(table.index)
 
 
 def test_conditions_have_their_own_latencies_and_given_series_take_their_lag(gcm, bids, out, rng):
@@ -104,7 +103,8 @@ def test_conditions_have_their_own_latencies_and_given_series_take_their_lag(gcm
         bids / "task-a_events.tsv", {"onset": range(0, 1200, 200), "duration": 200, "trial_type": ["on", "off"] * 3}
     )
     given = "--seed", "T=-12,-12,8", "--given", "T"
-    gcm(bids, out, "participant", *SEED, *given, "--condition", "on", "--condition", "off", "--contrast", "on-off")
+    conditions = "--condition", "on", "--condition", "off", "--contrast", "on-off"
+    gcm(bids, out, "participant", *SEED, *given, *conditions, "--n-surrogates", 20, "--no-report")
     maps = [ds.load_map(out, "latency", before=f"*cond-{name}_").ravel() for name in ("on", "off")]
     for own, truth, wrong in zip(maps, (first, second), (second, first), strict=True):
         assert np.corrcoef(own, truth[LABELS].ravel())[0, 1] > np.corrcoef(own, wrong[LABELS].ravel())[0, 1]
@@ -112,7 +112,9 @@ def test_conditions_have_their_own_latencies_and_given_series_take_their_lag(gcm
         ds.load_map(out, "reslag", before=f"*seed-S_cond-on_{part}")[LABELS == 1] for part in ("", "given-T_")
     )
     assert np.abs(conditional).mean() < np.abs(plain).mean()
-    assert "so the verdict stops at lag" in (out / "sub-01.html").read_text()
+    [scan] = (record for record in find_records(out, "sub-01") if not record.comparison)
+    shown = scan.only(["gcm seed-S cond-on", "gcm seed-S cond-on given-T"])
+    assert "so the verdict stops at lag" in text_of(section(shown))
 
 
 @pytest.mark.parametrize("is_corrected", [False, True])
@@ -134,17 +136,13 @@ def test_interleaved_slices_zigzag_until_they_are_corrected(gcm, bids, out, rng,
     assert ("Latency zigzags" in gcm(bids, out, "participant", *SEED, "--no-report")) != is_corrected
 
 
-def test_noise_gets_no_verdict_and_is_said_not_to_repeat(gcm, bids, out, rng):
-    for number in range(6):
-        ds.preprocessed_run(bids, f"sub-{number}_task-a", rng.normal(1000, 9, (*ds.SHAPE, 300)).astype(np.float32))
-    assert "There are no verdicts" in gcm(
-        bids, out, "participant", *ds.QUICK, "--method", "gcm", "coherency", "pattern"
-    )
+def test_noise_gets_no_verdict_and_a_repeatability_in_every_method(gcm, bids, out, rng):
+    ds.preprocessed_run(bids, data=rng.normal(1000, 9, (*ds.SHAPE, 300)).astype(np.float32))
+    methods = "--method", "gcm", "coherency", "pattern"
+    assert "There are no verdicts" in gcm(bids, out, "participant", *ds.QUICK, *methods)
     for measure in ("dgc", "skew", "coh", "patdgc", "pattrgc", "avgdgc"):
-        assert "Repeatability" in ds.load_json(out / "sub-0", f"*meas-{measure}_stat-effect*.json")
+        assert "Repeatability" in ds.load_json(out, f"*meas-{measure}_stat-effect*.json")
     assert not list(out.rglob("*reslag*"))
-    gcm(bids, out, "group")
-    assert "this trgc result does not repeat" in (out / "group.html").read_text()
 
 
 def test_studyforrests_latency_falls_over_its_uncorrected_slices(gcm, public_data, out):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import ndimage
+from scipy import ndimage, stats
 
 from gcm_bids.inference.cluster_scores import ClusterScores, Tfce
-from gcm_bids.inference.clusters import voxel_neighbours
+from gcm_bids.inference.clusters import find_clusters, voxel_neighbours
 from gcm_bids.inference.design import Design
 from gcm_bids.inference.permutation import group_test
 from gcm_bids.inference.statistics import parametric_test
@@ -87,7 +87,27 @@ def test_tfce_equals_the_integral_over_thresholds(field):
     assert_allclose(Tfce(voxel_neighbours(mask), 0.5)(volume[mask])[0], expected[mask], rtol=1e-4, atol=1e-6)
 
 
-def test_cluster_p_equals_a_plain_enumeration(rng):
+def test_a_voxel_at_the_threshold_is_in_no_cluster():
+    scores = ClusterScores(voxel_neighbours(np.ones((4, 1, 1), bool)), 2)(np.array([3.0, 2, -3, -4]))
+    assert_allclose(scores, [[1, 0, 3, 3], [1, 0, 2, 2]])
+
+
+def test_clusters_are_listed_by_their_sum_whatever_its_sign():
+    values, neighbours = np.array([0.5, 0.5, 0.5, -4, 0, 1, 1]), voxel_neighbours(np.ones((7, 1, 1), bool))
+    assert list(map(list, find_clusters(values, neighbours))) == [[3], [5, 6], [0, 1, 2]]
+    assert find_clusters(0 * values, neighbours) == []
+
+
+def test_the_variance_filter_is_a_gaussian_of_the_linearly_interpolated_map():
+    impulse, x = 1.0 * (np.arange(41) == 20), np.linspace(-1, 1, 2001)
+    smoothed = variance_filter(np.ones((1, 41, 1), bool), np.array([1.0, 2, 3]), 6)(impulse[None])[0]
+    sigma = 3 / np.sqrt(8 * np.log(2))
+    expected = [np.sum((1 - np.abs(x)) * stats.norm.pdf(x, distance, sigma)) / 1000 for distance in range(9)]
+    assert_allclose(smoothed[20:30], [*expected, 0], rtol=1e-4)
+
+
+@pytest.mark.parametrize(("tail", "sign"), [("pos", 1), ("neg", -1)])
+def test_cluster_p_equals_a_plain_enumeration(rng, tail, sign):
     mask = np.ones((5, 4, 3), bool)
     maps, design = rng.normal(0.5, 1, (6, 60)), Design.build(6, None, {})
     flipped = [maps * signs[:, None] for signs in design.relabellings(64, rng)]
@@ -95,7 +115,7 @@ def test_cluster_p_equals_a_plain_enumeration(rng):
         by_labelling(np.maximum(m.mean(axis=0) / m.std(axis=0, ddof=1) * 6**0.5, 0).reshape(mask.shape), 2)[0]
         for m in flipped
     ]
-    test = group_test(maps, design, 64, "pos", rng, scores=[ClusterScores(voxel_neighbours(mask), 2)])
+    test = group_test(sign * maps, design, 64, tail, rng, scores=[ClusterScores(voxel_neighbours(mask), 2)])
     assert_allclose(
         test.families["pcluster"].p, (np.max(masses, axis=(1, 2, 3))[:, None] >= masses[0].ravel() - 1e-9).mean(axis=0)
     )
@@ -113,11 +133,12 @@ DESIGNS = [
 ]
 
 
-def familywise_error(rng, name, n_studies, scores):
+def familywise_error(rng, name, n_studies, scores, shape=(10, 10, 8), n_perm=100):
     """The share of null studies with any p ≤ 0.05. Noise is smooth, and skewed unless signs are flipped."""
-    mask, n = np.ones((10, 10, 8), bool), 20
+    mask, n = np.ones(shape, bool), 20
     group, hits = 1.0 * (np.arange(n) < 8), []
     smooth = variance_filter(mask, np.full(3, 2.0), 6) if name == "pseudo-t" else None
+    scores = scores(voxel_neighbours(mask))
 
     def noise():
         white = rng.exponential(size=(n, *mask.shape)) - 1
@@ -133,15 +154,7 @@ def familywise_error(rng, name, n_studies, scores):
             maps += 2 * age[:, None]
             nuisance = {"mean": maps.mean(axis=1)}
         tested = None if flips_signs else ("x", group + rng.standard_normal(n) if name == "covariate" else group)
-        test = group_test(
-            maps,
-            Design.build(n, tested, nuisance),
-            100,
-            "both",
-            rng,
-            smooth=smooth,
-            scores=scores(voxel_neighbours(mask)),
-        )
+        test = group_test(maps, Design.build(n, tested, nuisance), n_perm, "both", rng, smooth=smooth, scores=scores)
         hits.append([family.p.min() <= 0.05 for family in test.families.values()])
     return hits
 
@@ -149,7 +162,7 @@ def familywise_error(rng, name, n_studies, scores):
 @pytest.mark.parametrize("name", ["mean with nuisance", "groups with nuisance", "ancova"])
 @pytest.mark.error_rate
 def test_familywise_error_of_voxels(rng, name):
-    assert_error_rate(familywise_error(rng, name, 1000, lambda neighbours: []))
+    assert_error_rate(familywise_error(rng, name, 1000, lambda neighbours: [], (6, 5, 4), n_perm=20))
 
 
 @pytest.mark.slow

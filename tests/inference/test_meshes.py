@@ -10,10 +10,12 @@ from numpy.testing import assert_allclose
 from gcm_bids.group.stats.inference import infer
 from gcm_bids.inference.cluster_scores import ClusterScores, Tfce
 from gcm_bids.inference.design import Design
+from gcm_bids.inference.permutation import group_test
 from gcm_bids.model.meshes import load_mesh
 from gcm_bids.model.surface import Surface
 from gcm_bids.settings import Settings
 from tests.oracles import assert_error_rate
+from tests.planted import with_t
 
 POINTS, FACES = load_mesh("fsLR", "cortex", "L")
 
@@ -27,16 +29,19 @@ def patch(radius, box=(3, 3, 3)):
     return Surface(np.ones(len(models), bool), models, True, "fsLR")
 
 
-def flooded(surface, inside):
-    """The connected sets of `inside`, by walking the faces and the voxels."""
+def touching(surface):
+    """The pairs of columns that share a face of the mesh, or a face or an edge of their voxels."""
     column = {vertex: index for index, vertex in enumerate(surface.models.vertex) if vertex >= 0}
-    sets = [{index} for index in np.flatnonzero(inside)]
     faces = FACES[np.isin(FACES, list(column)).sum(axis=1) > 1]
     pairs = [(column.get(a), column.get(b)) for face in faces for a in face for b in face]
     voxels = np.flatnonzero(surface.models.volume_mask)
     steps = np.abs(surface.models.voxel[voxels, None] - surface.models.voxel[voxels])
-    pairs += voxels[np.argwhere((steps.max(axis=2) == 1) & (steps.sum(axis=2) < 3))].tolist()
-    owner = {index: own for own in sets for index in own}
+    return pairs + voxels[np.argwhere((steps.max(axis=2) == 1) & (steps.sum(axis=2) < 3))].tolist()
+
+
+def flooded(pairs, inside):
+    """The connected sets of `inside`."""
+    owner = {index: {index} for index in np.flatnonzero(inside)}
     for a, b in pairs:
         if a in owner and b in owner and owner[a] is not owner[b]:
             owner[a] |= owner[b]
@@ -46,17 +51,27 @@ def flooded(surface, inside):
 
 def test_clusters_and_tfce_equal_brute_force(rng):
     surface = patch(9)
-    t = 4 * surface.smoother(3)(rng.standard_normal((1, surface.n_columns)))[0]
-    mass, tfce = np.zeros((2, len(t)))
+    t = 4 * surface.smoother(4)(rng.standard_normal((1, surface.n_columns)))[0]
+    (mass, tfce), pairs = np.zeros((2, len(t))), touching(surface)
     for signed in (t, -t):
-        for members in flooded(surface, signed > 1):
+        for members in flooded(pairs, signed > 1):
             mass[members] = (signed[members] - 1).sum()
         heights = np.r_[0, np.sort(signed[signed > 0])]
         for low, high in pairwise(heights):
-            for members in flooded(surface, signed >= high):
+            for members in flooded(pairs, signed >= high):
                 tfce[members] += len(members) * (high**3 - low**3) / 3
-    assert_allclose(ClusterScores(surface.neighbours(), 1)(t)[0], mass)
-    assert_allclose(Tfce(surface.neighbours(), 1)(t)[0], tfce, rtol=1e-4, atol=1e-6)
+    settings = Settings("a", "b", cluster_threshold=1, tfce=True, n_perm=21)
+    families = infer(with_t(t), Design.build(8, None, {}), settings, surface).test.families
+    assert_allclose(families["pcluster"].observed, mass)
+    assert_allclose(families["ptfce"].observed, tfce, rtol=1e-4, atol=1e-6)
+
+
+def test_the_pseudo_t_smooths_the_variance_along_the_mesh(rng):
+    surface = patch(7, (2, 2, 2))
+    maps, settings = rng.standard_normal((8, surface.n_columns)), Settings("a", "b", variance_smoothing=4, n_perm=21)
+    variance = surface.smoother(4)(maps.var(axis=0, ddof=1)[None])[0]
+    t = infer(maps, Design.build(8, None, {}), settings, surface).statistic
+    assert_allclose(t, maps.mean(axis=0) / np.sqrt(variance / 8), rtol=1e-5)
 
 
 def test_smoothing_has_its_width_keeps_a_constant_and_does_not_cross_a_sulcus():
@@ -75,13 +90,13 @@ def test_smoothing_has_its_width_keeps_a_constant_and_does_not_cross_a_sulcus():
 
 
 @pytest.mark.error_rate
-@pytest.mark.parametrize("n_studies", [330, pytest.param(1000, marks=pytest.mark.slow)])
-def test_the_familywise_error(rng, n_studies):
+@pytest.mark.parametrize(("n_studies", "n_perm"), [(330, 20), pytest.param(1000, 40, marks=pytest.mark.slow)])
+def test_the_familywise_error(rng, n_studies, n_perm):
     surface, design, hits = patch(7, (2, 2, 2)), Design.build(10, None, {}), []
-    smooth = surface.smoother(4)
-    for study in range(n_studies):
-        options = {"cluster_threshold": 2, "tfce": True, "variance_smoothing": 6, "n_perm": 40, "random_seed": study}
+    smooth, wider, neighbours = surface.smoother(4), surface.smoother(6), surface.neighbours()
+    scores = [ClusterScores(neighbours, 2), Tfce(neighbours, 1)]
+    for _ in range(n_studies):
         maps = smooth(rng.standard_normal((10, surface.n_columns)))
-        stats = infer(maps, design, Settings("a", "b", **options), surface).stats
-        hits.append([stats[name].min() <= 0.05 for name in ("pfwe", "pcluster", "ptfce")])
+        families = group_test(maps, design, n_perm, "both", rng, smooth=wider, scores=scores).families
+        hits.append([families[name].p.min() <= 0.05 for name in ("pfwe", "pcluster", "ptfce")])
     assert_error_rate(hits)

@@ -90,6 +90,25 @@ def test_threads_scale_and_column_order_do_not_matter(rng):
     assert plain.p.min() == 1 / 999
 
 
+def test_one_relabelling_is_the_observed_one():
+    assert permutation_test(np.c_[[1.0, 2, 3]], n_perm=1).p_fwe == [1]
+
+
+def test_all_sign_flips_come_in_an_order_whose_halves_mirror_each_other(rng):
+    flips = sign_flips(4, 16, rng)
+    assert_array_equal(flips[:8], -flips[:7:-1])
+    assert_array_equal(flips[:2], [[1, 1, 1, 1], [-1, 1, 1, 1]])
+
+
+def test_nearly_equal_relabellings_do_not_tie():
+    assert permutation_test(np.c_[[1e-6, 1, 2, 3]], tail="pos").p == [1 / 16]
+
+
+@pytest.mark.parametrize("options", [{}, {"mask": np.ones((1, 1, 1)), "voxel_size": 2, "variance_fwhm": 4}])
+def test_t_stays_finite_where_all_subjects_agree(options):
+    assert permutation_test(np.ones((5, 1)), **options).t == pytest.approx(2e7, rel=0.05)
+
+
 def test_voxels_without_variance_do_no_harm(rng):
     maps = rng.normal(1, 1, (8, 5))
     result = permutation_test(np.column_stack([maps, np.zeros(8)]))
@@ -102,6 +121,16 @@ def test_voxels_without_variance_do_no_harm(rng):
     [
         ({"tail": "two"}, "tail must be"),
         ({"n_perm": 0}, "n_perm"),
+        ({"n_perm": 99.5}, "n_perm"),
+        ({"maps": np.ones(6)}, "must have shape"),
+        ({"maps": np.ones((6, 0))}, "must have shape"),
+        ({"groups": [True, False]}, "each of the 6 subjects"),
+        ({"mask": np.ones((2, 2))}, "must be 3D"),
+        ({"variance_fwhm": 6, "voxel_size": 2}, "needs a mask"),
+        *(
+            ({"mask": np.ones((2, 2, 1)), "variance_fwhm": fwhm, "voxel_size": size}, "a positive voxel_size")
+            for fwhm, size in [(6, None), (6, (2, 2)), (6, (2, 2, 0)), (-1, 2)]
+        ),
         ({"groups": [True] * 6}, "both values"),
         ({"variance_fwhm": 6}, "needs a mask"),
         ({"mask": np.ones((2, 2, 2))}, "4 voxels set"),

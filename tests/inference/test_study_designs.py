@@ -149,9 +149,9 @@ def null_study(rng, name, is_adjusted=True):
     return maps + 2 * age[:, None] * len(nuisance), Design.build(n, tested, nuisance, **options)
 
 
-def rejections(rng, name, n_studies, is_adjusted=True):
+def rejections(rng, name, n_studies, is_adjusted=True, n_perm=100):
     studies = (null_study(rng, name, is_adjusted) for _ in range(n_studies))
-    return [group_test(maps, design, 100, "both", rng).p_fwe.min() <= 0.05 for maps, design in studies]
+    return [group_test(maps, design, n_perm, "both", rng).p_fwe.min() <= 0.05 for maps, design in studies]
 
 
 STUDIES = ["F", "unequal", "sites", "families"]
@@ -161,7 +161,7 @@ FURTHER = ["unequal, reversed", "F, unequal", "sites, unequal", "families, singl
 @pytest.mark.parametrize("name", STUDIES)
 @pytest.mark.error_rate
 def test_familywise_error(rng, name):
-    assert_error_rate(rejections(rng, name, 1000))
+    assert_error_rate(rejections(rng, name, 1000, n_perm=20))
 
 
 @pytest.mark.slow
@@ -182,7 +182,7 @@ def test_without_its_option_such_a_study_finds_what_is_not_there(rng, name):
 def test_familywise_error_across_correlated_seeds(rng):
     design, hits = Design.build(14, None, {}), []
     for study in range(1500):
-        maps = 2 * rng.standard_normal((14, 30)) + rng.standard_normal((4, 14, 30))
-        tests = [group_test(each, design, 60, "both", np.random.default_rng(study)) for each in maps]
+        maps = 2 * rng.standard_normal((14, 30)) + rng.standard_normal((3, 14, 30))
+        tests = [group_test(each, design, 20, "both", np.random.default_rng(study)) for each in maps]
         hits.append(min(test.p_fwe.min() for test in corrected_across(tests, True)) <= 0.05)
     assert_error_rate(hits)

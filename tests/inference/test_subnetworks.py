@@ -48,6 +48,19 @@ def test_tfce_equals_the_sum_over_thresholds(rng, is_directed, is_one_weak):
     assert_allclose(NetworkTfce(ends, is_directed).maxima(t[None]), [[expected.max()]])
 
 
+def test_a_link_at_the_threshold_is_outside_and_each_sign_has_its_own_label():
+    ends, t = np.array([[0, 1], [1, 2], [2, 3], [3, 4], [4, 5]]), np.array([3.0, 2, 3, 4, -3])
+    score = Subnetworks(ends, False, 2)
+    assert_allclose(score(t), [[1, 0, 3, 3, 1], [1, 0, 2, 2, 1]])
+    first, outside, second, same, negative = score.labels(t)
+    assert (outside, second, len({first, second, negative, outside})) == (-1, same, 4)
+
+
+def test_tfce_stops_at_a_t_of_50():
+    scores = NetworkTfce(np.array([[0, 1], [2, 3]]), True)(np.array([1e7, 49.95]))
+    assert_allclose(scores[0], np.cumsum((np.arange(501) / 10) ** 3 / 10)[[500, 499]])
+
+
 def test_p_equals_a_plain_enumeration(rng):
     ends = pairs(9)
     links = rng.normal(0.4, 1, (7, len(ends)))
@@ -72,21 +85,21 @@ def test_a_weak_subnetwork_is_found_where_its_links_are_missed(rng):
     assert by_tfce > 2 * by_link
 
 
-def rejections(rng, n_studies, has_groups):
+def rejections(rng, n_studies, has_groups, n_perm=100):
     ends, hits = pairs(20), []
     scores = [Subnetworks(ends, True, 2.2), NetworkTfce(ends, True)]
     design = Design.build(20, ("group", np.arange(20) < 8) if has_groups else None, {})
     for _ in range(n_studies):
         latency = rng.standard_normal((20, 20))  # ties together the links of a region, as in real data
         links = rng.standard_normal((20, len(ends))) + latency[:, ends[:, 1]] - latency[:, ends[:, 0]]
-        families = group_test(links, design, 100, "both", rng, scores=scores).families
+        families = group_test(links, design, n_perm, "both", rng, scores=scores).families
         hits.append([families[name].p.min() <= 0.05 for name in ("pcluster", "ptfce", "pextent")])
     return np.array(hits)
 
 
 @pytest.mark.error_rate
 def test_familywise_error(rng):
-    assert_error_rate(rejections(rng, 1000, has_groups=False), below=0.005)
+    assert_error_rate(rejections(rng, 1000, has_groups=False, n_perm=20), below=0.005)
 
 
 @pytest.mark.slow

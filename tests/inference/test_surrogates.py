@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
-from statsmodels.stats.multitest import multipletests
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
-from gcm_bids.inference.pvalues import fdr_q, pooled_p
-from gcm_bids.inference.surrogates import surrogates
+from gcm_bids.core.timeline import RunSpan
+from gcm_bids.inference.pvalues import pooled_p
+from gcm_bids.inference.surrogates import _fit_stable_ar, _near_kept, surrogates
 from gcm_bids.measures.seed_map import EmbeddedSeed, seed_maps
 from gcm_bids.settings.options import NULLS
 from tests.oracles import assert_error_rate, autocorrelated, cleaned
@@ -47,11 +49,64 @@ def test_half_swap_keeps_a_block_design_and_shifts_do_not(rng):
     assert dgc_and_null(rng, data, timeline, "shift")[1].mean() < 0.3 * observed.mean()
 
 
-def test_p_counts_the_observed_value_and_skips_nan():
-    p = pooled_p(np.array([9, 2, 0, np.nan]), np.array([[1, 2], [3, np.nan]]))
-    np.testing.assert_array_equal(p, [1 / 4, 3 / 4, 1, np.nan])
+def plain_run(n_times, start=0):
+    return RunSpan(slice(start, start + n_times), np.arange(n_times), np.ones(n_times, bool), np.empty((n_times, 0)))
 
 
-def test_q_equals_statsmodels(rng):
-    p = np.r_[rng.random(500).round(2), rng.random(40) / 1000]
-    np.testing.assert_allclose(fdr_q(np.r_[np.nan, p])[1:], multipletests(p, method="fdr_bh")[1])
+def test_half_swap_exchanges_the_halves_of_each_run(rng):
+    drawn = surrogates(np.c_[:11], [plain_run(4), plain_run(7, 4)], "half-swap", 20, rng)
+    assert_allclose(drawn.ravel(), [2, 3, 0, 1, 8, 9, 10, 4, 5, 6, 7])
+
+
+def test_there_is_one_shift_from_each_part_of_the_middle_80_percent(rng):
+    drawn = surrogates(np.c_[:1000], [plain_run(1000)], "shift", 20, rng)[..., 0]
+    shifts = drawn.argmin(axis=0)
+    assert_allclose(drawn.T, [np.roll(np.arange(1000), shift) for shift in shifts])
+    assert_allclose(np.sort(shifts), 120 + 40 * np.arange(20), atol=20, rtol=0)
+
+
+@pytest.mark.parametrize("n_times", [20, 21])
+def test_random_phases_keep_the_spectrum(rng, n_times):
+    series = rng.standard_normal((n_times, 1))
+    series -= series.mean()
+    spectra = np.fft.rfft(surrogates(series, [plain_run(n_times)], "phase", 500, rng)[..., 0], axis=0)
+    assert_allclose(np.abs(spectra), np.abs(np.fft.rfft(series, axis=0)).repeat(500, axis=1), atol=1e-9)
+    assert np.abs(np.mean(spectra[1:] / np.abs(spectra[1:]), axis=1)).max() < 0.25
+
+
+@pytest.mark.parametrize("null", NULLS)
+def test_a_surrogate_is_censored_denoised_and_scaled_like_its_seed(rng, null):
+    data, timeline = cleaned(rng, autocorrelated(rng, (100, 1)), 0.2, 3)
+    [run] = timeline.runs
+    drawn = surrogates(np.c_[3 * data, 0 * data], timeline.runs, null, 5, rng)
+    assert not drawn[~run.keep].any()
+    assert not drawn[..., 1].any()
+    assert_allclose(run.nuisance.T @ drawn[run.keep, :, 0], 0, atol=1e-5)
+    assert_allclose(drawn[run.keep, :, 0].std(axis=0), 3 * data[run.keep].std(), rtol=1e-5)
+
+
+@pytest.mark.parametrize(("n_kept", "reach"), [(8, 5), (72, 9)])
+def test_the_middle_of_a_long_gap_is_cut_out(n_kept, reach):
+    keep = np.repeat([True, False, True], [n_kept // 2, 30, n_kept // 2])
+    assert list(np.flatnonzero(~_near_kept(keep)) - n_kept // 2) == list(range(reach, 30 - reach))
+
+
+@pytest.mark.parametrize(("lag", "is_kept"), [(2, True), (8, True), (9, False)])
+def test_autoregressive_surrogates_keep_up_to_8_lags(rng, lag, is_kept):
+    series = lfilter([1], np.r_[1, np.zeros(lag - 1), -0.7], rng.standard_normal((1500, 1)), axis=0)
+    drawn = surrogates(series, [plain_run(1500)], "ar", 10, rng)
+    assert np.mean(drawn[lag:] * drawn[:-lag]) / drawn.var() == pytest.approx(0.7 * is_kept, abs=0.15)
+
+
+@pytest.mark.parametrize(("share", "order"), [(0.9, 1), (1.1, 2)])
+def test_a_further_lag_must_gain_what_bic_asks(rng, share, order):
+    first, second, noise = np.linalg.qr(rng.standard_normal((100, 3)))[0].T
+    weight = np.sqrt(100 ** (share / 100) - 1)
+    coefficients, residuals = _fit_stable_ar(np.c_[0.5 * first + weight * second + noise, first, second])
+    assert_allclose(coefficients, [0.5, weight * (order == 2)])
+    assert_allclose(residuals, noise + weight * second * (order == 1))
+
+
+def test_an_explosive_fit_is_not_used():
+    rising = 1.01 ** np.arange(30)
+    assert list(_fit_stable_ar(np.c_[rising[1:], rising[:-1]])[0]) == [0]

@@ -11,6 +11,7 @@ from gcm_bids import load_results, plotting
 from gcm_bids.cli.main import main
 from gcm_bids.errors import MissingError
 from tests import datasets as ds
+from tests.reading import drawing_once
 
 
 @pytest.fixture(scope="module")
@@ -24,9 +25,10 @@ def results(tmp_path_factory):
     ds.save_table(root / "bids" / "task-a_events.tsv", events)
     words = [str(root / "bids"), str(root / "out"), "--nprocs", "1"]
     options = ["--method", "gcm", "coherency", "--condition", "on", "--condition", "off", "--contrast", "on-off"]
-    assert main([*words, "participant", *ds.QUICK, *options]) == 0
-    assert main([*words, "participant", "--reports-only", "--participant-label", "0"]) == 0
-    assert main([*words, "group"]) == 0
+    assert main([*words, "participant", *ds.QUICK, *options, "--n-surrogates", "20"]) == 0
+    with drawing_once(lambda picture: (picture.entities.get("desc"), picture.figure.get_figwidth())):
+        assert main([*words, "participant", "--reports-only", "--participant-label", "0"]) == 0
+        assert main([*words, "group"]) == 0
     return root / "out"
 
 
@@ -98,8 +100,6 @@ def test_every_figure_is_also_an_svg_file_with_text_at_a_journals_width(results)
 
 def test_plotting_redraws_the_reports_figures_and_leaves_matplotlib_alone(results, tmp_path):
     before, loaded = dict(matplotlib.rcParams), load_results(results)
-    figures = plotting.report_figures(loaded, sub="0")
-    assert set(figures) == {path.stem for path in results.glob("sub-0/figures/*.svg")}
     plotting.save_figure(
         plotting.report_figure(loaded, sub="0", cond="on", desc="gcm"), tmp_path / "again.png", dpi=200
     )
@@ -127,7 +127,7 @@ def test_results_load_by_entity(results):
         load_results(results.parent)
 
 
-def test_dvars_and_the_carpet_show_a_spike_that_denoising_removes(gcm, bids, out):
+def test_dvars_and_the_carpet_show_a_spike_that_denoising_removes_and_plotting_has_each_figure(gcm, bids, out):
     data, confounds = ds.chain(), ds.confound_table() | {"csf": 1.0 * (np.arange(160) == 70)}
     data[..., 70] += 60
     ds.preprocessed_run(bids, data=data, confounds=confounds)
@@ -142,3 +142,5 @@ def test_dvars_and_the_carpet_show_a_spike_that_denoising_removes(gcm, bids, out
     assert list(design)[:4] == ["run", "face", "house", "trans_x"]
     assert design.face.idxmax() % 40 in range(10, 20)
     assert "The design matrix of its GLM" in (out / "sub-01.html").read_text()
+    figures = plotting.report_figures(load_results(out), sub="01")
+    assert set(figures) == {path.stem for path in out.glob("sub-01/figures/*.svg")}

@@ -11,6 +11,7 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 
 from gcm_bids.cli.main import main
 from tests import datasets as ds
+from tests.reading import drawing_once
 
 HOSTILE = "</script><img src=x onerror=alert(1)> $a_1$ & more"
 
@@ -26,7 +27,8 @@ def results(tmp_path_factory):
     ds.preprocessed_run(root / "bids", data=ds.chain(0, 300)[::-1], affine=mirrored)
     options = [*ds.SEED_OPTION, "--labels", atlas, "--atlas", atlas, "--method", "gcm", "network", "--nprocs", 1]
     options += ["--inst-threshold", 0]
-    assert main(list(map(str, [root / "bids", root / "out", "participant", *options]))) == 0
+    with drawing_once(lambda picture: "seg" in picture.entities and picture.entities["desc"]):  # those with labels
+        assert main(list(map(str, [root / "bids", root / "out", "participant", *options]))) == 0
     return root / "out"
 
 

@@ -1,0 +1,134 @@
+"""Which group results are out of date, and the command that renews them."""
+
+import shlex
+import shutil
+
+import pytest
+
+from gcm_bids.group.renewal import group_command, renewing_options
+from gcm_bids.group.staleness import find_stale, flag_group_page
+from gcm_bids.model.keys import RecordKey
+from gcm_bids.reports.page_state import Stale
+from gcm_bids.settings import Settings
+from gcm_bids.store.records import find_records
+from tests.datasets import TEMPLATE
+from tests.planted import blobs, links, of, told
+
+AGES = [20, 35, 30, 50, 40]
+
+
+@pytest.fixture
+def tested(study):
+    study.add_some(4)
+    study.participants(age=AGES)
+    study.run(test_covariate="age")
+    return study
+
+
+def reasons(study):
+    return [each.reason for each in find_stale(study.records(), study.settings())]
+
+
+def command(study, *words):
+    return shlex.join(["gcm_bids", str(study.bids), str(study.out), "group", *words])
+
+
+def test_other_results_and_other_columns_leave_a_result_current(tested):
+    tested.add_some(4, effects={"trgc": links(ab=1)})
+    tested.add_some(4, task="b")
+    tested.participants(age=AGES, height=AGES)
+    assert reasons(tested) == []
+
+
+def test_a_changed_source_is_named_with_the_command(tested):
+    tested.add("02", {"trgc": blobs(9)})
+    [record] = tested.records()
+    title, renewal = f"gcm seed-S of {record.key}", command(tested, "--test-covariate", "age")
+    assert find_stale([record], tested.settings()) == [
+        Stale(record.name, ("gcm seed-S",), title, "whose sources have changed (sub-02)", renewal)
+    ]
+
+
+def test_a_new_subject(tested):
+    tested.add("05")
+    assert reasons(tested) == ["which lack the newer results of sub-05"]
+
+
+@pytest.mark.parametrize(
+    ("ages", "reason"),
+    [
+        ([21, *AGES[1:]], "whose columns in participants.tsv have changed"),
+        ([None, *AGES[1:]], "which would now leave out sub-01"),
+        (["old", *AGES[1:]], "which cannot be made from today's results and participants.tsv"),
+    ],
+)
+def test_a_changed_column(tested, ages, reason):
+    tested.participants(age=ages)
+    assert reasons(tested) == [reason]
+
+
+def test_without_the_input_folder_only_the_sources_are_compared(tested):
+    shutil.rmtree(tested.bids)
+    assert reasons(tested) == []
+    shutil.rmtree(tested.out / "sub-03")
+    assert reasons(tested) == ["whose sources have changed (sub-03)"]
+
+
+def test_each_design_is_held_against_its_own_command(tested):
+    tested.run()
+    tested.participants(age=AGES[::-1])
+    assert [each.command for each in find_stale(tested.records(), tested.settings())] == [
+        command(tested, "--test-covariate", "age")
+    ]
+
+
+def test_replaced_results_are_never_called_stale(tested):
+    tested.run(test_covariate="age", n_perm=10)
+    folder = tested.out / "replaced" / "1"
+    [replaced] = find_records(folder, "group")
+    assert find_stale([replaced], Settings(tested.bids, folder)) == []
+
+
+def test_the_command_spells_out_each_option_that_is_not_the_default(study):
+    options = {"tail": "both", "tfce": True, "n_perm": 1, "covariates": ["a b", "c"], "contrast": ["a-b", "c-d"]}
+    assert group_command(options, study.settings()) == command(
+        study, "--tfce", "--n-perm", "1", "--covariates", "a b", "c", "--contrast", "a-b", "--contrast", "c-d"
+    )
+
+
+def test_a_contrast_that_was_taken_over_from_the_subjects_is_asked_for_by_name(study):
+    effects = {of("trgc", condition=name): blobs(1) for name in ("on", "off")}
+    study.add_some(2, effects=effects, options={"contrast": ["on-off"]})
+    assert renewing_options(study.run().record)["contrast"] == ["on-off"]
+    assert renewing_options(study.run(contrast=["cond-off-cond-on"]).record)["contrast"] == ["cond-off-cond-on"]
+
+
+@pytest.mark.parametrize(
+    ("scan", "changed", "is_flagged"),
+    [
+        ({"subject": "01"}, ["gcm seed-T", "gcm seed-S"], True),
+        ({"subject": "09", "session": "2"}, ["gcm seed-S"], True),
+        ({"subject": "01", "session": "3"}, ["gcm seed-S"], False),
+        ({"subject": "01", "task": "b"}, ["gcm seed-S"], False),
+        ({"subject": "01"}, ["gcm seed-T"], False),
+        ({"subject": "01"}, [], False),
+    ],
+)
+def test_the_groups_page_is_flagged_when_a_result_that_it_would_take_changes(study, scan, changed, is_flagged):
+    study.add_some(2, session="1")
+    study.run(session_label=["1", "2"])
+    (page := study.out / "group.html").write_text("<h1>Group</h1>\n")
+    key = RecordKey(**{"task": "a", "session": "1", "space": TEMPLATE} | scan)
+    said, renewal = (
+        told(flag_group_page, key, changed, study.settings(), kind="info"),
+        command(study, "--session-label", "1", "2"),
+    )
+    assert said == [f"The group's results are from before this run. Run the group level again: {renewal}"] * is_flagged
+    assert (f"so it is stale. To renew it, run {renewal}" in page.read_text()) == is_flagged
+
+
+def test_a_contrast_is_flagged_by_either_condition(study):
+    study.add_some(2, effects={of("trgc", condition=name): blobs(1) for name in ("on", "off")})
+    study.run(contrast=["on-off"])
+    scan = RecordKey("01", task="a", space=TEMPLATE)
+    assert len(told(flag_group_page, scan, ["gcm seed-S cond-off"], study.settings(), kind="info")) == 1
