@@ -49,6 +49,8 @@ class Background:
             * in_band
             / np.hypot(1, frequencies / _SYSTEMIC_KNEE)
         )
-        delays = np.exp(-2j * np.pi * np.outer(np.broadcast_to(self.arrival, shape[-2]), frequencies))
+        delays = np.zeros((shape[-2], len(frequencies)), complex)  # the band is a tiny part of these
+        arrival = np.broadcast_to(self.arrival, shape[-2])
+        delays[:, in_band] = np.exp(-2j * np.pi * np.outer(arrival, frequencies[in_band]))
         signal = fft.irfft((spectrum * delays).astype(np.complex64), shape[-1])
         return self.systemic * signal / signal.std(axis=-1, keepdims=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -48,9 +49,13 @@ def respond(network: Network, innovations: Array, hrf: Hrf | Sequence[Hrf] | Non
             raise UsageError(
                 f"Give one Hrf, or one for each of the {network.n_regions} regions; got {len(per_region)}."
             )
-        responses = {each: each.spectrum(fft.rfftfreq(n_steps, network.step)) for each in set(per_region)}
-        spectra *= np.array([responses[each] for each in per_region])
+        spectra *= np.array([_response(each, n_steps, network.step) for each in per_region])
     return fft.irfft(spectra, n_steps)
+
+
+@lru_cache(8)
+def _response(hrf: Hrf, n_steps: int, step: float) -> Array:
+    return hrf.spectrum(fft.rfftfreq(n_steps, step))
 
 
 def standardised(series: Array, axis: int = -1) -> Array:

@@ -81,15 +81,15 @@ class _Brain:
         latencies = [0, 0, 0, *([DECOY_LATENCY] if study.decoy else [])]
         if study.latency_spread and not study.background:
             raise UsageError("--latency-spread is that of the other regions, so it needs --background.")
-        grid, rng = template(4)[0], np.random.default_rng([study.random_seed, 1])
-        places = (
-            grid.restricted(ndimage.binary_erosion(grid.mask, iterations=2)[grid.mask]).coordinates()
-            if study.background
-            else None
-        )
-        while places is not None and len(centres) < len(REGIONS) + study.decoy + _OTHER_REGIONS:
-            centres.append(places[np.linalg.norm(places[:, None] - centres, axis=2).min(axis=1).argmax()])
-            latencies.append(rng.normal(0, study.latency_spread))
+        rng = np.random.default_rng([study.random_seed, 1])
+        if study.background:
+            grid = template(4)[0]
+            places = grid.restricted(ndimage.binary_erosion(grid.mask, iterations=2)[grid.mask]).coordinates()
+            to_nearest = np.linalg.norm(places[:, None] - centres, axis=2).min(axis=1)
+            for _ in range(_OTHER_REGIONS):
+                centres.append(places[to_nearest.argmax()])
+                to_nearest = np.minimum(to_nearest, np.linalg.norm(places - centres[-1], axis=1))
+                latencies.append(rng.normal(0, study.latency_spread))
         return cls(
             study,
             np.array(centres),

@@ -15,7 +15,7 @@ from gcm_bids.simulate import Hrf, Link, Network, simulate_bold
 from gcm_bids.validation.findings import Effort, Evidence, Finding, series_of
 
 _TR, _N_VOLUMES = 1.28, 512
-_COUPLINGS, _LATENCIES, _LENGTHS = (0.17, 0.33, 0.5), (0.01, 0.25, 0.5), (48, 96, 192, 512)
+_COUPLINGS, _LATENCIES, _LENGTHS = (0.17, 0.33, 0.5), (0.01, 0.25, 0.5), (48, 96, 192, _N_VOLUMES)
 _SPM = Hrf("spm")
 _NAMES = ("dgc", "delay (s)", "coherence")
 
@@ -27,16 +27,13 @@ def run(effort: Effort) -> Evidence:
         network = Network(n_regions, links, persistence)
         return simulate_bold(network, tr=_TR, n_volumes=_N_VOLUMES, n_runs=n_runs, hrf=hrf, random_state=5)
 
-    grids = {
-        title: np.reshape(
-            [
-                np.median(_measure(simulate([Link(0, 1, c, lag)], hrf)), axis=0)
-                for c, lag in product(_COUPLINGS, _LATENCIES)
-            ],
-            (3, 3, 3),
-        )
-        for title, hrf in (("equal responses", _SPM), ("target 1 s earlier", [_SPM, Hrf("spm", latency=-1)]))
+    cells = [Link(0, 1, coupling, lag) for coupling, lag in product(_COUPLINGS, _LATENCIES)]
+    every = [simulate([link]) for link in cells]
+    measures = {
+        "equal responses": [_measure(runs) for runs in every],
+        "target 1 s earlier": [_measure(simulate([link], [_SPM, Hrf("spm", latency=-1)])) for link in cells],
     }
+    grids = {title: np.median(values, axis=1).reshape(3, 3, 3) for title, values in measures.items()}
     (dgc, delay, _), earlier = np.moveaxis(grids["equal responses"], 2, 0), grids["target 1 s earlier"]
     yield Finding(
         "Figures 2, 3A: delay follows latency (10, 250, 500 ms)",
@@ -84,9 +81,9 @@ def run(effort: Effort) -> Evidence:
         bool((with_link > alone + 0.1).all()),
     )
 
-    every = [simulate([Link(0, 1, c, lag)]) for c, lag in product(_COUPLINGS, _LATENCIES)]
     with notes.collecting():  # the shortened windows are intended
-        means = np.array([[_measure(runs[:, :n]).mean(axis=0) for runs in every] for n in _LENGTHS]).mT
+        shortened = [[_measure(runs[:, :n]) for runs in every] for n in _LENGTHS[:-1]]
+    means = np.mean([*shortened, measures["equal responses"]], axis=2).mT
     steadiness = np.array([[np.corrcoef(pair)[0, 1] for pair in zip(own, means[-1], strict=True)] for own in means])
     shortest = "dgc {:.2f}, delay {:.2f}, coherence {:.2f}".format(*steadiness[0])
     yield Finding(
