@@ -1,3 +1,5 @@
+"""The tutorial, and simulated studies whose truth is known."""
+
 import html
 import os
 import re
@@ -10,13 +12,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gcm_bids.settings import Settings
+from gcm_bids import workflows
 from gcm_bids.simulate.study import DECOY, DEMO, REGIONS, write_study
+from gcm_bids.workflows import run_participant
 from tests.datasets import load_table, only
 from tests.known_answers import significant_signs
 from tests.regional import regions, series_run
 
 CHECKOUT = Path(__file__).parents[2]
+DECIMAL = re.compile(r"\d+\.(\d+)")
 
 
 def verdicts(out, measure):
@@ -31,20 +35,42 @@ def verdicts(out, measure):
 PLANTED = {"source": ("beyond latency", -1), "target": ("beyond latency", 1), "decoy": ("lag", 1)}
 
 
+def assert_quotes(quoted, page):
+    """The words exactly, and each decimal within one unit of its last digit: processors round differently."""
+    decimals = list(DECIMAL.finditer(quoted))
+    first, *others = map(re.escape, DECIMAL.split(quoted)[::2])
+    pattern = first + "".join(rf"(\d+\.\d{{{len(d[1])}}}){words}" for d, words in zip(decimals, others, strict=True))
+    found = re.search(pattern, page)
+    assert found, f"The report does not say: {quoted}"
+    for expected, shown in zip(decimals, found.groups(), strict=True):
+        assert abs(int(shown.replace(".", "")) - int(expected[0].replace(".", ""))) <= 1, found[0]
+
+
+def run_only_the_first_subject_in_full(settings):
+    """The group level needs no more than the effects of the others."""
+    first, *others = sorted(path.name for path in settings.bids_dir.glob("sub-*"))
+    run_participant(replace(settings, participant_label=[first], nprocs=1))
+    run_participant(replace(settings, participant_label=others, nprocs=1, effects_only=True))
+
+
 def test_the_tutorial_runs_and_its_demo_sees_through_the_decoy(gcm, gcm_tools, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(Settings, "wants_report", lambda _, name: name in ("group", "sub-01"))  # for time
     for subject in range(7):
         series_run(tmp_path / "parcels", f"sub-{subject}_task-a", regions(subject))
     tutorial, out = (CHECKOUT / "docs" / "tutorial.md").read_text(encoding="utf-8"), tmp_path / "demo" / "out"
     commands = re.findall(r"^    gcm_(bids|tools) (.*)", tutorial, re.MULTILINE)
-    text, *_ = [(gcm if name == "bids" else gcm_tools)(*words.split()) for name, words in commands]
+    assert commands[0] == ("tools", "demo demo")
+    with monkeypatch.context() as patch:
+        patch.setattr(workflows, "run_participant", run_only_the_first_subject_in_full)
+        text = gcm_tools("demo", "demo")
+    for name, words in commands[1:]:
+        (gcm if name == "bids" else gcm_tools)(*words.split())
     for example in re.findall(r"```python\n(.*?)```", tutorial, re.DOTALL):
         exec(example, {})
     assert "leads the seed" in (tmp_path / "figure1.svg").read_text(encoding="utf-8")
     assert ">mid<" in (tmp_path / "figure2.svg").read_text(encoding="utf-8")
     quoted = " ".join(re.findall(r"^> (.*)", tutorial, re.MULTILINE))
-    assert quoted in html.unescape((out / "group.html").read_text(encoding="utf-8")).replace("\xa0", " ")
+    assert_quotes(quoted, html.unescape((out / "group.html").read_text(encoding="utf-8")).replace("\xa0", " "))
 
     assert "demo/out/group.html" in text
     assert "Warning" not in text
@@ -73,24 +99,12 @@ def test_the_demo_holds_for_most_random_seeds(gcm, tmp_path):
     assert n_right >= 8
 
 
-def test_a_network_without_lags_fools_dgc_but_not_trgc(gcm, gcm_tools, bids, out):
-    gcm_tools(
-        "simulate",
-        bids,
-        "--zero-lag",
-        "--n-subjects",
-        20,
-        "--voxel-size",
-        10,
-        "--n-volumes",
-        200,
-        "--noise",
-        0.5,
-        "--random-seed",
-        1,
-    )
-    gcm(bids, out, "participant", "--seed", "S=40,-54,-14", "--seed-radius", 11, "--no-report")
-    gcm(bids, out, "group", "--n-perm", 2000)
+def test_a_network_without_lags_fools_dgc_but_not_trgc(gcm, gcm_tools, bids, out, blank_brains):
+    size = "--n-subjects", 20, "--voxel-size", 10, "--n-volumes", 200
+    gcm_tools("simulate", bids, "--zero-lag", *size, "--noise", 0.5, "--random-seed", 1)
+    gcm(bids, out, "participant", "--seed", "S=40,-54,-14", "--seed-radius", 11, "--effects-only")
+    with blank_brains():
+        gcm(bids, out, "group", "--n-perm", 2000)
     dgc = load_table(out / "group", "*meas-dgc_clusters.tsv")
     assert len(dgc) >= 3
     assert (dgc.time_reversal == "not confirmed").all()

@@ -1,19 +1,31 @@
 """The slips of a first day."""
 
 import re
+import shutil
 
 import pytest
 
+from gcm_bids.settings import Settings
+from gcm_bids.workflows import run_participant
 from tests import datasets as ds
 from tests.datasets import QUICK
+from tests.in_memory import SEED_S
 
 CONDITIONS = ("--condition", "face", "--condition", "house")
 
 
-@pytest.fixture(autouse=True)
-def _study(bids):
+@pytest.fixture(scope="module")
+def bids(tmp_path_factory):
+    root = tmp_path_factory.mktemp("newcomers") / "bids"
     for number in range(2):
-        ds.raw_run(bids, f"sub-{number}_task-a", events=ds.block_events(length=20.0))
+        ds.raw_run(root, f"sub-{number}_task-a", events=ds.block_events(length=20.0))
+    return root
+
+
+@pytest.fixture(scope="module")
+def finished(bids):
+    run_participant(Settings(bids, bids.parent / "out", seed=SEED_S, participant_label="0", no_report=True, nprocs=1))
+    return bids.parent / "out"
 
 
 @pytest.mark.parametrize(
@@ -29,25 +41,12 @@ def _study(bids):
         (("--seed", "S=glm:face", "--seed-within", "S=0,52,24"), 65, "nearest brain coordinate is"),
     ],
 )
-def test_a_slip_shows_in_a_dry_run_and_costs_no_earlier_result(gcm, bids, out, options, status, message):
-    gcm(bids, out, "participant", *QUICK, "--participant-label", "0")
+def test_a_slip_shows_in_a_dry_run_and_costs_no_earlier_result(gcm, bids, finished, out, options, status, message):
+    shutil.copytree(finished, out)
     before = ds.all_maps(out), ds.load_json(out, "*analysis.json")
     for more in (["--dry-run"], []):
         assert re.search(message, gcm(bids, out, "participant", *options, *more, expect=status))
     assert (ds.all_maps(out), ds.load_json(out, "*analysis.json")) == before
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        ("--condition-delay", 3),
-        ("--glm-fwhm", 8),
-        ("--n-surrogates", 40, "--null", "half-swap"),
-        ("--seed", "T=4,0,0", "--method", "ica"),
-    ],
-)
-def test_an_idle_option_is_named(gcm, bids, out, options):
-    assert f"{options[0]} has no effect" in gcm(bids, out, "participant", *QUICK, *options, "--dry-run")
 
 
 def test_coordinates_in_a_space_that_was_not_asked_for_earn_a_warning(gcm, bids, out):

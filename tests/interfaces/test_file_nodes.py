@@ -143,7 +143,7 @@ def test_the_example_graph_finds_the_chain_with_the_values_of_the_command(gcm, b
         image = nib.Nifti1Image(data, ds.AFFINE)
         image.set_sform(ds.AFFINE, "mni")
         image.to_filename(runs[-1])
-    gcm(bids, out, "participant", "--no-report")
+    gcm(bids, out, "participant", "--effects-only")
     gcm(bids, out, "group", "--no-report")
     example = runpy.run_path(Path(__file__).parents[2] / "workflows" / "file_nodes.py")
     example["init_file_wf"](runs, tmp_path / "mine").run()

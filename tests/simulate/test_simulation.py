@@ -71,9 +71,9 @@ def test_a_background_couples_its_networks_and_its_systemic_signal_arrives_late(
     assert np.argmax([run[:-5, 2] @ run[lag : lag - 5, 3] for lag in range(5)]) == 2
 
 
-@pytest.mark.parametrize("option", [("--decoy",), ("--systemic", 1), ("--latency-spread", 1)])
-def test_each_option_of_a_real_brain_changes_the_study(gcm_tools, tmp_path, option):
+def test_each_option_of_a_real_brain_changes_the_study(gcm_tools, tmp_path):
     small = "--n-subjects", 1, "--n-volumes", 30, "--voxel-size", 12, "--background", 1
-    for name, more in (("plain", ()), ("other", option)):
-        gcm_tools("simulate", tmp_path / name, *small, *more)
-    assert all_maps(tmp_path / "plain") != all_maps(tmp_path / "other")
+    gcm_tools("simulate", tmp_path / "plain", *small)
+    for name, *value in (["decoy"], ["systemic", 1], ["latency-spread", 1]):
+        gcm_tools("simulate", tmp_path / name, *small, f"--{name}", *value)
+        assert all_maps(tmp_path / name) != all_maps(tmp_path / "plain"), name

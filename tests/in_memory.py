@@ -1,0 +1,88 @@
+"""A scan's results without Nipype or files, and a report's words without its page."""
+
+import io
+
+import pandas as pd
+
+from gcm_bids import notes
+from gcm_bids.core.threads import one_thread
+from gcm_bids.reports.blocks import Findings, Folded, Heading, Listing, Paragraph, Picture
+from gcm_bids.reports.figures import style
+from gcm_bids.settings import Settings
+from gcm_bids.steps.chain import analyse_scan, at_once, clean_scan
+from gcm_bids.store.records import find_records
+from gcm_bids.workflows.planning.subjects import open_input, plan_subjects
+
+SEED_S = "S=0,0,0"
+
+
+def planned(bids, **options):
+    """The plan for the one scan that the options select, and the settled options."""
+    dataset, subjects, settings = open_input(Settings(bids, bids.parent / "unwritten", dry_run=True, **options))
+    [subject] = plan_subjects(dataset, subjects, settings)
+    for _, error in subject.failures:
+        raise error
+    if subject.nothing_found:
+        raise subject.nothing_found
+    [plan] = subject.scans
+    return plan, settings
+
+
+class Analysis:
+    """What the participant level makes of one scan. A result is found by its entities, besides those of the scan."""
+
+    def __init__(self, bids, **options):
+        with notes.collecting() as made, one_thread():
+            self.plan, settings = planned(bids, **options)
+            clean = clean_scan(at_once, self.plan.scan, settings)
+            seeds, results = analyse_scan(at_once, clean.recording, self.plan.seeds, settings, clean.unsmoothed)
+        self.geometry, self.results = clean.recording.geometry, [seeds.results, *results]
+        self.outputs = [output for each in self.results for output in each.outputs]
+        self.said = "\n".join(note.text for note in (*self.plan.notes, *made) if note.kind != "methods")
+
+    def output(self, suffix, **entities):
+        [found] = (each for each in self.outputs if (each.suffix, each.entities) == (suffix, entities))
+        return found
+
+    def map(self, meas="dgc", stat="effect", seed="S", **entities):
+        output = self.output("statmap", seed=seed, meas=meas, stat=stat, **entities)
+        return self.geometry.unmask(output.content, output.fill)
+
+    def sidecar(self, meas="dgc", seed="S", **entities):
+        return self.output("statmap", seed=seed, meas=meas, stat="effect", **entities).metadata
+
+    def mask(self, seed="S", **entities):
+        return self.geometry.unmask(self.output("mask", seed=seed, **entities).content) > 0
+
+    def matrix(self, meas="dgc", stat="effect", **entities):
+        [file] = self.output("relmat", meas=meas, stat=stat, **entities).encode(self.geometry)
+        return pd.read_csv(io.BytesIO(file.content), sep="\t", index_col=0)
+
+    def summaries(self, topic):
+        return [summary for each in self.results if each.topic == topic for summary in each.summaries]
+
+
+def blocks_of(section, out, folder_name):
+    """What a section of the report has on a subject or the group. Its figures are built, but not drawn."""
+    with style.applied():
+        return [block for record in find_records(out, folder_name) for block in section(record)]
+
+
+def words_of(section, out, folder_name):
+    """A line for each text of the section, and for each row of its tables, with | between the cells."""
+    return "\n".join(_lines(blocks_of(section, out, folder_name))).replace("\xa0", " ")
+
+
+def _lines(blocks):
+    for block in blocks:
+        match block:
+            case Heading(text, finding):
+                yield f"{text}: {finding}"
+            case Paragraph(text) | Picture(caption=text):
+                yield text
+            case Findings(sentences):
+                yield from sentences
+            case Listing(header, rows, caption):
+                yield from (caption, *("|".join(map(str, row)) for row in (header, *rows)))
+            case Folded(title, inside):
+                yield from (title, *_lines(inside))
