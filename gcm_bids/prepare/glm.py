@@ -51,9 +51,9 @@ def contrast_z(
         used.append(index)
         # Dividing by the design's variance weights each run by how well it can estimate the contrast.
         padded = np.pad(rotated / (rotated**2).sum(), [(0, 0), (0, run.nuisance.shape[1])])
-        series = load_run(index)
+        series, expected = load_run(index), _expected_autocorrelations(design)
         for columns in chunks(series.shape[1], 20_000):
-            labels, fits = _fit_ar1(series[:, columns].astype(np.float64), design)
+            labels, fits = _fit_ar1(series[:, columns].astype(np.float64), design, expected)
             contrast = compute_contrast(labels, fits, *((padded, "F") if len(padded) > 1 else (padded[0], "t")))
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Running approximate fixed effects")  # a test shows them calibrated
@@ -66,7 +66,18 @@ def contrast_z(
     return np.concatenate([np.ravel(total.z_score()) for total in totals.values()]), used
 
 
-def _fit_ar1(series: Array, design: Array) -> tuple[Array, dict[float, Any]]:
+def _expected_autocorrelations(design: Array) -> Array:
+    """Returns the lag-1 autocorrelation of the residuals, for noise with each of `_AR_COEFFICIENTS`."""
+    times = np.arange(len(design))
+    lags, to_residuals = np.abs(np.subtract.outer(times, times)).ravel(), remove(design, np.eye(len(design)))
+    to_next = remove(design, np.pad(to_residuals[1:], [(0, 1), (0, 0)]))
+    # The residuals' variance and their covariance at lag 1 are weighted sums of the noise's autocorrelations.
+    variance, covariance = (np.bincount(lags, weights.ravel()) for weights in (to_residuals, to_next))
+    autocorrelations = _AR_COEFFICIENTS[:, None] ** times
+    return (autocorrelations @ covariance) / (autocorrelations @ variance)
+
+
+def _fit_ar1(series: Array, design: Array, expected: Array) -> tuple[Array, dict[float, Any]]:
     """As nilearn's `run_glm`, for an orthonormal design, but with an unbiased autocorrelation.
 
     Residuals are less autocorrelated than the noise (Worsley et al. 2002). Taken as they are, they
@@ -76,12 +87,7 @@ def _fit_ar1(series: Array, design: Array) -> tuple[Array, dict[float, Any]]:
 
     residuals = remove(design, series)
     observed = np.einsum("tv,tv->v", residuals[1:], residuals[:-1]) / np.einsum("tv,tv->v", residuals, residuals)
-    lags = np.abs(np.subtract.outer(np.arange(len(design)), np.arange(len(design))))
-    expected = []
-    for coefficient in _AR_COEFFICIENTS:
-        covariance = remove(design, remove(design, (coefficient ** np.arange(len(design)))[lags]).T)
-        expected.append(np.trace(covariance, 1) / np.trace(covariance))
-    labels = _AR_COEFFICIENTS[np.abs(observed[:, None] - np.array(expected)).argmin(axis=1)]
+    labels = _AR_COEFFICIENTS[np.abs(observed[:, None] - expected).argmin(axis=1)]
     return labels, {label: ARModel(design, label).fit(series[:, labels == label]) for label in np.unique(labels)}
 
 

@@ -62,14 +62,17 @@ class SingleImage:
 
     def detrended(self, out_file: Path, confounds_file: Path | None, options: Mapping[str, Any]) -> None:
         """The header says what was removed, because surrogates must lose the same."""
-        run, recording = self._denoised(confounds_file, settings_with(**options), is_denoised=False)
+        settings = settings_with(**options)
+        run, recording = self._denoised(confounds_file, settings, is_denoised=False)
+        foreseen = np.flatnonzero(~run.confounds(settings).keep).tolist()
+        collapsed = set(recording.results.summaries[0]["CensoredVolumes"]).difference(foreseen)
         data = np.zeros((run.shape[-1], recording.geometry.n_columns), dtype=np.float32)
         data[len(data) - len(recording.data) :] = recording.data * recording.spread
         metadata = {key: self.sidecar.get(key) for key in ("SliceTimingCorrected", "SliceTiming", "DelayTime")}
         metadata[_REMOVED] = {
             "ConfoundsFile": confounds_file and str(confounds_file),
             "Options": dict(options),
-            "Censored": recording.results.summaries[0]["CensoredVolumes"],
+            "Censored": sorted({*run.earlier.censored, *collapsed}),
         }
         _save(out_file, as_grid(recording.geometry), data, run.timing, metadata)
 
