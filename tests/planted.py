@@ -41,7 +41,7 @@ def blobs(left=0.0, right=0.0):
 
 
 def links(n_regions=4, mirror=-1, **weights):
-    """A matrix of the regions a, b, …: `ab=2` puts 2 in the row a and the column b, and `mirror` times that opposite."""
+    """A matrix of the regions a, b, …: `ab=2` is 2 from a to b, and `mirror` times that from b to a."""
     matrix = np.zeros((n_regions, n_regions))
     for pair, weight in weights.items():
         matrix[ord(pair[0]) - ord("a"), ord(pair[1]) - ord("a")] = weight
@@ -110,7 +110,8 @@ class Study:
         `effects` are by key, or by measure for the seed S or the atlas A. `seed` goes into the summary of each seed,
         `numbers` into each sidecar, and `content` into the record. `options` are those of the participant level.
         """
-        key = RecordKey(subject, session, task, space.partition(":")[0], atlas="A" if geometry.names() else "")
+        settings, atlas = self.settings(**dict(options)), "A" if geometry.names() else ""
+        key = RecordKey(subject, session, task, space.partition(":")[0], atlas, settings.analysis or "")
         runs = [run_summary(motion, File=str(key))] if runs is None else runs
         results, seeds, cases = Results(RUNS, summaries=runs), Results(SELECTED_SEEDS), {}
         numbers = {"Order": 1, "RowsUsed": 100} | dict(numbers)
@@ -131,7 +132,7 @@ class Study:
         if seeds.summaries:
             results.add_map(BRAIN, "mask", np.ones(geometry.n_columns, bool))
             results.add_map(MEAN, "boldref", np.linspace(1, 2, geometry.n_columns))
-        shared = {"Settings": self.settings(**dict(options)).of_level("participant"), "Space": space or "native"}
+        shared = {"Settings": settings.of_level("participant"), "Space": space or "native"}
         with notes.collecting():
             notes.add(said)
             shared |= {"RepetitionTime": 2.0} | dict(content)

@@ -16,6 +16,7 @@ from tests.reading import text_of
 from tests.regional import by_hand, matrix, region_map, series_run
 
 LABELS = np.arange(36).reshape(4, 3, 3).repeat(3, 0).repeat(3, 1).repeat(3, 2)
+COARSE = np.arange(36).reshape(4, 3, 3).repeat(2, 0).repeat(2, 1).repeat(2, 2)  # the same regions, in voxels of 6 mm
 NAMES = [f"r{number}" for number in range(36)]
 SEED = ("--seed", "S=-12,-12,-4", "--seed-radius", 5)  # in region 0
 
@@ -37,28 +38,29 @@ def brains(rng, n_runs, n_volumes=900):
     )
 
 
-def image_of(run, rng, noise=0.5):
-    return (1000 + 10 * (run.T[LABELS] + noise * rng.standard_normal((*LABELS.shape, len(run))))).astype(np.float32)
+def image_of(run, rng, labels=LABELS):
+    return (1000 + 10 * (run.T[labels] + 0.5 * rng.standard_normal((*labels.shape, len(run))))).astype(np.float32)
 
 
 def test_on_images_trgc_is_reversed_and_reslag_is_right(gcm, bids, out, rng):
     latencies, runs = brains(rng, 20)
+    affine = nib.affines.from_matvec(6 * np.eye(3), [-15, -15, -7])
     for number, run in enumerate(runs):
         motion = {"framewise_displacement": 1.0 * (rng.random(900) < 0.05)}
-        ds.preprocessed_run(bids, f"sub-{number}_task-a", image_of(run, rng), confounds=motion)
-    assert "Warning" not in gcm(bids, out, "participant", *SEED, "--fd-threshold", 0.5, "--effects-only")
+        ds.preprocessed_run(bids, f"sub-{number}_task-a", image_of(run, rng, COARSE), affine=affine, confounds=motion)
+    assert "Warning" not in gcm(bids, out, "participant", *SEED[:2], "--fd-threshold", 0.5, "--effects-only")
     gcm(bids, out, "group", "--n-perm", 2000, "--no-report")
     group = out / "group"
     trgc, reslag = (ds.load_map(group, measure, "t") for measure in ("trgc", "reslag"))
     critical = stats.t.ppf(0.975, 19)
-    assert np.median(trgc[LABELS == 1]) < -critical < critical < np.median(reslag[LABELS == 1])
+    assert np.median(trgc[COARSE == 1]) < -critical < critical < np.median(reslag[COARSE == 1])
     assert (
-        ds.load_map(group, "trgc", "pfwe")[LABELS == 5].max()
+        ds.load_map(group, "trgc", "pfwe")[COARSE == 5].max()
         < 0.05
-        < ds.load_map(group, "reslag", "pfwe")[LABELS == 5].min()
+        < ds.load_map(group, "reslag", "pfwe")[COARSE == 5].min()
     )
-    assert np.corrcoef(ds.load_map(group, "latency").ravel(), latencies[LABELS].ravel())[0, 1] > 0.9
-    assert np.median(ds.load_map(group, "rawlag")[LABELS == 5]) == pytest.approx(1.2, abs=0.3)
+    assert np.corrcoef(ds.load_map(group, "latency").ravel(), latencies[COARSE].ravel())[0, 1] > 0.9
+    assert np.median(ds.load_map(group, "rawlag")[COARSE == 5]) == pytest.approx(1.2, abs=0.3)
     assert set(ds.load_table(group, "*trgc_clusters.tsv").verdict) == {"lag"}
     assert {"latency", "reslag"} <= set(ds.load_table(group, "*reliability.tsv").meas)
 

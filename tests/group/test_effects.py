@@ -38,9 +38,9 @@ def test_a_contrast_names_two_labels_which_may_hold_hyphens():
     assert split_contrast("a-a", "ab") is split_contrast("a-c", "ab") is None
     keys = [RecordKey("01", label, label) for label in "ab"]
     assert resolve_contrast("ses-b-ses-a", keys, []) == Contrast("ses", "b", "a")
-    with pytest.raises(UsageError, match="could compare several things. Say which, as in --contrast task-b-task-a"):
+    with pytest.raises(UsageError, match=r"could compare several things. Say which, as in --contrast task-b-task-a"):
         resolve_contrast("b-a", keys, [])
-    with pytest.raises(UsageError, match="tasks: a, b; sessions: a, b. To compare trial types"):
+    with pytest.raises(UsageError, match=r"tasks: a, b; sessions: a, b. To compare trial types"):
         resolve_contrast("x-y", keys, [])
 
 

@@ -91,15 +91,15 @@ def test_covariates_that_determine_each_other_are_refused(study, maps):
 
 def test_three_groups_get_an_f_test(study, rng):
     maps, doses = rng.standard_normal((12, 72)) + np.outer(np.arange(12) % 3, blobs(20)), list("abc") * 4
-    study.add_all({"trgc": maps}).participants(dose=doses)
+    study.add_all({"dgc": maps, "skew": maps}, numbers={"SeedSkewness": 1}).participants(dose=doses)
     found = study.run(group_column="dose", cluster_threshold=0.001, tfce=True, n_perm=200)
     groups = [maps[start::3] for start in range(3)]
-    assert_allclose(found.map(stat="F"), stats.f_oneway(*groups).statistic, rtol=1e-3, atol=1e-5)
-    assert_close(found.map(), np.ptp(np.mean(groups, axis=1), axis=0))
-    assert_array_equal(found.map(stat="thresh"), found.map() * (found.map(stat="pcluster") < 0.05))
-    assert found.map(stat="thresh")[LEFT].all()
+    assert_allclose(found.map("dgc", "F"), stats.f_oneway(*groups).statistic, rtol=1e-3, atol=1e-5)
+    assert_close(found.map("dgc"), np.ptp(np.mean(groups, axis=1), axis=0))
+    assert_array_equal(found.map("dgc", "thresh"), found.map("dgc") * (found.map("dgc", "pcluster") < 0.05))
+    assert found.map("dgc", "thresh")[LEFT].all()
     assert list(found.table("subjects").dose) == doses
-    assert "ci_low" not in found.table("clusters")
+    assert not {"ci_low", "skew"} & set(found.table("clusters"))
     assert found.sidecar("*stat-F")["SignConvention"].startswith("Never negative.")
 
 
@@ -180,7 +180,7 @@ def test_a_mask_of_everything_is_no_small_volume_and_one_of_nothing_is_refused(s
     assert {"desc": "tested"} not in study.run(mask=save_mask(tmp_path / "a.nii", np.ones(72))).record.listed("mask")
     with pytest.raises(DataError, match="holds no voxel that all subjects cover"):
         study.run(mask=save_mask(tmp_path / "b.nii", np.zeros(72)))
-    with pytest.raises((DataError, UsageError), match="^--mask: .*T1w"):
+    with pytest.raises((DataError, UsageError), match=r"^--mask: .*T1w"):
         study.run(mask=save_mask(tmp_path / "space-T1w_mask.nii", LEFT))
 
 
@@ -192,7 +192,7 @@ def test_the_vein_mask_tests_where_the_mean_instantaneous_term_reaches_its_thres
     assert_array_equal(found.map(stat="pfwe") < 1, LEFT)
     within = study.run(vein_mask=True, mask=save_mask(tmp_path / "right.nii", RIGHT))
     assert_array_equal(within.map(stat="pfwe") < 1, RIGHT)
-    with pytest.raises(DataError, match="--vein-mask leaves nothing: the mean inst is at most 0.5"):
+    with pytest.raises(DataError, match=r"--vein-mask leaves nothing: the mean inst is at most 0.5"):
         study.run(vein_mask=True, inst_threshold=0.6)
 
 

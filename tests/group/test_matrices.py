@@ -174,6 +174,11 @@ def test_an_f_test_of_links_has_no_sign_and_turns_its_links_to_vary_together(stu
     assert found.table("nodes").latency.isna().all()
 
 
+def test_an_f_test_that_finds_nothing_has_no_links(study, lags):
+    study.add_all({"dgc": lags[:6]}).participants(dose=list("abc") * 2)
+    assert study.run(group_column="dose").table("links").empty
+
+
 def test_regions_are_tested_by_their_net_flow_or_by_the_rank_of_their_flow(study, flows, lags):
     flows[:, 1] += 9
     found = study.add_all({"trgc": lags, "dgc": lags, "seed2vox": flows}).run()
@@ -228,13 +233,14 @@ def test_another_column_of_the_atlas_can_group_the_regions(study, lags):
     found = study.run(network_column="Lobe")
     assert list(found.table("relmat", desc="networks"))[1:] == ["back", "'=front"]
     assert list(found.table("regions").network) == ["back", "'=front"] * 3
-    with pytest.raises(DataError, match="no column 'color' .* It had: network, lobe."):
+    with pytest.raises(DataError, match=r"no column 'color' .* It had: network, lobe."):
         study.run(network_column="color")
 
 
 def test_links_given_components_take_their_verdicts_from_the_pairwise_matrices(study):
     study.add_all({"trgc": with_t(links(ab=9, cd=9, ad=9)), "reslag": with_t(links(ab=9))})
-    found = study.add_all({of("dgc", atlas="A", given="components2"): with_t(links(ab=9, cd=9, bc=9))}).run()
+    study.add_all({of("dgc", atlas="A", given="components2"): with_t(links(ab=9, cd=9, bc=9), 9)})
+    found = study.run(study.plan().cohorts[0])  # the ninth subject has no pairwise matrices
     expected = [["a", "b", "beyond latency"], ["b", "c", "unconfirmed"], ["c", "d", "lag"]]
     assert found.table("links").iloc[:, :3].values.tolist() == expected
     assert (found.stats("trgc"), found.record.listed("nodes"), found.notes()) == (set(), [], [])

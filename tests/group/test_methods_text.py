@@ -10,7 +10,7 @@ from gcm_bids.group.stats.subjects import describe_cohort
 from gcm_bids.model.parcels import Parcels
 from gcm_bids.settings.options import settings_with
 from gcm_bids.steps.naming import NAMING
-from tests.planted import GRID, Study, blobs, labels, of, told
+from tests.planted import GRID, Study, blobs, labels, links, of, told
 
 VARIANCES = "Each group had its own variance [@winkler]."
 MESH = SimpleNamespace(is_grid=False, names=list)
@@ -84,6 +84,18 @@ def test_the_options_of_matrices():
     assert methods(describe_matrices, settings_with(tfce=True)) == [
         "The threshold-free network-based statistic [@zalesky; @smith] used E = 0.5, H = 3 and steps of 0.1."
     ]
+
+
+def test_the_tests_of_maps_and_of_matrices_describe_themselves(study):
+    study.add_some(2, effects={"trgc": blobs(1), of("trgc", atlas="A"): links(ab=1)})
+    said = study.run(cluster_threshold=3).notes("methods")
+    assert [text.split()[0] for text in said] == ["Over", "Clusters", "Links"]
+
+
+def test_blocks_are_not_mentioned_where_links_are_only_counted(study):
+    study.add("01", {of("dgc", atlas="ica"): links(ab=1)})
+    study.participants(site=["x"])
+    assert describe_cohort(study.cohort(blocks="site"), study.out).summaries[0]["Blocks"] == ""
 
 
 def test_the_subjects_methods_are_taken_over_but_for_the_naming_of_clusters(study):

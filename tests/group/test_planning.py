@@ -25,7 +25,7 @@ def test_all_subjects_of_both_folders_count_unless_some_are_chosen(study):
     assert everyone.key == RecordKey(task="a", space=TEMPLATE)
     assert (everyone.subjects, everyone.left_out) == (labels(3), {"04": "it has no results for task-a"})
     assert (chosen.subjects, chosen.left_out) == (["01", "03"], {})
-    with pytest.raises(MissingError, match="There is no sub-05. Check --participant-label"):
+    with pytest.raises(MissingError, match=r"There is no sub-05. Check --participant-label"):
         study.plan(participant_label=["01", "05"])
     with pytest.raises(DataError, match="at least 2 subjects, and only sub-02 has results"):
         study.plan(participant_label=["02"])
@@ -44,6 +44,14 @@ def test_each_task_is_planned_apart_and_one_of_a_single_subject_stops_no_other(s
     study.add("02", task="b")
     assert {cohort.key.task: cohort.subjects for cohort in study.plan().cohorts} == {"a": ["01", "02"], "b": ["02"]}
     assert [cohort.key.task for cohort in study.plan(task_id=["a"]).cohorts] == ["a"]
+    assert len(study.plan(n_perm=2_000_000).cohorts) == 2
+
+
+def test_each_named_analysis_is_planned_apart(study):
+    study.add_some(2)
+    study.add_some(2, options={"analysis": "second", "order": 2})
+    assert {cohort.key.analysis for cohort in study.plan().cohorts} == {"", "second"}
+    assert [cohort.key.analysis for cohort in study.plan(analysis="second").cohorts] == ["second"]
 
 
 def test_each_space_that_all_subjects_have_is_tested_unless_one_is_chosen(study):
@@ -79,7 +87,7 @@ def test_a_failed_subject_is_left_out_and_native_results_do_not_stand_in(study):
     study.add("04", space="T1w")
     for cohort in (study.cohort(), study.cohort(space=TEMPLATE)):
         assert (cohort.subjects, cohort.left_out) == (labels(2), {"03": FAILED, "04": FAILED})
-    with pytest.raises(MissingError, match="No subject in .* is left to test"):
+    with pytest.raises(MissingError, match=r"No subject in .* is left to test"):
         study.plan(participant_label=["04"])
 
 
@@ -103,7 +111,7 @@ def test_motion_is_limited_in_each_task_and_a_task_without_it_fails_alone(study)
     assert cohort.left_out == {"02": "its mean framewise displacement is over 0.5 mm"}
     assert key == RecordKey(task="b")
     assert "No subject has a mean_fd" in str(error)
-    with pytest.raises(DataError, match="the stillest has 0.1 mm"):
+    with pytest.raises(DataError, match=r"the stillest has 0.1 mm"):
         study.plan(max_mean_fd=0.01)
 
 

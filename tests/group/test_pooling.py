@@ -138,8 +138,8 @@ def test_a_source_that_changes_after_planning_is_refused(study):
     study.add("01", T)
     assert list(cohort.read_records(study.out)) == labels(3)
     study.add("02", {"trgc": blobs(9)})
-    with pytest.raises(DataError, match="^sub-02/log/.* has changed while the group level ran"):
+    with pytest.raises(DataError, match=r"^sub-02/log/.* has changed while the group level ran"):
         cohort.read_records(study.out)
     study.records("sub-01")[0].path.unlink()
-    with pytest.raises(DataError, match="^sub-01/log/.* has changed while the group level ran"):
+    with pytest.raises(DataError, match=r"^sub-01/log/.* has changed while the group level ran"):
         cohort.read_records(study.out)

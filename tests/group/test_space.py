@@ -60,5 +60,5 @@ def test_each_seed_is_the_union_of_the_subjects_own(study):
 
 def test_mistaken_labels_are_refused_before_any_test(study, tmp_path):
     study.add_some(2)
-    with pytest.raises(GcmError, match="gone.nii"):
+    with pytest.raises(GcmError, match=r"gone.nii"):
         space_of(study, labels=tmp_path / "gone.nii")

@@ -29,7 +29,8 @@ def test_f_and_its_p_equal_statsmodels(rng):
     assert_allclose(parametric_test(maps, design, "both")[1], [test.pvalue for test in tests])
     assert_allclose(design.effect(maps), [np.ptp([0, *fit.params[:2]]) for fit in fits])
     assert stats.f.sf(forming_threshold(0.01, design, "both") ** 2, 2, 14) == pytest.approx(0.01)
-    assert stats.f.sf(forming_threshold(3, design, "both") ** 2, 2, 14) == pytest.approx(2 * stats.t.sf(3, 14))
+    for t in (1, 3):
+        assert stats.f.sf(forming_threshold(t, design, "both") ** 2, 2, 14) == pytest.approx(2 * stats.t.sf(t, 14))
 
 
 def test_unequal_variances_give_welchs_t_interval_and_f(rng):

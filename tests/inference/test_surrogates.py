@@ -98,6 +98,24 @@ def test_autoregressive_surrogates_keep_up_to_8_lags(rng, lag, is_kept):
     assert np.mean(drawn[lag:] * drawn[:-lag]) / drawn.var() == pytest.approx(0.7 * is_kept, abs=0.15)
 
 
+@pytest.mark.parametrize(("n_times", "n_lags"), [(9, 1), (29, 2), (30, 3)])
+def test_a_short_run_gets_one_lag_for_every_ten_volumes(rng, monkeypatch, n_times, n_lags):
+    shapes = []
+
+    def spy(lagged):
+        shapes.append(lagged.shape)
+        return _fit_stable_ar(lagged)
+
+    monkeypatch.setattr("gcm_bids.inference.surrogates._fit_stable_ar", spy)
+    surrogates(rng.standard_normal((n_times, 1)), [plain_run(n_times)], "ar", 1, rng)
+    assert shapes == [(n_times - n_lags, n_lags + 1)]
+
+
+def test_autoregressive_surrogates_have_their_full_variance_from_the_start(rng):
+    drawn = surrogates(autocorrelated(rng, (200, 1), 0.9), [plain_run(200)], "ar", 1000, rng)
+    assert drawn[0].var() == pytest.approx(drawn[-1].var(), rel=0.3)
+
+
 @pytest.mark.parametrize(("share", "order"), [(0.9, 1), (1.1, 2)])
 def test_a_further_lag_must_gain_what_bic_asks(rng, share, order):
     first, second, noise = np.linalg.qr(rng.standard_normal((100, 3)))[0].T

@@ -62,7 +62,7 @@ def test_glm_seeds_and_where_they_lie(study, t, words):
 def test_maps_with_latencies_open_with_their_verdict(study):
     planted = {"trgc": blobs(9, -7), "reslag": blobs(8), "rawlag": blobs(4, -4), "latlag": blobs(-1, -4)}
     effects = {name: with_t(t) for name, t in planted.items()} | {EffectKey(CaseKey(), "latency"): with_t(blobs(1))}
-    blocks = list(group_maps_section(study.add_all(effects).run().record))
+    blocks = list(group_maps_section(study.add_all(effects, space="Own").run().record))
     assert (
         blocks[0].finding
         == "1 cluster beyond latency (follows the seed: 1); 1 cluster with a lag that blood flow could explain"
