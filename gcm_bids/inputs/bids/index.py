@@ -10,11 +10,15 @@ from typing import Any
 from gcm_bids.errors import UsageError
 from gcm_bids.io.names import parse_name
 
+_CONFIGS = ("bids", "derivatives")
+_BASIC_ENTITIES = ("subject", "suffix", "extension")
+
 
 class Index:
     """The files of some subjects in one dataset, and the files above them that they inherit."""
 
-    def __init__(self, root: Path, subjects: Sequence[str]) -> None:
+    def __init__(self, root: Path, subjects: Sequence[str], *, takes_filters: bool = True) -> None:
+        """Without `takes_filters`, queries know only subject, suffix and extension, and indexing is much quicker."""
         from bids import BIDSLayout, BIDSLayoutIndexer
 
         wanted = "|".join(map(re.escape, subjects))
@@ -24,7 +28,8 @@ class Index:
         ]
         # Sidecars go through our own reader, which takes more encodings and gives clearer errors.
         indexer = BIDSLayoutIndexer(validate=False, ignore=ignore, index_metadata=False)
-        self._layout = BIDSLayout(root, validate=False, config=["bids", "derivatives"], indexer=indexer)
+        config = list(_CONFIGS) if takes_filters else [_basic_config()]
+        self._layout = BIDSLayout(root, validate=False, config=config, indexer=indexer)
         self._root = root
         self._by_folder: dict[Path, list[Path]] = defaultdict(list)
         for path in sorted(map(Path, self._layout.get(return_type="filename"))):
@@ -86,3 +91,11 @@ class Index:
             match for extension in extensions for match in self.inherited(path, suffix, extension, **entities)[-1:]
         ]
         return found[0] if found else None
+
+
+def _basic_config() -> dict[str, Any]:
+    """Returns pybids' own description of BIDS, with only the entities that every query needs."""
+    from bids.config import get_option
+
+    config = json.loads(Path(get_option("config_paths")["bids"]).read_text(encoding="utf-8"))
+    return config | {"entities": [entity for entity in config["entities"] if entity["name"] in _BASIC_ENTITIES]}
