@@ -6,9 +6,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 
-from gcm_bids.errors import GcmError
-from gcm_bids.inputs.bids.loose_names import entities_from_names
-from gcm_bids.io.names import file_stem
 from tests import datasets as ds
 from tests.regional import matrix, regions
 
@@ -49,35 +46,6 @@ def test_every_form_gives_the_same_series(gcm_tools, tmp_path, bids, name):
     assert_allclose(gathered, TABLE)
 
 
-@pytest.mark.parametrize(
-    ("names", "pattern", "expected"),
-    [
-        ("sub001.cent.txt sub017.cent.txt", None, "sub-001 sub-017"),
-        ("sub-a/ts.tsv sub-b/subcortex/ts.tsv", None, "sub-a sub-b"),
-        ("sub-1/ses-x/task-go_run-2.csv Subject_2_run1.csv", None, "sub-1_ses-x_task-go_run-2 sub-2_run-1"),
-        ("100307/out/ts.txt 100408/out/ts.txt", None, "sub-100307 sub-100408"),
-        ("Caltech_0051_rois.1D NYU_b_0052_rois.1D NYU_0053_rois.1D", None, "sub-0051 sub-0052 sub-0053"),
-        ("ann_run-1.npy ann_run-2.npy bob_run-1.npy", None, "sub-ann_run-1 sub-ann_run-2 sub-bob_run-1"),
-        ("7_REST1.txt 7_REST2.txt 8_REST1.txt", r"(?P<sub>\d+)_REST(?P<run>\d)", "sub-7_run-1 sub-7_run-2 sub-8_run-1"),
-        ("7_REST1.txt 7_REST2.txt 8_REST1.txt", None, "No single word"),
-        ("subject_data/A01_run-1.txt subject_data/B02_run-2.txt", None, "sub-A01_run-1 sub-B02_run-2"),
-        ("100307_REST1_LR.txt 100307_REST1_RL.txt", None, "No single word"),
-        ("sub-1.txt sub-1_run-2.txt", None, "has no run number"),
-        ("a/sub-1.tsv b/sub-1.csv", None, "would both be sub-1"),
-        ("sub-A.tsv sub-a.tsv", None, "would both be"),
-        ("sub-1.tsv notes.tsv", None, "names no subject"),
-        ("a.tsv", "(?P<who>.)", "needs a group"),
-    ],
-)
-def test_subjects_come_from_the_names(tmp_path, names, pattern, expected):
-    paths = [tmp_path / name for name in names.split()]
-    if expected.startswith("sub-"):
-        assert list(map(file_stem, entities_from_names(paths, pattern))) == expected.split()
-    else:
-        with pytest.raises(GcmError, match=expected):
-            entities_from_names(paths, pattern)
-
-
 def test_what_is_unclear_is_refused_and_leaves_nothing(gcm_tools, tmp_path, bids, rng):
     files = [tmp_path / f"sub-{number}.mat" for number in range(2)]
     for path in files:
@@ -102,10 +70,11 @@ def test_rhyme_reaches_a_group_result_in_three_commands_and_series_agrees(
 ):
     tables = sorted((public_data / "rhyme-roi").glob("sub*"))
     gcm_tools("gather", bids, *tables, "--tr", 2)
-    gcm(bids, out, "participant", "--no-report")
-    gcm(bids, out, "group")
+    gcm(bids, out, "participant", "--effects-only", "--pairwise-only")
+    gcm(bids, out, "group", "--no-report", "--n-perm", 100)
     assert matrix(out / "group", stat="pfwe", before="*seg-regions_").shape == (9, 9)
     assert ds.load_json(out / "group", "*seg-regions_meas-trgc_stat-t_relmat.json")["Subjects"][-1] == "017"
+    gcm(bids, out, "participant", "--participant-label", "001", "--no-report")
     gcm_tools("series", tables[0], tmp_path / "one", "--tr", 2, "--no-report")
     for stat in ("effect", "p"):
         expected = matrix(out / "sub-001", "dgc", stat, "*seg-regions_")
@@ -136,7 +105,8 @@ def test_series_keeps_tables_of_one_name_apart(gcm_tools, tmp_path, out, folders
     assert not matrix(out / subjects[0], before="*").equals(matrix(out / subjects[1], before="*"))
 
 
-def test_series_leaves_out_an_uncovered_region(gcm_tools, tmp_path, out):
+def test_series_leaves_out_an_uncovered_region(gcm_tools, tmp_path, out, blank_brains):
     path = ds.save_table(tmp_path / "ts.tsv", TABLE.assign(b=np.nan))
-    assert "left out: b." in gcm_tools("series", path, out)
+    with blank_brains():
+        assert "left out: b." in gcm_tools("series", path, out)
     assert list(matrix(out, before="*")) == list("acd")

@@ -1,47 +1,58 @@
+"""Raw images: motion, and the way into the template."""
+
 import nibabel as nib
 import numpy as np
 import pytest
+from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from gcm_bids.errors import DataError
 from gcm_bids.inputs.space.template import template
+from gcm_bids.model.grid import Grid
+from gcm_bids.steps.niimath import register
 from tests import datasets as ds
+from tests.inputs.heads import small_brain
+from tests.inputs.scans import SEED, cleaned, planned
 from tests.known_answers import FFA, seed_centre, significant_signs
+
+MM_PER_UNIT = np.repeat([1, 50], 3)  # of shifts, and of rotations in radians
+
+
+@pytest.fixture(autouse=True)
+def _niimath_works_in_a_temporary_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def still_head(grid, anatomy):
+    return ndimage.gaussian_filter(grid.unmask(1000 * anatomy), 0.6), grid.affine
+
+
+def moved(head, affine, motion):
+    """A volume for each row of `motion`, which turns the head about the centre of its grid."""
+    to_mm = from_matvec(np.eye(3), -apply_affine(affine, (np.array(head.shape) - 1) / 2)) @ affine
+    poses = [from_matvec(Rotation.from_euler("xyz", row[3:]).as_matrix(), row[:3]) for row in motion]
+    return np.stack([ndimage.affine_transform(head, np.linalg.inv(pose @ to_mm) @ to_mm) for pose in poses], axis=-1)
 
 
 def test_known_motion_is_recovered_censored_and_undone_across_runs(gcm, bids, out, rng):
-    grid, anatomy = template(5)
-    motion = np.cumsum(rng.normal(0, 0.1, (50, 6)), axis=0) * np.repeat([1, 0.01], 3)
-    motion[40:, 0] += 2
-    motion[23:28] = motion[25]
-    motion -= motion[25]
-    to_centre = nib.affines.from_matvec(
-        np.eye(3), -nib.affines.apply_affine(grid.affine, (np.array(grid.mask.shape) - 1) / 2)
-    )
-    head = ndimage.gaussian_filter(grid.unmask(1000 * anatomy), 0.6)
+    head, affine = still_head(*small_brain())
+    motion = np.cumsum(rng.normal(0, 0.1, (18, 6)), axis=0) * np.repeat([1, 0.01], 3)
+    motion[14:, 0] += 2
+    motion[7:12] = motion[9]  # the reference is the median of the five middle volumes
+    motion -= motion[9]
     for run, offset in ((1, 0), (2, 4)):
-        poses = [
-            nib.affines.from_matvec(Rotation.from_euler("xyz", m[3:]).as_matrix(), m[:3] + np.array([0, offset, 0]))
-            for m in motion
-        ]
-        volumes = [
-            ndimage.affine_transform(head, np.linalg.inv(pose @ to_centre @ grid.affine) @ to_centre @ grid.affine)
-            for pose in poses
-        ]
-        ds.raw_run(
-            bids,
-            f"sub-01_task-a_run-{run}",
-            np.stack(volumes, axis=-1) + rng.normal(0, 3, (*head.shape, 50)),
-            affine=grid.affine,
-        )
-    gcm(bids, out, "participant", *ds.QUICK, "--space", "native", "--fd-threshold", 1.6)
-    error = np.abs(ds.load_table(out, "*from-run1_desc-motion*.tsv")[ds.MOTION] - motion) * np.repeat([1, 50], 3)
+        volumes = moved(head, affine, motion + np.array([0, offset, 0, 0, 0, 0]))
+        ds.raw_run(bids, f"sub-01_task-a_run-{run}", volumes + rng.normal(0, 3, volumes.shape), affine=affine)
+    command = bids, out, "participant", *ds.SEED_OPTION, "--effects-only", "--space", "native", "--highpass-cycles", 0
+    gcm(*command, "--fd-threshold", 1.6)
+    error = np.abs(ds.load_table(out, "*from-run1_desc-motion*.tsv")[ds.MOTION] - motion) * MM_PER_UNIT
     print(f">> largest error {error.max(axis=None):.3f} mm")
     assert error.max(axis=None) < 0.2
     assert np.loadtxt(ds.only(out, "*from-run2*xfm.txt"))[:3, 3] == pytest.approx([0, -4, 0], abs=0.3)
     [first, _] = ds.load_json(out, "*analysis.json")["Summaries"]["runs"]
-    assert (first["CensoredVolumes"], first["Confounds"]) == ([40], ds.MOTION)
-    gcm(bids, out, "participant", *ds.QUICK, "--space", "native", "--motion-correction", "off")
+    assert (first["CensoredVolumes"], first["Confounds"]) == ([14], ds.MOTION)
+    gcm(*command, "--motion-correction", "off")
     assert not list(out.glob("sub-*/**/*xfm*"))
 
 
@@ -66,29 +77,39 @@ def test_studyforrest_reaches_the_template(gcm, public_data, out):
     assert "is the better input" in (out / "sub-02.html").read_text()
 
 
-def test_a_poor_fit_is_flagged_and_a_slab_stays_native(gcm, bids, out, rng):
-    box = np.zeros((30, 34, 30, 40), np.float32)
-    box[3:27, 14:20, 3:27] = box[12:18, 3:31, 3:27] = 1000
-    ds.raw_run(
-        bids, data=box + rng.normal(20, 3, box.shape), affine=nib.affines.from_matvec(6 * np.eye(3), [-90, -110, -80])
-    )
-    assert "registration to the template is poor" in gcm(
-        bids, out, "participant", *ds.QUICK, "--seed-radius", 60, "--motion-correction", "off"
-    )
+def test_a_known_affine_transform_is_recovered():
+    grid, anatomy = small_brain()
+    turned = Rotation.from_euler("xyz", [0.1, -0.05, 0.08]).as_matrix()
+    matrix = from_matvec(turned * [1.1, 1, 0.95], [6, -9, 4])
+    found = register((Grid(grid.mask, matrix @ grid.affine), anatomy), (grid, anatomy), rigid=False)
+    assert np.abs(apply_affine(found, grid.coordinates()) - apply_affine(matrix, grid.coordinates())).max() < 1
+
+
+def test_a_poor_fit_to_the_template_is_flagged(gcm, bids, out, rng, monkeypatch):
+    monkeypatch.setattr("gcm_bids.steps.alignment.register", lambda *_, **__: np.eye(4))  # no transform would fit
+    cross = np.zeros((30, 34, 30, 12), np.float32)
+    cross[3:27, 14:20, 3:27] = cross[12:18, 3:31, 3:27] = 1000
+    ds.raw_run(bids, data=cross + rng.normal(20, 3, cross.shape), affine=from_matvec(6 * np.eye(3), [-90, -110, -80]))
+    options = "--effects-only", "--highpass-cycles", 0, "--seed-radius", 60, "--motion-correction", "off"
+    assert "registration to the template is poor" in gcm(bids, out, "participant", *ds.SEED_OPTION, *options)
+
+
+def test_a_slab_stays_native(bids):
     ds.raw_run(bids)
-    assert "stay in native space" in gcm(bids, out, "participant", *ds.QUICK)
-    assert "too small" in gcm(bids, out, "participant", *ds.QUICK, "--space", "MNI152NLin2009aSym", expect=65)
+    assert "stay in native space" in planned(bids, seed=SEED).warnings
+    with pytest.raises(DataError, match="too small"):
+        planned(bids, seed=SEED, space="MNI152NLin2009aSym")
 
 
-def test_the_end_slices_of_a_moving_slab_do_not_drop_out(gcm, bids, out, rng):
-    grid, anatomy = template(4)
-    head = ndimage.gaussian_filter(grid.unmask(1000 * anatomy), 0.6)
-    shifts = rng.uniform(-0.1, 0.1, 60)
-    shifts[50:] += 1.5  # in voxels; the top slice then leaves the box
-    slab = np.stack([ndimage.shift(head, [0, 0, shift])[..., 16:26] for shift in shifts], axis=-1)
-    ds.raw_run(bids, data=slab + rng.normal(0, 3, slab.shape), affine=grid.affine)
-    text = gcm(bids, out, "participant", "--seed", "S=20,-20,-55", "--no-report")
-    mean = nib.load(ds.only(out, "*desc-mean_boldref.nii.gz")).get_fdata()
-    assert "outside the scanned box" in text
-    assert (mean[..., 0].any(), mean[..., -1].any()) == (True, False)
-    assert np.median(mean[..., 0][mean[..., 0] > 0] / head[..., 16][mean[..., 0] > 0]) == pytest.approx(1, abs=0.02)
+def test_the_end_slices_of_a_moving_slab_do_not_drop_out(bids, rng):
+    head, affine = still_head(*template(4))
+    shifts = rng.uniform(-0.1, 0.1, 18)
+    shifts[15:] += 1.5  # in voxels; the top slice then leaves the box
+    slab = np.stack([ndimage.shift(head[..., 10:32], [0, 0, shift])[..., 6:16] for shift in shifts], axis=-1)
+    ds.raw_run(bids, data=slab + rng.normal(0, 3, slab.shape), affine=affine)
+    scan = cleaned(bids, seed="S=20,-20,-55", highpass_cycles=0)
+    [mean] = (output.content for output in scan.recording.results.outputs if output.entities == {"desc": "mean"})
+    lowest, *_, highest = np.moveaxis(scan.recording.geometry.unmask(mean), 2, 0)
+    assert "outside the scanned box" in scan.said
+    assert (lowest.any(), highest.any()) == (True, False)
+    assert np.median(lowest[lowest > 0] / head[..., 16][lowest > 0]) == pytest.approx(1, abs=0.02)

@@ -1,12 +1,19 @@
+"""CIFTI and GIFTI runs, through the command."""
+
 import nibabel as nib
 import numpy as np
 import pytest
 from nibabel.cifti2 import ScalarAxis
 from numpy.testing import assert_allclose
 
+from gcm_bids.errors import DataError, UsageError
 from gcm_bids.model.meshes import load_mesh
 from tests import datasets as ds
+from tests.inputs.scans import analysed, planned
 from tests.surfaces import LABELS, MODELS, save_gifti, surface_run
+
+METHODS = "gcm", "coherency", "network"
+SERIES = ds.chain().reshape(-1, 160).T.copy()
 
 
 def load(out, kind, ending):
@@ -17,37 +24,42 @@ def load(out, kind, ending):
     return np.concatenate([nib.load(ds.only(out, f"*hemi-{side}_*{ending}.func.gii")).agg_data() for side in "LR"])
 
 
+def save_atlas(folder, kind):
+    if kind == "gifti":
+        save_gifti(path := folder / "hemi-{hemi}_atlas-parts_dseg.label.gii", LABELS.reshape(1, -1))
+        return path
+    nib.Cifti2Image(LABELS.reshape(1, -1), (ScalarAxis(["parts"]), MODELS)).to_filename(folder / "parts.dscalar.nii")
+    return (folder / "parts.dscalar.nii").rename(folder / "parts.dlabel.nii")
+
+
+@pytest.fixture(scope="module")
+def volume(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("volume")
+    ds.preprocessed_run(folder / "bids")
+    atlas = ds.save_image(folder / "parts.nii", LABELS)
+    return analysed(folder / "bids", effects_only=False, method=METHODS, atlas=atlas, seed=f"S={atlas}:2")
+
+
 @pytest.mark.parametrize("kind", ["cifti", "gifti"])
-def test_surfaces_give_the_values_of_the_volume(gcm, tmp_path, kind):
-    ds.preprocessed_run(tmp_path / "volume")
-    surface_run(tmp_path / kind, kind, ds.chain().reshape(-1, 160).T.copy())
-    atlases = {
-        "volume": ds.save_image(tmp_path / "parts.nii", LABELS),
-        "cifti": tmp_path / "parts.dlabel.nii",
-        "gifti": tmp_path / "hemi-{hemi}_atlas-parts_dseg.label.gii",
-    }
-    nib.Cifti2Image(LABELS.reshape(1, -1), (ScalarAxis(["parts"]), MODELS)).to_filename(tmp_path / "parts.dscalar.nii")
-    (tmp_path / "parts.dscalar.nii").rename(atlases["cifti"])
-    save_gifti(atlases["gifti"], LABELS.reshape(1, -1))
-    for name, extra in (("volume", ["--no-report"]), (kind, ["--seed", "G=glm:face"])):
-        methods = "--method", "gcm", "coherency", "network", "--atlas", atlases[name]
-        gcm(
-            tmp_path / name, tmp_path / f"{name}_out", "participant", *methods, "--seed", f"S={atlases[name]}:2", *extra
-        )
+def test_surfaces_give_the_values_of_the_volume(gcm, bids, out, tmp_path, volume, kind):
+    surface_run(bids, kind, SERIES)
+    atlas = save_atlas(tmp_path, kind)
+    seeds = "--seed", f"S={atlas}:2", "--seed", "G=glm:face"
+    gcm(bids, out, "participant", "--method", *METHODS, "--atlas", atlas, *seeds)
     for measure, stat in (("dgc", "effect"), ("dgc", "p"), ("trgc", "q"), ("delay", "effect")):
-        expected = ds.load_map(tmp_path / "volume_out", measure, stat).ravel()
-        assert_allclose(
-            load(tmp_path / f"{kind}_out", kind, f"seed-S_meas-{measure}_stat-{stat}_statmap"), expected, atol=1e-4
-        )
-    first, second = (
-        ds.load_table(tmp_path / f"{name}_out", "*parts_meas-dgc_stat-effect*.tsv", index_col=0)
-        for name in ("volume", kind)
-    )
-    assert_allclose(first, second, atol=1e-6)
-    assert "need a voxel grid" in gcm(tmp_path / kind, tmp_path / "no", "participant", "--method", "pattern", expect=2)
-    assert "Give such a file" in gcm(
-        tmp_path / kind, tmp_path / "no", "participant", "--seed", f"S={atlases['volume']}", expect=65
-    )
+        written = load(out, kind, f"seed-S_meas-{measure}_stat-{stat}_statmap")
+        assert_allclose(written, volume.volume(measure, stat).ravel(), atol=1e-4)
+    written = ds.load_table(out, "*parts_meas-dgc_stat-effect*.tsv", index_col=0)
+    assert_allclose(written, volume.matrix("dgc"), atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["cifti", "gifti"])
+def test_what_needs_voxels_is_refused(bids, tmp_path, kind):
+    surface_run(bids, kind, SERIES)
+    with pytest.raises(UsageError, match="need a voxel grid"):
+        planned(bids, method="pattern")
+    with pytest.raises(DataError, match="Give such a file"):
+        analysed(bids, seed=f"S={ds.save_image(tmp_path / 'parts.nii', LABELS)}")
 
 
 @pytest.mark.slow

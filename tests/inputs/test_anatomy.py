@@ -1,10 +1,13 @@
 """Known coordinates get their names, in each space that has a built-in atlas."""
 
+from functools import cache
+
 import nibabel as nib
 import numpy as np
 import pytest
 from nibabel.cifti2 import BrainModelAxis
 
+from gcm_bids.errors import DataError, MissingError, UsageError
 from gcm_bids.inputs.atlases.anatomy import find_anatomy
 from gcm_bids.inputs.atlases.built_in import networks_of, region_names
 from gcm_bids.inputs.space.template import template
@@ -14,6 +17,7 @@ from gcm_bids.model.surface import CORTEX, Surface
 from gcm_bids.reports.text.references import REFERENCES
 from gcm_bids.settings.atlases import ATLASES
 from tests import datasets as ds
+from tests.inputs.scans import SEED, planned
 
 # In the right hemisphere: Desikan's name, AAL's, and Glasser's areas around there.
 CORTEX_AT = {
@@ -23,6 +27,7 @@ CORTEX_AT = {
     (6, -60, 40): ("precuneus", "Precuneus", ("7m", "31pd")),
     (38, 8, -4): ("insula", "Insula", ("MI", "PoI2", "AAIC")),
 }
+DESIKAN, AAL, GLASSER = zip(*CORTEX_AT.values(), strict=True)
 SUBCORTEX_AT = {
     (12, -18, 8): "thalamus",
     (26, 2, 0): "putamen",
@@ -32,6 +37,7 @@ SUBCORTEX_AT = {
 SIDES = [(-1, "left"), (1, "right")]
 
 
+@cache
 def surface(mesh):
     n = N_VERTICES[mesh]
     left, right = (BrainModelAxis.from_surface(np.arange(n), n, name) for name in CORTEX.values())
@@ -42,33 +48,44 @@ def surface(mesh):
     return Surface(np.ones(len(models), bool), models, mesh == "fsLR", mesh)
 
 
-def names(anatomy, points, sign):
-    return [anatomy.name_near([sign * x, y, z]) for x, y, z in points]
+def names(anatomy, points):
+    return [anatomy.name_near([sign * x, y, z]) for sign, _ in SIDES for x, y, z in points]
 
 
-@pytest.mark.parametrize(("sign", "side"), SIDES)
+def names_in_grid(anatomy, points):
+    """As `names`, without a search among all voxels."""
+    grid, both = anatomy.geometry, np.array([[sign * x, y, z] for sign, _ in SIDES for x, y, z in points])
+    return list(map(anatomy.name_at, grid.lookup(grid.unmask(np.arange(grid.n_columns)), grid.indices_of(both))))
+
+
+def on_both_sides(regions):
+    return [f"{side} {region}" for _, side in SIDES for region in regions]
+
+
 @pytest.mark.parametrize("is_mirrored", [False, True])
-def test_mni_volumes(sign, side, is_mirrored):
+def test_mni_volumes(is_mirrored):
     grid = template(2)[0]
     if is_mirrored:
         grid = Grid(
             grid.mask[::-1], grid.affine @ nib.affines.from_matvec(np.diag([-1, 1, 1]), [len(grid.mask) - 1, 0, 0])
         )
     desikan, aal = (find_anatomy(name, grid, "MNI152NLin6Asym:res-2", None) for name in (None, "AAL2"))
-    assert names(desikan, CORTEX_AT, sign) == [f"{side} {each[0]}" for each in CORTEX_AT.values()]
-    assert names(desikan, SUBCORTEX_AT, sign) == [f"{side} {name}" for name in SUBCORTEX_AT.values()]
-    assert names(aal, CORTEX_AT, sign) == [f"{side} {each[1]}" for each in CORTEX_AT.values()]
-    assert names(find_anatomy("Destrieux", grid, "MNI152", None), [(10, -84, 5)], sign) == [f"{side} S calcarine"]
+    assert names_in_grid(desikan, CORTEX_AT) == on_both_sides(DESIKAN)
+    assert names_in_grid(desikan, SUBCORTEX_AT) == on_both_sides(SUBCORTEX_AT.values())
+    assert names_in_grid(aal, CORTEX_AT) == on_both_sides(AAL)
+    assert names(find_anatomy("Destrieux", grid, "MNI152", None), [(10, -84, 5)]) == on_both_sides(["S calcarine"])
 
 
-@pytest.mark.parametrize(("sign", "side"), SIDES)
-def test_surfaces(sign, side):
-    by_gyrus = [f"{side} {each[0]}" for each in CORTEX_AT.values()]
-    assert names(find_anatomy(None, surface("fsaverage"), "fsaverage5", None), CORTEX_AT, sign) == by_gyrus
-    assert names(find_anatomy("Desikan", surface("fsLR"), "fsLR", None), CORTEX_AT, sign) == by_gyrus
+@pytest.mark.parametrize(("labels", "mesh", "space"), [(None, "fsaverage", "fsaverage5"), ("Desikan", "fsLR", "fsLR")])
+def test_desikan_on_surfaces(labels, mesh, space):
+    assert names(find_anatomy(labels, surface(mesh), space, None), CORTEX_AT) == on_both_sides(DESIKAN)
+
+
+def test_glasser_is_the_default_on_fslr():
     glasser = find_anatomy(None, surface("fsLR"), "fsLR", None)
-    for name, (*_, areas) in zip(names(glasser, CORTEX_AT, sign), CORTEX_AT.values(), strict=True):
-        assert name in [f"{side} area {area}" for area in areas]
+    allowed = [[f"{side} area {area}" for area in areas] for _, side in SIDES for areas in GLASSER]
+    for name, nearby in zip(names(glasser, CORTEX_AT), allowed, strict=True):
+        assert name in nearby
     assert glasser.name_at(len(glasser.numbers) - 1) == "left thalamus"
 
 
@@ -91,7 +108,7 @@ def test_sizes_on_a_surface():
 
 def test_no_name_is_given_in_other_spaces():
     assert not any(
-        find_anatomy(None, template(4)[0], space, None) for space in ("", "T1w", "MNIInfant", "MNIPediatricAsym")
+        find_anatomy(None, template(2)[0], space, None) for space in ("", "T1w", "MNIInfant", "MNIPediatricAsym")
     )
 
 
@@ -130,17 +147,18 @@ def test_built_in_atlases_serve_seeds_networks_and_names(gcm, bids, out):
 
 
 @pytest.mark.parametrize(
-    ("space", "options", "status", "message"),
+    ("space", "options", "error", "message"),
     [
-        ("T1w", ["--seed", "S=Desikan:left thalamus"], 65, "is in MNI space, and the data are in T1w"),
-        ("T1w", [*ds.SEED_OPTION, "--labels", "AAL2"], 65, "--labels: The built-in atlas AAL2"),
-        (ds.TEMPLATE, ["--method", "network", "--atlas", "Glasser"], 65, "one of Desikan, Destrieux, AAL2"),
-        (ds.TEMPLATE, ["--seed", "S=Desikan:thalamus"], 65, "'left thalamus' or 'right thalamus'"),
-        (ds.TEMPLATE, ["--seed", "S=Desikan:left cuneus"], 65, "holds no voxel"),
-        (ds.TEMPLATE, ["--labels", "Schaefer"], 2, "one of Desikan"),
-        (ds.TEMPLATE, [*ds.SEED_OPTION, "--labels", "gone.nii"], 66, "--labels: "),
+        ("T1w", {"seed": "S=Desikan:left thalamus"}, DataError, "is in MNI space, and the data are in T1w"),
+        ("T1w", {"seed": SEED, "labels": "AAL2"}, DataError, "--labels: The built-in atlas AAL2"),
+        (ds.TEMPLATE, {"method": "network", "atlas": "Glasser"}, DataError, "one of Desikan, Destrieux, AAL2"),
+        (ds.TEMPLATE, {"seed": "S=Desikan:thalamus"}, DataError, "'left thalamus' or 'right thalamus'"),
+        (ds.TEMPLATE, {"seed": "S=Desikan:left cuneus"}, DataError, "holds no voxel"),
+        (ds.TEMPLATE, {"labels": "Schaefer"}, UsageError, "one of Desikan"),
+        (ds.TEMPLATE, {"seed": SEED, "labels": "gone.nii"}, MissingError, "--labels: "),
     ],
 )
-def test_mistakes_are_found_before_any_run_is_read(gcm, bids, out, space, options, status, message):
+def test_mistakes_are_found_before_any_run_is_read(bids, space, options, error, message):
     ds.preprocessed_run(bids, space=f"space-{space}")
-    assert message in gcm(bids, out, "participant", *options, "--dry-run", expect=status)
+    with pytest.raises(error, match=message):
+        planned(bids, **options)

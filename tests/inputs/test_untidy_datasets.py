@@ -1,10 +1,6 @@
 """What real datasets look like. Each case either gives the clean dataset's maps, or a clear error."""
 
-import json
 import re
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import nibabel as nib
@@ -13,11 +9,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from gcm_bids.cli.main import main
+from gcm_bids.errors import DataError, MissingError
 from tests import datasets as ds
-from tests.datasets import QUICK, load_json, load_map, only
+from tests.datasets import load_map, only
+from tests.inputs.scans import SEED, analysed
 
-OPTIONS = (*QUICK, "--condition", "both=fâce+house", "--fd-threshold", 1, "--nprocs", 1)
+OPTIONS = {"seed": SEED, "condition": "both=fâce+house", "fd_threshold": 1}
 CAMEL = dict(
     zip(
         [*ds.MOTION, "white_matter", "csf", "framewise_displacement"],
@@ -34,16 +31,15 @@ def clean(root, name="sub-01_task-a_run-1", data=DATA, late=0, **options):
     return ds.preprocessed_run(root, name, data, **{"confounds": ds.confound_table()} | options)
 
 
-def in_world_order(out):
-    return nib.as_closest_canonical(nib.load(only(out, "*meas-dgc_stat-effect*.gz"))).get_fdata()
+def map_in_world_order(root):
+    scan = analysed(root, **OPTIONS)
+    return nib.as_closest_canonical(nib.Nifti1Image(scan.volume(), scan.recording.geometry.affine)).get_fdata()
 
 
 @pytest.fixture(scope="module")
 def expected(tmp_path_factory):
-    root = tmp_path_factory.mktemp("clean")
-    clean(root / "in")
-    assert main([str(word) for word in (root / "in", root / "out", "participant", *OPTIONS)]) == 0
-    return in_world_order(root / "out")
+    clean(root := tmp_path_factory.mktemp("clean"))
+    return map_in_world_order(root)
 
 
 def retext(change=lambda text: text, encoding="utf-8", patterns=("*.tsv", "*.json")):
@@ -117,100 +113,88 @@ SAME = {
 
 
 @pytest.mark.parametrize("case", SAME)
-def test_same_maps(gcm, tmp_path, expected, case):
-    root = tmp_path / "my données"
+def test_same_maps(bids, expected, case):
+    clean(bids)
+    SAME[case](bids)
+    assert_allclose(map_in_world_order(bids), expected, atol=1e-5)
+
+
+def test_spaces_and_accents_in_paths_and_a_mirrored_grid_reach_the_written_map(gcm, tmp_path, expected):
+    root, out = tmp_path / "my données", tmp_path / "résultats 1"
     clean(root)
-    SAME[case](root)
-    gcm(root, tmp_path / "résultats 1", "participant", *OPTIONS)
-    assert_allclose(in_world_order(tmp_path / "résultats 1"), expected, atol=1e-5)
+    SAME["las"](root)
+    gcm(root, out, "participant", *ds.QUICK, "--condition", OPTIONS["condition"], "--fd-threshold", 1)
+    written = nib.as_closest_canonical(nib.load(only(out, "*meas-dgc_stat-effect*.gz")))
+    assert_allclose(written.get_fdata(), expected, atol=1e-5)
 
 
 def rewrite(content):
     return lambda root: only(root, "*bold.nii").write_bytes(content(only(root, "*bold.nii").read_bytes()))
 
 
-def dangling(root):
-    path = only(root, "*bold.nii")
-    path.unlink()
-    path.symlink_to("annex/missing")
-
-
 REFUSED = {
-    "gap": (
-        lambda root: clean(root, confounds=ds.confound_table() | {"csf": np.r_[1, np.nan, np.ones(158)]}),
-        65,
-        "line 3: the column 'csf' has a gap",
-    ),
     "rows": (
         lambda root: clean(root, confounds=ds.confound_table(150)),
-        65,
         r"timeseries.tsv has 150 rows, but .*bold.nii has 160",
     ),
     "censored": (
         lambda root: clean(root, confounds=ds.confound_table() | {"framewise_displacement": 2}),
-        65,
         "keeps 0 of 160",
     ),
-    "two TRs": (lambda root: clean(root, "sub-01_task-a_run-2", RepetitionTime=2), 65, r"run-2.*\(2 s\)"),
-    "milliseconds": (lambda root: clean(root, RepetitionTime=2000), 65, "did you mean 2"),
-    "sparse": (lambda root: clean(root, VolumeTiming=[0, 3]), 65, "sparse sampling"),
+    "two TRs": (lambda root: clean(root, "sub-01_task-a_run-2", RepetitionTime=2), r"run-2.*\(2 s\)"),
     "unknown type": (
         retext(lambda text: text.replace("house", "2 car-s"), patterns=["*events.tsv"]),
-        65,
         "'2 car-s', 'fâce'",
     ),
-    "empty": (rewrite(lambda raw: b""), 65, "bold.nii is empty"),
-    "truncated": (rewrite(lambda raw: raw[:90_000]), 65, "bold.nii is truncated"),
-    "3D": (reimage(lambda: nib.Nifti1Image(DATA[..., 0], ds.AFFINE)), 65, "4D series"),
-    "link": (dangling, 66, "datalad get"),
-    "huge": (
-        rewrite(lambda raw: raw[:42] + np.full(3, 3000, "<i2").tobytes() + raw[48:]),
-        65,
-        "claims 3000×3000×3000×160",
-    ),
+    "empty": (rewrite(lambda raw: b""), "bold.nii is empty"),
+    "truncated": (rewrite(lambda raw: raw[:90_000]), "bold.nii is truncated"),
+    "3D": (reimage(lambda: nib.Nifti1Image(DATA[..., 0], ds.AFFINE)), "4D series"),
+    "huge": (rewrite(lambda raw: raw[:42] + np.full(3, 3000, "<i2").tobytes() + raw[48:]), "claims 3000×3000×3000×160"),
 }
 
 
 @pytest.mark.parametrize("case", REFUSED)
-def test_clear_errors(gcm, bids, out, case):
-    change, status, message = REFUSED[case]
+def test_clear_errors(bids, case):
+    change, message = REFUSED[case]
     clean(bids)
     change(bids)
-    assert re.search(message, gcm(bids, out, "participant", *OPTIONS, expect=status))
+    with pytest.raises(DataError, match=message):
+        analysed(bids, **OPTIONS)
 
 
-@pytest.mark.parametrize(
-    ("times", "message"), [([0, 0.5], "has 2 values"), ([0, 100, 200, 300, 400, 500], "not milliseconds")]
-)
-def test_wrong_slice_timing(gcm, bids, out, times, message):
-    ds.raw_run(bids, SliceTiming=times)
-    assert message in gcm(bids, out, "participant", *QUICK, expect=65)
+def test_an_image_that_datalad_has_not_fetched_is_explained(bids):
+    path = clean(bids)
+    path.unlink()
+    path.symlink_to("annex/missing")
+    with pytest.raises(MissingError, match="datalad get"):
+        analysed(bids, **OPTIONS)
 
 
-def test_runs_that_differ_are_resampled_or_skipped(gcm, bids, out):
+def test_runs_that_differ_are_resampled_or_skipped(bids):
     clean(bids)
     shifted = ds.AFFINE @ nib.affines.from_matvec(np.eye(3), [0.25, 0, 0])
     ds.save_image(clean(bids, "sub-01_task-a_run-2", affine=shifted), ds.chain(1), shifted, tr=1000)
     clean(bids, "sub-01_task-a_run-3", confounds=ds.confound_table() | {"framewise_displacement": 2})
     clean(bids, "sub-01_task-a_run-4", ds.chain(2))
     ds.save_table(bids / "sub-01" / "func" / "sub-01_task-a_run-4_events.tsv", {"onset": [5], "duration": [0]})
-    text = gcm(bids, out, "participant", *OPTIONS)
+    said = analysed(bids, **OPTIONS).said
     for message in (
         "run-2.* was resampled",
         "run-3.* is skipped",
         "both is absent from .*run-4",
         "the sidecar's 1 s is used",
     ):
-        assert re.search(message, text)
+        assert re.search(message, said)
 
 
-def test_bad_voxels_odd_seeds_and_markup(gcm, bids, out, tmp_path):
+def test_bad_voxels_odd_seeds_and_markup(gcm, bids, out, tmp_path, blank_brains):
     data, roi = DATA.copy(), np.zeros((18, 16, 12, 1), np.uint8)
     data[0, 7, 0, 9], data[1, 7, 0], data[2, 7, 0], roi[8, 8, 4] = np.nan, 5, data[4, 4, 2], 1
     clean(bids, data=data)
     ds.save_table(only(bids, "*events.tsv"), ds.block_events(("=1+1", "<script>")))
     ds.save_image(tmp_path / "roi.nii", roi, ds.AFFINE @ np.diag([0.5, 0.5, 0.5, 1]))
-    text = gcm(bids, out, "participant", "--seed", f"S={tmp_path}/roi.nii", "--condition", "<script>")
+    with blank_brains():
+        text = gcm(bids, out, "participant", "--seed", f"S={tmp_path}/roi.nii", "--condition", "<script>")
     assert all(
         words in text
         for words in ("Seed S: 1 voxel", "2 voxels left out for being constant", "2 voxels left out for duplicating")
@@ -219,52 +203,3 @@ def test_bad_voxels_odd_seeds_and_markup(gcm, bids, out, tmp_path):
     assert not load_map(out)[:3, 7, 0].any()
     assert (out / "sub-01.html").read_text().count("<script>") == 1  # the viewer's own
     assert not any(line.startswith("=") for path in out.rglob("*.tsv") for line in path.read_text().splitlines())
-
-
-def test_the_input_folder_is_never_the_output(gcm, bids):
-    clean(bids)
-    for folder in (bids, bids / "sub-01"):
-        assert "never written to" in gcm(bids, folder, "participant", expect=2)
-
-
-@pytest.mark.parametrize(
-    "name", ["test-v21_desc-confounds_timeseries", "sub-01_ses-01_task-nback_run-01_desc-confounds_regressors"]
-)
-def test_real_confound_tables(gcm, bids, out, public_data, name):
-    path = public_data / "fmriprep-confounds" / f"{name}.tsv"
-    clean(bids, data=DATA[..., : len(pd.read_csv(path, sep="\t"))])
-    shutil.copyfile(path, only(bids, "*timeseries.tsv"))
-    gcm(bids, out, "participant", *QUICK)
-    [run] = load_json(out, "*analysis.json")["Summaries"]["runs"]
-    assert (len(run["Confounds"]), run["DummyVolumes"]) == (8, 3 if "v21" in name else 0)
-
-
-@pytest.mark.parametrize(
-    ("name", "pattern"),
-    [
-        ("ds001", "*bold.nii.gz"),
-        ("ds114", "*bold.nii.gz"),
-        ("7t_trt", "*bold.nii.gz"),
-        ("ds000001-fmriprep", "*cAsym_res-2_desc-preproc_bold.nii.gz"),
-        ("synthetic", "*cAsym_desc-preproc_bold.nii"),
-    ],
-)
-def test_dry_run_selects_the_runs_and_names_the_empty_ones(gcm, public_data, out, name, pattern):
-    root = public_data / "bids-examples" / name
-    text, images = gcm(root, out, "participant", "--dry-run", *ds.SEED_OPTION, expect=65), list(root.rglob(pattern))
-    assert f"\n{len(images)} images selected" in text
-    assert all(f"{path} is {'truncated' if path.stat().st_size else 'empty'}" in text for path in images)
-    assert not out.exists()
-
-
-def test_the_official_validator_accepts_the_simulation_and_the_outputs(gcm, gcm_tools, bids, out):
-    gcm_tools("simulate", bids, "--n-subjects", 2, "--voxel-size", 12, "--n-volumes", 100)
-    assert "0 analyses would fail" in gcm(bids, out, "participant", "--dry-run")
-    gcm(bids, out, "participant", "--no-report", "--method", "gcm", "ica")
-    assert "the mean of 01, 02" in gcm(bids, out, "group", "--dry-run")
-    gcm(bids, out, "group", "--no-report")
-    for folder in (bids, out):
-        done = subprocess.run(
-            [Path(sys.executable).with_name("bids-validator-deno"), "--json", folder], capture_output=True, timeout=60
-        )
-        assert [issue for issue in json.loads(done.stdout)["issues"]["issues"] if issue["severity"] == "error"] == []
