@@ -10,10 +10,11 @@ import numpy as np
 
 from gcm_bids import __version__, notes
 from gcm_bids.errors import DataError, UsageError, concerning
-from gcm_bids.inputs.bids.discovery import RunFiles
+from gcm_bids.inputs.bids.companions import RunFiles
 from gcm_bids.inputs.bids.loose_names import subject_in
 from gcm_bids.inputs.runs.postprocessing import Postprocessing
-from gcm_bids.inputs.runs.scan import Run, Scan
+from gcm_bids.inputs.runs.run import Run
+from gcm_bids.inputs.runs.scan import Scan
 from gcm_bids.inputs.runs.timing import Timing
 from gcm_bids.io.series import SeriesTable, chosen_columns, read_series
 from gcm_bids.methods.network.analysis import analyse_regions, mean_series

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from gcm_bids.effects.terms import effect_terms
 from gcm_bids.model.comparison import Contrast
-from gcm_bids.model.keys import EffectKey, ResultKey
+from gcm_bids.model.keys import ResultKey
 from gcm_bids.store.records import Record
 
 
@@ -15,7 +15,6 @@ from gcm_bids.store.records import Record
 class Ingredients:
     """One subject's part in one result."""
 
-    effects: list[EffectKey] = field(default_factory=list)  # none where the result is only counted
     _used: dict[int, tuple[Record, set[str]]] = field(default_factory=dict)
 
     def add(self, record: Record, result: ResultKey) -> None:
@@ -36,8 +35,6 @@ def ingredients_by_result(records: Sequence[Record], contrast: Contrast | None) 
     """Returns each result that one subject's `records` can give, with the parts of them that it needs."""
     by_result: dict[ResultKey, Ingredients] = defaultdict(Ingredients)
     for key, terms in effect_terms(records, contrast).items():
-        ingredients = by_result[key.result]
-        ingredients.effects.append(key)
         for term in terms:
-            ingredients.add(term.record, term.key.result)
+            by_result[key.result].add(term.record, term.key.result)
     return dict(by_result)

@@ -3,7 +3,10 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
 
 from gcm_bids import notes
 from gcm_bids.errors import GcmError, MissingError
@@ -11,12 +14,13 @@ from gcm_bids.group.planning.cohort import Cohort
 from gcm_bids.group.planning.plan import plan_group
 from gcm_bids.group.renewal import group_command, renewing_options
 from gcm_bids.inputs.bids.discovery import is_selected
+from gcm_bids.inputs.runs.run import file_stamp
 from gcm_bids.model.keys import RecordKey
 from gcm_bids.reports.page_state import Stale, add_notice
 from gcm_bids.settings import Settings
 from gcm_bids.settings.options import settings_with
 from gcm_bids.store.publishing import REPLACED
-from gcm_bids.store.records import Record, find_records, key_of_record, read_records, sources_of
+from gcm_bids.store.records import Record, find_records, key_of_record, read_records, record_paths, sources_of
 from gcm_bids.store.sources import changed_sources
 from gcm_bids.store.units import Sources, Unit
 
@@ -81,30 +85,45 @@ def _subjects_of(record_names: Iterable[str]) -> str:
     return notes.listing(dict.fromkeys(key_of_record(name).folder_name for name in record_names), 5)
 
 
+@dataclass(frozen=True)
+class _Intake:
+    """What the command behind one batch of the group's results takes from each subject."""
+
+    options: dict[str, Any]
+    scans: set[RecordKey]  # without subject and session
+    results: set[str]
+
+    def takes(self, scan: RecordKey, results: Collection[str]) -> bool:
+        is_chosen = is_selected(scan.entities, settings_with(**self.options))
+        return is_chosen and _in_any_subject(scan) in self.scans and not self.results.isdisjoint(results)
+
+
 def flag_group_page(scan: RecordKey, changed: Collection[str], settings: Settings) -> None:
     """Put a notice on the group's page, if it draws on one of these results of a scan.
 
     One job of an array cannot afford to plan the group, so this does not look further.
     """
+    out_dir = settings.out_dir
     with suppress(GcmError), notes.about(GROUP_PAGE):  # the subject's results are safe in any case
-        records = find_records(settings.out_dir, "group") if changed else []
-        drawing = (record for record in records if record.is_finished and _draws_on(record, scan, changed))
-        for command in dict.fromkeys(group_command(renewing_options(record), settings) for record in drawing):
+        intakes = _intakes(out_dir, file_stamp(record_paths(out_dir, "group"))) if changed else []
+        commands = (group_command(each.options, settings) for each in intakes if each.takes(scan, changed))
+        for command in dict.fromkeys(commands):
             notes.inform(f"The group's results are from before this run. Run the group level again: {command}")
-            text = (
-                f"Subjects' results have changed since this page was made, so it is stale. To renew it, run {command}"
-            )
-            add_notice(settings.out_dir, "group", text)
+            text = "Subjects' results have changed since this page was made, so it is stale. To renew it, run"
+            add_notice(out_dir, "group", f"{text} {command}")
 
 
-def _draws_on(record: Record, scan: RecordKey, results: Collection[str]) -> bool:
-    """Whether the command behind `record` would take one of these results of the scan."""
+@lru_cache(1)
+def _intakes(out_dir: Path, _stamp: object) -> list[_Intake]:
+    """Cached, since every scan asks, and a large group's records take long to read."""
+    intakes = []
+    for record in (record for record in find_records(out_dir, "group") if record.is_finished):
+        sources = [source for unit in record.units.values() for source in unit["Sources"].items()]
+        scans = {_in_any_subject(key_of_record(name)) for name in dict(sources)}
+        results = {name for _, units in sources for name in units} | record.units.keys()
+        intakes.append(_Intake(renewing_options(record), scans, results))
+    return intakes
 
-    def in_any_subject(key: RecordKey) -> RecordKey:
-        return replace(key, subject="", session="")
 
-    sources = [source for unit in record.units.values() for source in unit["Sources"].items()]
-    used = {name for _, units in sources for name in units} | record.units.keys()
-    scans = {in_any_subject(key_of_record(name)) for name in dict(sources)}
-    is_chosen = is_selected(scan.entities, settings_with(**record.settings))
-    return is_chosen and in_any_subject(scan) in scans and not used.isdisjoint(results)
+def _in_any_subject(key: RecordKey) -> RecordKey:
+    return replace(key, subject="", session="")

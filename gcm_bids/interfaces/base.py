@@ -1,6 +1,7 @@
 """What the command's nodes share: a result in one file, the notes made on the way, and a cache key."""
 
 import hashlib
+import pickle
 import traceback
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,12 +14,13 @@ from nipype.interfaces.base import BaseInterfaceInputSpec, File, SimpleInterface
 
 from gcm_bids import __version__, notes
 from gcm_bids.core.threads import limiting_threads
-from gcm_bids.errors import GcmError, explained
+from gcm_bids.errors import GcmError, OutputError, explained
+from gcm_bids.io.atomic import write_bytes
 from gcm_bids.settings import Settings
 from gcm_bids.store.records import FORMAT_VERSION
 
 RESULT_FILE = "result.joblib"
-_FAILURE_FILE = "failure.joblib"
+_FAILURE_FILE = "failure.pickle"
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Failure:
     @classmethod
     def left_in(cls, folder: str) -> "Failure | None":
         path = Path(folder) / _FAILURE_FILE
-        return joblib.load(path) if path.is_file() and path.stat().st_size else None
+        return pickle.loads(path.read_bytes()) if path.is_file() else None
 
 
 def load_result(path: str | Path) -> Any:
@@ -91,8 +93,8 @@ class Step(SimpleInterface):
                 value = self.compute(self.inputs.settings.only(self.options))
             joblib.dump((value, made), folder / RESULT_FILE)
         except Exception as error:
-            with suppress(OSError):
-                joblib.dump(Failure.of(error), folder / _FAILURE_FILE)
+            with suppress(OutputError):
+                write_bytes(folder / _FAILURE_FILE, pickle.dumps(Failure.of(error)))
             raise
         self._results["out_file"] = str(folder / RESULT_FILE)
         return runtime

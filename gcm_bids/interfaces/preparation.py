@@ -3,7 +3,8 @@
 from nipype.interfaces.base import File, InputMultiObject, traits
 
 from gcm_bids.inputs.runs.confounds import CONFOUND_OPTIONS
-from gcm_bids.inputs.runs.scan import Run, Scan
+from gcm_bids.inputs.runs.run import Run
+from gcm_bids.inputs.runs.scan import Scan
 from gcm_bids.inputs.seeds.plan import SeedPlan
 from gcm_bids.interfaces.base import Step, StepInputs
 from gcm_bids.model.recording import Recording, Seeds

@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from gcm_bids.inputs.runs.scan import Run, Scan
+from gcm_bids.inputs.runs.run import Run
+from gcm_bids.inputs.runs.scan import Scan
 from gcm_bids.inputs.seeds.plan import SeedPlan
 from gcm_bids.registry import BOLD_METHODS, METHODS
 from gcm_bids.settings import Settings

@@ -10,7 +10,7 @@ from gcm_bids.errors import DataError
 from gcm_bids.inputs.runs.bold import read_bold
 from gcm_bids.inputs.runs.confounds import Confounds
 from gcm_bids.inputs.runs.postprocessing import alert_to_low_pass
-from gcm_bids.inputs.runs.scan import Run
+from gcm_bids.inputs.runs.run import Run
 from gcm_bids.model.geometry import Geometry
 from gcm_bids.prepare.plausibility import collapsed_volumes, looks_low_passed
 from gcm_bids.prepare.slice_timing import shift_series

@@ -4,7 +4,7 @@ import numpy as np
 
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
-from gcm_bids.inputs.bids.discovery import acquisition_of
+from gcm_bids.inputs.bids.entities import acquisition_of
 from gcm_bids.io.names import parse_name
 from gcm_bids.model.geometry import Geometry
 from gcm_bids.prepare.plausibility import sampled_columns, shared_noise

@@ -11,10 +11,12 @@ import numpy as np
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError
-from gcm_bids.inputs.bids.discovery import RunFiles, is_denoised_image
+from gcm_bids.inputs.bids.bold_files import is_denoised_image
+from gcm_bids.inputs.bids.companions import RunFiles
 from gcm_bids.inputs.bids.index import Index
 from gcm_bids.inputs.runs.postprocessing import read_postprocessing
-from gcm_bids.inputs.runs.scan import Run, Scan, image_shape
+from gcm_bids.inputs.runs.run import Run, image_shape
+from gcm_bids.inputs.runs.scan import Scan
 from gcm_bids.inputs.runs.timing import Sidecar, Timing, header_tr, read_timing, uncorrected_timing
 from gcm_bids.inputs.space.names import check_orientation, check_space
 from gcm_bids.io.atomic import write_bytes

@@ -153,9 +153,12 @@ def key_of_record(name: str) -> RecordKey:
     return RecordKey.of(parse_name(Path(name))[0])
 
 
+def record_paths(out_dir: Path, folder_name: str) -> list[Path]:
+    return sorted((out_dir / folder_name / "log").glob("*_analysis.json"))
+
+
 def find_records(out_dir: Path, folder_name: str) -> list[Record]:
-    paths = sorted((out_dir / folder_name / "log").glob("*_analysis.json"))
-    return [record for path in paths for record in read_records(out_dir, path)]
+    return [record for path in record_paths(out_dir, folder_name) for record in read_records(out_dir, path)]
 
 
 def read_records(out_dir: Path, path: Path) -> list[Record]:

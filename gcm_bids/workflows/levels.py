@@ -156,7 +156,8 @@ def _run_subjects(plans: Sequence[SubjectPlan], settings: Settings, journal: Jou
     changes = {key: own for plan in plans for key, own in plan.changes(settings.out_dir).items()}
     for key, own in changes.items():
         journal.announce(key, own)
-    plans = [plan.only([key for key, own in changes.items() if own.is_pending]) for plan in plans]
+    pending = {key for key, own in changes.items() if own.is_pending}
+    plans = [plan.only(pending) for plan in plans]
     scans = [scan for plan in plans for scan in plan.scans]
     for scan in scans:
         journal.tell(scan.key, scan.notes, is_general=True)

@@ -11,6 +11,7 @@ from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import DIFFERENCES
 from gcm_bids.store.publishing import publish
 from tests.datasets import TEMPLATE
+from tests import datasets as ds
 from tests.planted import GRID, blobs, labels, links, of, told
 
 FAILED = "its participant level failed or has not finished"
@@ -208,3 +209,10 @@ def test_interrupted_writes_are_completed_first_but_not_by_a_dry_run(study, monk
     study.plan(dry_run=True)
     study.plan()
     assert completed == ["group", "sub-01", "sub-02"]
+
+
+def test_a_failed_session_in_another_space_costs_no_subject_who_has_finished_there(study):
+    study.add_some(3, session="1")
+    study.add("01", session="1", space="MNI152NLin6Asym")
+    study.fail("01", "2", "MNI152NLin6Asym")
+    assert study.cohort(space=ds.TEMPLATE).subjects == ["01", "02", "03"]

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage, signal
 
 from gcm_bids import notes
-from gcm_bids.inputs.bids.discovery import RunFiles
+from gcm_bids.inputs.bids.companions import RunFiles
 from gcm_bids.inputs.runs.postprocessing import read_postprocessing
 from gcm_bids.inputs.runs.timing import Sidecar
 from gcm_bids.prepare.plausibility import collapsed_volumes, looks_low_passed, shared_noise

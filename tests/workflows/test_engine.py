@@ -1,6 +1,8 @@
 """The plugin that runs the nodes, and how a node's failure reaches the user."""
 
 import errno
+import os
+import signal
 from concurrent.futures.process import BrokenProcessPool
 from itertools import accumulate
 
@@ -21,7 +23,7 @@ MESSAGE = "A name with\n  gcm_bids.errors.UsageError: in it"
 
 
 class Inputs(StepInputs):
-    fails = traits.Bool(False, usedefault=True)
+    fails = traits.Any(False, usedefault=True)
     after = File()
 
 
@@ -29,6 +31,8 @@ class Toy(Step):
     input_spec = Inputs
 
     def compute(self, settings):
+        if self.inputs.fails == "is killed":
+            os.kill(os.getpid(), signal.SIGKILL)
         if self.inputs.fails:
             raise DataError(MESSAGE)
 
@@ -47,7 +51,7 @@ class Events(list):
 def graph(tmp_path, fails, **needs):
     """a → b, and c on its own."""
     a, b, c = (
-        ScopedNode(Toy(settings=settings_with(), fails=fails and name == "a"), name, RecordKey(), **needs)
+        ScopedNode(Toy(settings=settings_with(), fails=name == "a" and fails), name, RecordKey(), **needs)
         for name in "abc"
     )
     workflow = Workflow("toy", base_dir=str(tmp_path))
@@ -63,7 +67,12 @@ def test_a_failure_arrives_as_it_was_raised_and_stops_only_what_depends_on_it(tm
     assert set(events) == {("start", "a"), (DataError, MESSAGE), ("start", "c"), ("end", "c")}
 
 
-def test_it_also_arrives_through_a_plugin_of_nipype(tmp_path):
+def test_a_killed_worker_fails_its_node_and_the_others_go_on(tmp_path):
+    graph(tmp_path, fails="is killed").run(LocalPlugin(events := Events(), Resources(1, 9, "fork")))
+    assert events == [("start", "a"), (GcmError, str(explained(BrokenProcessPool()))), ("start", "c"), ("end", "c")]
+
+
+def test_a_failure_also_arrives_through_a_plugin_of_nipype(tmp_path):
     with pytest.raises(RuntimeError):
         graph(tmp_path, fails=True).run("Linear", {"status_callback": status_callback(events := Events())})
     assert set(events) == {("start", "a"), (DataError, MESSAGE), ("start", "c"), ("end", "c")}

@@ -18,6 +18,7 @@ from gcm_bids.group.planning.selection import (
     chosen_subjects,
     failed_subjects,
     has_maps,
+    is_finished_in,
     select_records,
 )
 from gcm_bids.group.planning.variables import SubjectVariables
@@ -77,7 +78,7 @@ def _eligible_records(
     failed = dict.fromkeys(failed_subjects(records), "its participant level failed or has not finished")
     excluded = variables.left_out | failed
     reasons = dict.fromkeys(subjects, f"it has no results for {contrast or 'task-' + task.task}") | excluded
-    usable = [record for record in records if record.is_finished and record.key.subject not in excluded]
+    usable = [each for each in records if is_finished_in(each, settings.space) and each.key.subject not in excluded]
     key = replace(task, design=settings.design or "")
     if tested := variables.tested:
         key = replace(key, by=tested.label) if contrast else replace(key, contrast=tested.label)

@@ -11,7 +11,7 @@ from gcm_bids.effects.ingredients import Ingredients, ingredients_by_result
 from gcm_bids.errors import DataError, concerning
 from gcm_bids.group.planning.cohort import Cohort
 from gcm_bids.group.planning.variables import SubjectVariables
-from gcm_bids.inputs.runs.scan import file_stamp
+from gcm_bids.inputs.runs.run import file_stamp
 from gcm_bids.io.names import both_hemispheres
 from gcm_bids.methods.group_hooks import hooks_of
 from gcm_bids.model.comparison import Contrast

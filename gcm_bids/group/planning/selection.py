@@ -19,13 +19,9 @@ from gcm_bids.store.records import Record, find_records
 
 @dataclass(frozen=True)
 class Selection:
-    subjects: list[str]  # all who are asked for, with results or not
-    scans: list[Record]  # finished in the wanted space, or not finished
+    scans: list[Record]  # finished or not, in any space
+    finished: list[Record]  # the finished scans in the space of --space
     differences: list[Record]
-
-    @property
-    def finished(self) -> list[Record]:
-        return [record for record in self.scans if record.is_finished]
 
 
 def chosen_subjects(settings: Settings) -> list[str]:
@@ -41,8 +37,8 @@ def select_records(subjects: list[str], settings: Settings) -> Selection:
     records = [record for record in records if is_selected(record.entities, settings)]
     scans = _without_tries_in_other_spaces([record for record in records if record.key.kind is RecordKind.SCAN])
     selection = Selection(
-        subjects,
-        [record for record in scans if not record.is_finished or _is_in_space(record, settings.space)],
+        scans,
+        [record for record in scans if is_finished_in(record, settings.space)],
         [record for record in records if record.key.kind is RecordKind.DIFFERENCE and record.is_finished],
     )
     if not selection.finished:
@@ -60,7 +56,9 @@ def _without_tries_in_other_spaces(scans: list[Record]) -> list[Record]:
     return [record for record in scans if record.is_finished or replace(record.key, space="") not in done]
 
 
-def _is_in_space(record: Record, space: str) -> bool:
+def is_finished_in(record: Record, space: str) -> bool:
+    if not record.is_finished:
+        return False
     if space == "native":
         return record.key.space in NATIVE_SPACES
     return space == "auto" or set(space.split(":")) <= set(record.content["Space"].split(":"))

@@ -76,27 +76,28 @@ class SubjectVariables:
 
     def with_quality(self, quality: dict[str, Quality], max_mean_fd: float | None) -> "SubjectVariables":
         """Returns them with the measured columns of one task filled in, and with those who move too much left out."""
-        left_out, tested, nuisance = dict[str, str](), self.tested, dict(self.nuisance)
-        for name in self.measured:
-            known = _known_values(quality, name, left_out)
-            if tested and tested.column == name:
-                tested = Slope(name, known)
-            else:
-                nuisance[name] = dict(known)
+        needed = (*self.measured, *(["mean_fd"] if max_mean_fd else []))
+        known = {name: _known_values(quality, name) for name in needed}
+        left_out = {s: f"its {name} is not known" for name in needed for s in quality if s not in known[name]}
         if max_mean_fd:
-            left_out |= _moving_too_much(_known_values(quality, "mean_fd", left_out), max_mean_fd)
+            left_out |= _moving_too_much(known["mean_fd"], max_mean_fd)
+        tested, nuisance = self.tested, dict(self.nuisance)
+        for name in self.measured:
+            if tested and tested.column == name:
+                tested = Slope(name, known[name])
+            else:
+                nuisance[name] = dict(known[name])
         return replace(self, tested=tested, nuisance=nuisance, left_out=left_out | self.left_out, quality=quality)
 
 
-def _known_values(quality: Mapping[str, Quality], name: str, left_out: dict[str, str]) -> dict[str, float]:
-    """Returns a column of qc.tsv by subject, and adds those without a value to `left_out`."""
+def _known_values(quality: Mapping[str, Quality], name: str) -> dict[str, float]:
+    """Returns a column of qc.tsv, by each subject who has a value in it."""
     known = {subject: value for subject, own in quality.items() if (value := own[name]) is not None}
     if quality and not known:
         raise DataError(
             f"No subject has a {name}, since their runs came without motion estimates. Drop that option, or give "
             "the runs a confounds table with framewise_displacement, and run the participant level again."
         )
-    left_out |= {subject: f"its {name} is not known" for subject in quality if subject not in known}
     return known
 
 

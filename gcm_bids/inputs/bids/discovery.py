@@ -7,10 +7,10 @@ from typing import Any
 
 from gcm_bids import notes
 from gcm_bids.errors import MissingError, UsageError
-from gcm_bids.inputs.bids.bold_files import find_images, find_series, is_denoised_image
+from gcm_bids.inputs.bids.bold_files import find_images, find_series
 from gcm_bids.inputs.bids.companions import RunFiles, find_companions
 from gcm_bids.inputs.bids.dataset import Dataset
-from gcm_bids.inputs.bids.entities import acquisition_of, grouped, run_key, scan_key
+from gcm_bids.inputs.bids.entities import grouped, run_key, scan_key
 from gcm_bids.inputs.bids.index import Index
 from gcm_bids.inputs.bids.no_run import no_run_error
 from gcm_bids.inputs.bids.versions import choose_version, warn_of_unknown_entities, without_joined_runs
@@ -18,8 +18,6 @@ from gcm_bids.inputs.space.choice import choose_space
 from gcm_bids.io.names import spelled_out, without
 from gcm_bids.io.text import read_json
 from gcm_bids.settings import Settings
-
-__all__ = ["Candidates", "Finder", "RunFiles", "acquisition_of", "is_denoised_image", "is_selected"]
 
 _NOT_FILTERED = ("suffix", "datatype", "extension")  # filter files that were written for other BIDS Apps name these
 

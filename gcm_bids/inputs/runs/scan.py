@@ -10,7 +10,7 @@ from gcm_bids.errors import DataError, Problems
 from gcm_bids.inputs.bids.companions import RunFiles
 from gcm_bids.inputs.bids.dataset import Dataset
 from gcm_bids.inputs.runs.events import usual_trial_types
-from gcm_bids.inputs.runs.run import Run, file_stamp, image_shape, inspect_run
+from gcm_bids.inputs.runs.run import Run, inspect_run
 from gcm_bids.inputs.runs.run_length import long_enough
 from gcm_bids.inputs.runs.scan_notes import tell_of_scan
 from gcm_bids.inputs.space.choice import space_name
@@ -18,8 +18,6 @@ from gcm_bids.inputs.space.raw import Alignment, plan_alignment
 from gcm_bids.io.names import parse_name
 from gcm_bids.io.nifti import open_volumes
 from gcm_bids.settings import Settings
-
-__all__ = ["Run", "Scan", "file_stamp", "image_shape", "inspect_scan"]
 
 
 @dataclass(frozen=True)

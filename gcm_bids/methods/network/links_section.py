@@ -52,7 +52,7 @@ def judged_network(
 
     leading = "trgc" if is_pairwise else "dgc"
     yield _large_matrix(links, leading, facts.networks(links.names), level)
-    if case.atlas.startswith("ica") and is_pairwise and not record.comparison:
+    if case.atlas in ("ica", "icaAtlas") and is_pairwise and not record.comparison:
         yield _directions(links)
     further = []
     if others := [(name, links.p[name] < level if name in links.p else None) for name in measures if name != leading]:

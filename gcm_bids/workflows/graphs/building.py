@@ -37,7 +37,9 @@ class Graph:
         inputnode = Node(IdentityInterface(list(fields), mandatory_inputs=False), name="inputnode")
         return [Port(inputnode, field) for field in fields]
 
-    def add(self, step: type[Step], name: str, settings: Settings | None = None, **inputs: Any) -> Port:
+    def add(
+        self, step: type[Step], name: str, settings: Settings | None = None, data_mb: float = 0, **inputs: Any
+    ) -> Port:
         """Add a node, and return its result. An input is a value, a port or a list of ports; None leaves it unset."""
         ports = {field: value for field, value in inputs.items() if _is_connection(value)}
         values = {field: value for field, value in without(inputs, *ports).items() if value is not None}
@@ -46,7 +48,7 @@ class Graph:
             name=as_node_name(name),
             scope=self._scope,
             n_procs=self._settings.omp_nthreads or 1,
-            mem_gb=_INTERPRETER_GB + self._data_mb / 1024,
+            mem_gb=_INTERPRETER_GB + (data_mb or self._data_mb) / 1024,
         )
         self.workflow.add_nodes([node])
         for field, source in ports.items():

@@ -6,9 +6,18 @@ from typing import Any
 
 from nipype.pipeline.engine import Workflow
 
-from gcm_bids.inputs.runs.scan import Scan
 from gcm_bids.interfaces.base import Step
-from gcm_bids.interfaces.methods import CheckConditions, RunFollowUp, RunMethod
+from gcm_bids.interfaces.methods import (
+    CheckConditions,
+    CoherencyMaps,
+    ComponentNetwork,
+    EventResponses,
+    GrangerMaps,
+    PatternMaps,
+    RegionNetwork,
+    RunFollowUp,
+    RunMethod,
+)
 from gcm_bids.interfaces.preparation import (
     CorrectSliceTiming,
     Denoise,
@@ -44,6 +53,9 @@ _NODES: dict[Callable[..., Any], type[Step]] = {
     run_method: RunMethod,
     run_follow_up: RunFollowUp,
 }
+_NAMED_NODES = (GrangerMaps, EventResponses, PatternMaps, CoherencyMaps, RegionNetwork, ComponentNetwork)
+# What these hold in memory. The other nodes hold all runs.
+_COPIES_OF_ONE_RUN = {ReadRun: 1, CorrectSliceTiming: 1, EstimateMotion: 2, Register: 2, Resample: 2}
 
 
 def init_scan_wf(plan: ScanPlan, settings: Settings) -> Workflow:
@@ -60,7 +72,7 @@ def init_scan_wf(plan: ScanPlan, settings: Settings) -> Workflow:
     written
         A result that holds the path of the record.
     """
-    graph = Graph(node_name(plan.key), plan.key, settings, _memory_mb(plan.scan))
+    graph = Graph(node_name(plan.key), plan.key, settings, sum(run.memory_mb for run in plan.scan.runs))
     clean = clean_scan(partial(_add_step, graph, plan), plan.scan, settings)
     analysis = init_analysis_wf(plan, settings, has_unsmoothed=clean.unsmoothed is not None)
     analysed = graph.include(analysis, recording=clean.recording, unsmoothed=clean.unsmoothed)
@@ -93,7 +105,7 @@ def init_analysis_wf(plan: ScanPlan, settings: Settings, *, has_unsmoothed: bool
     results
         Those of each method, not yet written.
     """
-    graph = Graph("analysis", plan.key, settings, _memory_mb(plan.scan))
+    graph = Graph("analysis", plan.key, settings)
     recording, unsmoothed = graph.inputs("recording", "unsmoothed")
     step = partial(_add_step, graph, plan)
     analysed = analyse_scan(step, recording, plan.seeds, settings, unsmoothed if has_unsmoothed else None)
@@ -101,17 +113,12 @@ def init_analysis_wf(plan: ScanPlan, settings: Settings, *, has_unsmoothed: bool
 
 
 def _add_step(graph: Graph, plan: ScanPlan, name: str, function: Callable[..., Any], /, **arguments: Any) -> Port:
-    node = _NODES[function]
-    if method := arguments.get("method"):  # most methods have a node of their own name, such as GrangerMaps
-        node = next((own for own in node.__subclasses__() if getattr(own, "method", None) == method), node)
+    node, sizes = _NODES[function], [run.memory_mb for run in plan.scan.runs]
+    if method := arguments.get("method"):
+        node = next((own for own in _NAMED_NODES if issubclass(own, node) and own.method == method), node)
         arguments["stamp"] = plan.atlas_stamp
-    return graph.add(node, name, **arguments)
-
-
-def _memory_mb(scan: Scan) -> float:
-    """Returns what the largest step holds: all runs, or one run before and after its alignment."""
-    sizes = [run.memory_mb for run in scan.runs]
-    return max(sum(sizes), 2 * max(sizes) if scan.runs[0].alignment else 0)
+    data_mb = _COPIES_OF_ONE_RUN[node] * max(sizes) if node in _COPIES_OF_ONE_RUN else sum(sizes)
+    return graph.add(node, name, data_mb=data_mb, **arguments)
 
 
 def _metadata(plan: ScanPlan) -> dict[str, Any]:

@@ -16,7 +16,8 @@ from gcm_bids.inputs.bids.regional import settle_input
 from gcm_bids.inputs.runs.bold import expected_geometry
 from gcm_bids.inputs.runs.diffusion import Dwi, find_dwi_files, inspect_dwi
 from gcm_bids.inputs.runs.provenance import describe_software, describe_space
-from gcm_bids.inputs.runs.scan import Scan, file_stamp, inspect_scan
+from gcm_bids.inputs.runs.run import file_stamp
+from gcm_bids.inputs.runs.scan import Scan, inspect_scan
 from gcm_bids.inputs.seeds.plan import SeedPlan, plan_seeds, require_trial_types
 from gcm_bids.io.names import for_subject
 from gcm_bids.model.comparison import Contrast

@@ -12,7 +12,8 @@ from gcm_bids.core.spelling import label_key
 from gcm_bids.declarations import Method
 from gcm_bids.inputs.atlases.label_images import network_label
 from gcm_bids.inputs.runs.diffusion import Dwi
-from gcm_bids.inputs.runs.scan import Scan, file_stamp
+from gcm_bids.inputs.runs.run import file_stamp
+from gcm_bids.inputs.runs.scan import Scan
 from gcm_bids.inputs.seeds.plan import SeedPlan, place_for
 from gcm_bids.io.names import both_hemispheres
 from gcm_bids.model.keys import CaseKey, RecordKey, RecordKind, ResultKey, network_given

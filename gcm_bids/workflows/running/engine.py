@@ -5,7 +5,7 @@ import multiprocessing
 import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -54,14 +54,15 @@ class LocalPlugin(PluginBase):
 
     def run(self, graph: nx.DiGraph, config: Any, updatehash: bool = False) -> None:
         waiting = list(nx.lexicographical_topological_sort(graph, key=lambda node: node.fullname))
-        if self._resources:
-            self._run_side_by_side(graph, waiting, self._resources)
         while waiting:
-            node = waiting.pop(0)
-            self._observer.started(node)
-            self._end(graph, waiting, node, _run_node(node))
+            if self._resources:
+                self._run_side_by_side(graph, waiting, self._resources)
+            else:
+                self._observer.started(node := waiting.pop(0))
+                self._end(graph, waiting, node, _run_node(node))
 
     def _run_side_by_side(self, graph: nx.DiGraph, waiting: list[Node], resources: Resources) -> None:
+        """Until all nodes have run, or a worker is killed. That fails all that are running, and ends the pool."""
         context, others = multiprocessing.get_context(resources.mp_context), set(multiprocessing.active_children())
         pool = ProcessPoolExecutor(resources.n_procs, context, _start_worker, (os.getcwd(),))
         running: dict[Future[Failure | None], Node] = {}
@@ -70,11 +71,15 @@ class LocalPlugin(PluginBase):
                 unfinished = {*waiting, *running.values()}
                 for node in [node for node in waiting if unfinished.isdisjoint(graph.predecessors(node))]:
                     if not running or _fit(resources, [*running.values(), node]):
-                        waiting.remove(node)
                         self._observer.started(node)
                         running[pool.submit(_run_node, node)] = node
+                        waiting.remove(node)
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    self._end(graph, waiting, running.pop(future), future.result())
+                    failure = future.result()
+                    self._end(graph, waiting, running.pop(future), failure)
+        except BrokenExecutor as error:
+            for node in running.values():
+                self._end(graph, waiting, node, Failure.of(error))
         except BaseException:
             for worker in set(multiprocessing.active_children()) - others:
                 worker.kill()
