@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import joblib
 import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded before a thread limit can reach it)
 from nipype.interfaces.base import BaseInterfaceInputSpec, File, SimpleInterface, TraitedSpec, traits
 
@@ -16,10 +15,11 @@ from gcm_bids import __version__, notes
 from gcm_bids.core.threads import limiting_threads
 from gcm_bids.errors import GcmError, OutputError, explained
 from gcm_bids.io.atomic import write_bytes
+from gcm_bids.io.pickles import load_object, save_object
 from gcm_bids.settings import Settings
 from gcm_bids.store.records import FORMAT_VERSION
 
-RESULT_FILE = "result.joblib"
+RESULT_FILE = "result.pickle"
 _FAILURE_FILE = "failure.pickle"
 
 
@@ -46,7 +46,7 @@ def load_result(path: str | Path) -> Any:
 
 
 def load_with_notes(path: str | Path) -> tuple[Any, list[notes.Note]]:
-    return joblib.load(path, mmap_mode="r")
+    return load_object(Path(path))
 
 
 class StepInputs(BaseInterfaceInputSpec):
@@ -91,7 +91,7 @@ class Step(SimpleInterface):
         try:
             with notes.collecting() as made, limiting_threads(self.inputs.num_threads):
                 value = self.compute(self.inputs.settings.only(self.options))
-            joblib.dump((value, made), folder / RESULT_FILE)
+            save_object(folder / RESULT_FILE, (value, made))
         except Exception as error:
             with suppress(OutputError):
                 write_bytes(folder / _FAILURE_FILE, pickle.dumps(Failure.of(error)))

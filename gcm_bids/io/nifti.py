@@ -1,5 +1,6 @@
 """NIfTI files: opened with clear errors, read one volume at a time, and encoded."""
 
+import io
 import json
 import math
 import zlib
@@ -139,16 +140,30 @@ def stream_volumes(path: Path) -> Iterator[Array]:
 def encode_nifti(
     volume: Array, affine: Array, space_code: int, tr: float | None = None, metadata: Mapping[str, Any] | None = None
 ) -> bytes:
-    """A gzipped NIfTI file. The same values always give the same bytes."""
-    image = nib.Nifti1Image(volume, affine)
-    image.set_sform(affine, space_code)
-    image.set_qform(affine, space_code)
+    """Returns a gzipped NIfTI file. The same values always give the same bytes."""
+    comment = _OURS + json.dumps(metadata).encode() if metadata else b""
+    volume = volume.astype(volume.dtype.newbyteorder("="), copy=False)
+    header = _header(volume.shape, volume.dtype, tuple(map(tuple, affine)), space_code, tr, comment)
+    return igzip.compress(header + volume.tobytes("F"), compresslevel=1, mtime=0)
+
+
+@lru_cache(8)
+def _header(
+    shape: tuple[int, ...], dtype: Any, affine: tuple[Any, ...], space_code: int, tr: float | None, comment: bytes
+) -> bytes:
+    """Returns all of a file that comes before its values. A scan's many maps share it."""
+    image = nib.Nifti1Image(np.broadcast_to(np.zeros((), dtype), shape), np.array(affine))
+    image.set_sform(image.affine, space_code)
+    image.set_qform(np.array(affine), space_code)
     image.header.set_xyzt_units("mm", "sec")
     if tr is not None:
         image.header["pixdim"][4] = tr
-    if metadata:
-        image.header.extensions.append(nib.nifti1.Nifti1Extension("comment", _OURS + json.dumps(metadata).encode()))
-    return igzip.compress(image.to_bytes(), compresslevel=1, mtime=0)
+    if comment:
+        image.header.extensions.append(nib.nifti1.Nifti1Extension("comment", comment))
+    image.update_header()
+    image.header.set_slope_inter(1, 0)
+    image.header.write_to(file := io.BytesIO())
+    return file.getvalue().ljust(image.header.get_data_offset(), b"\0")
 
 
 def embedded_metadata(header: Any) -> dict[str, Any]:

@@ -100,7 +100,8 @@ def write_report(out_dir: Path, folder_name: str, records: Sequence[Record], sta
                         path := folder / (file_stem((record.entities if record else {}) | picture.entities) + extension)
                     )
                     write_bytes(path, content)
-                picture.figure.clear()  # a large study's figures would fill the memory
+                for axes in picture.figure.axes:  # a large study's figures would fill the memory
+                    axes.remove()
             parts.append(
                 _part(record, finished, blocks, stale)
                 if record

@@ -258,6 +258,10 @@ class Settings:
         if self.no_report and self.reports_only:
             raise UsageError("--no-report and --reports-only leave nothing to do. Give only one of them.")
 
+    def __deepcopy__(self, memo: object) -> "Settings":
+        """They never change, and Nipype copies each node's several times."""
+        return self
+
     def _check_seeds(self) -> None:
         for option_name, specs in (("--seed", self.seed), ("--seed-within", self.seed_within)):
             names = [spec.name.lower() for spec in specs]

@@ -152,7 +152,7 @@ def test_the_container_gets_the_memory_limit_and_every_path(slurm, tmp_path, mon
     assert "Done." in ds.only(hidden / "out" / "logs", "*_1.out").read_text()
     assert ds.load_map(hidden / "out", before="*seed-S_")[ds.TARGET].mean() > 0
     assert list(ds.load_table(hidden / "out", "*_nodes.tsv").name) == ["up", "mid", "down"]
-    assert list((hidden / "work").rglob("*.joblib"))
+    assert list((hidden / "work").rglob("result.pickle"))
     assert f" --mem-mb {granted} " in (tmp_path / "study.log").read_text()
 
 

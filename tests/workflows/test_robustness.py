@@ -100,7 +100,7 @@ def test_the_cache_is_reused_until_an_input_changes(gcm, bids, out, tmp_path):
     def run(*options):
         shutil.rmtree(out, ignore_errors=True)  # else the finished results would make the cache idle
         gcm(bids, out, "participant", *options, "--no-report", "-w", tmp_path / "work")
-        return ds.only(tmp_path / "work", "granger_maps/result.joblib").stat().st_mtime_ns
+        return ds.only(tmp_path / "work", "granger_maps/result.pickle").stat().st_mtime_ns
 
     ds.raw_run(bids)
     first = run(*ds.SEED_OPTION)
@@ -143,9 +143,9 @@ def test_a_run_beyond_the_memory_limit_is_refused(gcm, bids, out):
 
 def test_options_of_inference_rerun_no_preparation(gcm, bids, out, tmp_path):
     def rerun(level, *options):
-        before = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("result.joblib")}
+        before = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("result.pickle")}
         gcm(bids, out, level, *options, "--no-report", "-w", tmp_path / "work")
-        steps = {p.parent.name for p in tmp_path.rglob("result.joblib") if p.stat().st_mtime_ns != before.get(p)}
+        steps = {p.parent.name for p in tmp_path.rglob("result.pickle") if p.stat().st_mtime_ns != before.get(p)}
         return steps - {"write", "finish"}
 
     for subject in range(3):
@@ -165,7 +165,7 @@ def test_a_changed_fdr_reruns_no_alignment(gcm, bids, out, tmp_path):
     times = []
     for fdr in (0.05, 0.1):
         gcm(bids, out, "participant", "--seed", "S=30,30,8", "--fdr", fdr, "--no-report", "-w", tmp_path / "work")
-        times.append({path.parent.name: path.stat().st_mtime_ns for path in tmp_path.rglob("result.joblib")})
+        times.append({path.parent.name: path.stat().st_mtime_ns for path in tmp_path.rglob("result.pickle")})
     kept = {name for name, time in times[1].items() if times[0][name] == time}
     assert kept == {"read_1", "slice_timing_1", "motion_1", "register", "resample_1", "denoise", "seeds"}
 

@@ -22,7 +22,7 @@ def find_images(index: Index, subject: str, filters: dict[str, Any], *, is_prepr
     takes_any_desc = filters.get("desc") not in (None, "*")
     paths = [
         path
-        for path in index.query(filters, subject=subject, suffix="bold", extension=list(IMAGE_EXTENSIONS))
+        for path in index.query(filters, subject, IMAGE_EXTENSIONS, "bold")
         if _is_of_a_run(path) and is_analysable(path, is_preprocessed=is_preprocessed, takes_any_desc=takes_any_desc)
     ]
     return [path for path in paths if not is_denoised_image(path)] or paths
@@ -30,7 +30,7 @@ def find_images(index: Index, subject: str, filters: dict[str, Any], *, is_prepr
 
 def find_series(index: Index, subject: str, filters: dict[str, Any], atlas: str) -> list[Path]:
     """Returns the subject's regional series of an atlas; of one that is both a table and CIFTI, the table."""
-    paths = index.query(filters, subject=subject, extension=[".tsv", PARCEL_SERIES])
+    paths = index.query(filters, subject, (".tsv", PARCEL_SERIES))
     paths = [path for path in paths if _is_of_a_run(path) and atlas_of(path) == atlas]
     tables = [parse_name(path)[0] for path in paths if path.suffix == ".tsv"]
     return [path for path in paths if path.suffix == ".tsv" or parse_name(path)[0] not in tables]

@@ -35,10 +35,7 @@ class Finder:
 
     def __init__(self, dataset: Dataset, subjects: Sequence[str], settings: Settings) -> None:
         self.dataset, self.settings = dataset, settings
-        takes_filters = settings.bids_filter_file is not None
-        self.indexes = {
-            name: Index(root, subjects, takes_filters=takes_filters) for name, root in dataset.roots.items()
-        }
+        self.indexes = {name: Index(root, subjects) for name, root in dataset.roots.items()}
         self._main = next(iter(self.indexes.values()))
 
     def filters(self, kind: str) -> dict[str, Any]:

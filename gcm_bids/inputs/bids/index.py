@@ -2,41 +2,41 @@
 
 import json
 import re
-from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from gcm_bids.errors import UsageError
-from gcm_bids.io.names import parse_name
+from gcm_bids.io.names import parse_name, without
 
-_CONFIGS = ("bids", "derivatives")
-_BASIC_ENTITIES = ("subject", "suffix", "extension")
+_AT_THE_TOP = (".json", ".tsv", ".bval", ".bvec")
+_FIXED = ("subject", "suffix", "extension")  # by the kind of file that is sought, whatever a filter says
 
 
 class Index:
     """The files of some subjects in one dataset, and the files above them that they inherit."""
 
-    def __init__(self, root: Path, subjects: Sequence[str], *, takes_filters: bool = True) -> None:
-        """Without `takes_filters`, queries know only subject, suffix and extension, and indexing is much quicker."""
-        from bids import BIDSLayout, BIDSLayoutIndexer
+    def __init__(self, root: Path, subjects: Sequence[str]) -> None:
+        self._root, self._subjects = root, subjects
+        self._by_folder = {root: [path for path in _visible(root) if path.suffix in _AT_THE_TOP and not path.is_dir()]}
+        for subject in subjects:
+            self._add_folder(root / f"sub-{subject}")
 
-        wanted = "|".join(map(re.escape, subjects))
-        ignore = [
-            re.compile(rf"^/(?!sub-(?:{wanted})(?:/|$)|[^/]*\.(?:json|tsv|bval|bvec)$|$)"),
-            re.compile(r"/\."),
-        ]
-        # Sidecars go through our own reader, which takes more encodings and gives clearer errors.
-        indexer = BIDSLayoutIndexer(validate=False, ignore=ignore, index_metadata=False)
-        config = list(_CONFIGS) if takes_filters else [_basic_config()]
-        self._layout = BIDSLayout(root, validate=False, config=config, indexer=indexer)
-        self._root = root
-        self._by_folder: dict[Path, list[Path]] = defaultdict(list)
-        for path in sorted(map(Path, self._layout.get(return_type="filename"))):
-            self._by_folder[path.parent].append(path)
+    def _add_folder(self, folder: Path) -> None:
+        paths = _visible(folder)
+        self._by_folder[folder] = [path for path in paths if not path.is_dir()]
+        for inner in filter(Path.is_dir, paths):
+            self._add_folder(inner)
 
-    def query(self, filters: dict[str, Any], **fixed: Any) -> list[Path]:
-        """Returns files by pybids' entity names. In `filters`, null means absent and "*" means present."""
+    def query(self, filters: dict[str, Any], subject: str, extensions: Sequence[str], suffix: str = "") -> list[Path]:
+        """Returns the subject's files of this kind that pass the `filters` of --bids-filter-file."""
+        named = ((path, *parse_name(path)[1:]) for path in self.of_subject(subject) if path.parent != self._root)
+        paths = sorted(path for path, own, extension in named if extension in extensions and suffix in ("", own))
+        return self._passing(filters, paths) if filters else paths
+
+    def _passing(self, filters: dict[str, Any], paths: list[Path]) -> list[Path]:
+        """`filters` have pybids' names of entities. There, null means absent and "*" means present."""
         from bids.layout import Query
 
         def as_query(value: Any) -> Any:
@@ -45,11 +45,7 @@ class Index:
             return Query.NONE if value is None else Query.ANY if value == "*" else value
 
         # pybids knows only the entities of BIDS, and tools invent their own, such as C-PAC's reg-.
-        in_names = (
-            {key for paths in self._by_folder.values() for path in paths for key in parse_name(path)[0]}
-            if filters
-            else set()
-        )
+        in_names = {key for own in self._by_folder.values() for path in own for key in parse_name(path)[0]}
         invented = {key: filters[key] for key in in_names & filters.keys() - self._layout.get_entities().keys()}
 
         def has(path: Path, key: str, wanted: Any) -> bool:
@@ -57,12 +53,22 @@ class Index:
             options = wanted if isinstance(wanted, list) else [wanted]
             return any(own == (each and str(each)) or (each == "*" and own) for each in options)
 
+        query = {key: as_query(value) for key, value in without(filters, *invented, *_FIXED).items()}
         try:
-            query = {key: as_query(value) for key, value in filters.items() if key not in invented} | fixed
-            paths = sorted(map(Path, self._layout.get(return_type="filename", **query)))
-            return [path for path in paths if all(has(path, *item) for item in invented.items())]
+            passing = set(map(Path, self._layout.get(return_type="filename", **query)))
         except (ValueError, TypeError) as error:
             raise UsageError(f"--bids-filter-file: {json.dumps(filters)} is no valid query. {error}") from None
+        return [path for path in paths if path in passing and all(has(path, *item) for item in invented.items())]
+
+    @cached_property
+    def _layout(self) -> Any:
+        """Only filters need pybids, which takes longer to start than a subject's regional series take to analyse."""
+        from bids import BIDSLayout, BIDSLayoutIndexer
+
+        wanted = "|".join(map(re.escape, self._subjects))
+        ignore = [re.compile(rf"^/(?!sub-(?:{wanted})(?:/|$)|$)"), re.compile(r"/\.")]
+        indexer = BIDSLayoutIndexer(validate=False, ignore=ignore, index_metadata=False)
+        return BIDSLayout(self._root, validate=False, config=["bids", "derivatives"], indexer=indexer)
 
     def inherited(self, path: Path, suffix: str, extension: str, **entities: str) -> list[Path]:
         """Returns the files that apply to `path` by BIDS inheritance, the most specific last."""
@@ -93,9 +99,6 @@ class Index:
         return found[0] if found else None
 
 
-def _basic_config() -> dict[str, Any]:
-    """Returns pybids' own description of BIDS, with only the entities that every query needs."""
-    from bids.config import get_option
-
-    config = json.loads(Path(get_option("config_paths")["bids"]).read_text(encoding="utf-8"))
-    return config | {"entities": [entity for entity in config["entities"] if entity["name"] in _BASIC_ENTITIES]}
+def _visible(folder: Path) -> list[Path]:
+    """Returns what it holds, but for hidden files; nothing where it is absent or cannot be read."""
+    return sorted(folder.glob("[!.]*"))

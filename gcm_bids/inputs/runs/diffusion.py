@@ -66,7 +66,7 @@ def find_dwi_files(finder: Finder, subject: str) -> list[Path]:
         raise UsageError("--method dti needs DIPY. Install gcm_bids[dwi]: in its clone, run pip install '.[dwi]'")
     sessions = finder.settings.session_label
     for index in finder.indexes.values():
-        paths = index.query(finder.filters("dwi"), subject=subject, suffix="dwi", extension=list(NIFTI))
+        paths = index.query(finder.filters("dwi"), subject, NIFTI, "dwi")
         named = [(path, parse_name(path)[0]) for path in paths]
         if paths := [
             p for p, e in named if e.get("part", "mag") == "mag" and (not sessions or e.get("ses") in sessions)
