@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 DEMO_DIR ?= demo
 # In the default mode, a clone named gcm_bids hides the package from Python in the folder above it.
 EDITABLE := --config-settings editable_mode=compat --editable
+# glibc otherwise hands each large array's memory back at once, and the tests spend a tenth of their time asking for it.
+KEEP_MEMORY := MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000
+QUICK_TESTS := -m pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test coverage test-slow test-seeds test-lowest test-deploy validate lint bench descriptor graphs lock
 
@@ -21,11 +24,11 @@ demo: $(VENV)/.base
 	$(BIN)/gcm_tools demo $(DEMO_DIR)
 
 test: $(VENV)/.extra-test
-	$(BIN)/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder
+	$(KEEP_MEMORY) $(BIN)/python $(QUICK_TESTS)
 
 # The share of the source's lines that the quick tests run.
 coverage: $(VENV)/.extra-test
-	$(BIN)/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder --cov
+	$(KEEP_MEMORY) $(BIN)/python $(QUICK_TESTS) --cov
 
 test-slow: $(VENV)/.extra-test
 	$(BIN)/python -m pytest -q -n auto --dist worksteal -m slow
@@ -41,7 +44,7 @@ test-lowest:
 	$(PYTHON) -m venv --clear build/lowest
 	sed -n 's/^    \([a-z0-9-]*\) >=/\1==/p' setup.cfg > build/lowest/versions.txt
 	build/lowest/bin/pip install --quiet --constraint build/lowest/versions.txt $(EDITABLE) '.[test]'
-	build/lowest/bin/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder $(ONLY)
+	build/lowest/bin/python $(QUICK_TESTS) $(ONLY)
 
 # Needs root, and Debian's slurm-wlm, munge, buildah and debootstrap.
 test-deploy: $(VENV)/.extra-test

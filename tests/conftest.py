@@ -1,17 +1,13 @@
 import gc
 import os
-from contextlib import contextmanager
-from unittest.mock import patch
 
 import numpy as np
 import pytest
 from hypothesis import settings
 
 from gcm_bids.cli import main, tools
-from gcm_bids.reports.blocks import Picture
-from gcm_bids.reports.figures import glass, style
-from gcm_bids.reports.figures.brain import View
 from tests.datasets import PUBLIC_DATA
+from tests.reading import drawing_once
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -24,6 +20,14 @@ if "PYTEST_XDIST_WORKER" in os.environ:
     threadpool_limits(1)  # the workers already fill the CPUs
 
 
+def pytest_collection_finish():
+    gc.freeze()  # what the imports made stays, so no collection need look at it
+
+
+def pytest_sessionfinish():
+    gc.freeze()  # pytest would look through all that is left, five times
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(int(os.environ.get("GCM_BIDS_TEST_SEED", 0)))
@@ -33,36 +37,13 @@ _DRAWN = {}
 
 
 @pytest.fixture(autouse=True)
-def _draw_each_kind_of_figure_once(request, monkeypatch):
-    """Drawing is slow. Every figure is still built, but the first of a kind stands in for the others' files."""
+def _draw_each_kind_of_figure_once(request):
+    """Drawing is slow."""
     if request.node.get_closest_marker("draws") or request.node.get_closest_marker("slow"):
+        yield
         return
-    draw = Picture.png.func
-
-    def files(picture):
-        kind = tuple(picture.entities.get(key) for key in ("desc", "meas"))
-        if kind not in _DRAWN:
-            _DRAWN[kind] = {".png": draw(picture), ".svg": style.encode(picture.figure, "svg")}
-        return _DRAWN[kind]
-
-    monkeypatch.setattr(Picture, "files", property(files))
-    monkeypatch.setattr(Picture, "png", property(lambda picture: files(picture)[".png"]))
-
-
-@pytest.fixture(scope="session")
-def blank_brains():
-    """A context for tests of a page's words: no map is put on a brain, and no figure is drawn."""
-
-    @contextmanager
-    def context():
-        with (
-            patch.object(View, "figure", lambda *_: style.new_figure(1)),
-            patch.object(glass, "has_outline", lambda _: False),
-            patch.multiple(Picture, png=b"", files={".png": b""}),
-        ):
-            yield
-
-    return context
+    with drawing_once(lambda picture: (picture.entities.get("desc"), picture.entities.get("meas")), _DRAWN):
+        yield
 
 
 @pytest.fixture(scope="session")

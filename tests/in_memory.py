@@ -1,4 +1,4 @@
-"""A scan's results without Nipype or files, and a report's words without its page."""
+"""A scan's results without Nipype or files."""
 
 import io
 
@@ -6,11 +6,8 @@ import pandas as pd
 
 from gcm_bids import notes
 from gcm_bids.core.threads import one_thread
-from gcm_bids.reports.blocks import Findings, Folded, Heading, Listing, Paragraph, Picture
-from gcm_bids.reports.figures import style
 from gcm_bids.settings import Settings
 from gcm_bids.steps.chain import analyse_scan, at_once, clean_scan
-from gcm_bids.store.records import find_records
 from gcm_bids.workflows.planning.subjects import open_input, plan_subjects
 
 SEED_S = "S=0,0,0"
@@ -60,29 +57,3 @@ class Analysis:
 
     def summaries(self, topic):
         return [summary for each in self.results if each.topic == topic for summary in each.summaries]
-
-
-def blocks_of(section, out, folder_name):
-    """What a section of the report has on a subject or the group. Its figures are built, but not drawn."""
-    with style.applied():
-        return [block for record in find_records(out, folder_name) for block in section(record)]
-
-
-def words_of(section, out, folder_name):
-    """A line for each text of the section, and for each row of its tables, with | between the cells."""
-    return "\n".join(_lines(blocks_of(section, out, folder_name))).replace("\xa0", " ")
-
-
-def _lines(blocks):
-    for block in blocks:
-        match block:
-            case Heading(text, finding):
-                yield f"{text}: {finding}"
-            case Paragraph(text) | Picture(caption=text):
-                yield text
-            case Findings(sentences):
-                yield from sentences
-            case Listing(header, rows, caption):
-                yield from (caption, *("|".join(map(str, row)) for row in (header, *rows)))
-            case Folded(title, inside):
-                yield from (title, *_lines(inside))

@@ -1,28 +1,44 @@
-"""Reading the blocks of a section without making a page, and making a page without drawing all of it."""
+"""Reading the blocks of a section without making a page, and making a page without drawing all of it, or any."""
 
 from contextlib import contextmanager
-
-import pytest
+from unittest.mock import patch
 
 from gcm_bids.reports.blocks import Findings, Folded, Heading, Listing, Paragraph, Picture, pictures
-from gcm_bids.reports.figures import style
+from gcm_bids.reports.figures import glass, style
+from gcm_bids.reports.figures.brain import View
+from gcm_bids.store.records import find_records
+
+_draw = Picture.png.func
 
 
-def _lines(block):
-    if isinstance(block, Heading):
-        return [block.text, block.finding]
-    if isinstance(block, Paragraph):
-        return [block.text]
-    if isinstance(block, Findings):
-        return block.sentences
-    if isinstance(block, Folded):
-        return [block.title, text_of(block.blocks)]
-    rows = [block.header, *block.rows] if isinstance(block, Listing) else []
-    return [*(" | ".join(map(str, row)) for row in rows), block.caption]
+def blocks_of(section, out, folder_name):
+    """What a section of the report has on a subject or the group. Its figures are built, but not drawn."""
+    with style.applied():
+        return [block for record in find_records(out, folder_name) for block in section(record)]
 
 
 def text_of(blocks):
-    return "\n".join(line for block in blocks for line in _lines(block))
+    """A line for each text, and for each row of a table, with | between the cells."""
+    return "\n".join(_lines(blocks)).replace("\xa0", " ")
+
+
+def words_of(section, out, folder_name):
+    return text_of(blocks_of(section, out, folder_name))
+
+
+def _lines(blocks):
+    for block in blocks:
+        match block:
+            case Heading(text, finding):
+                yield f"{text}: {finding}"
+            case Paragraph(text) | Picture(caption=text):
+                yield text
+            case Findings(sentences):
+                yield from sentences
+            case Listing(header, rows, caption):
+                yield from (caption, *("|".join(map(str, row)) for row in (header, *rows)))
+            case Folded(title, inside):
+                yield from (title, *_lines(inside))
 
 
 def figures_in(blocks):
@@ -30,16 +46,25 @@ def figures_in(blocks):
 
 
 @contextmanager
-def drawing_once(kind_of):
-    """For fixtures that several tests share: the first figure of a kind stands in for the files of the others."""
-    drawn, draw = {}, Picture.png.func
+def drawing_once(kind_of, drawn=None):
+    """Every figure is built, but the first of a kind stands in for the files of the others. `drawn` keeps them."""
+    drawn = {} if drawn is None else drawn
 
     def files(picture):
         if (kind := kind_of(picture)) not in drawn:
-            drawn[kind] = {".png": draw(picture), ".svg": style.encode(picture.figure, "svg")}
+            drawn[kind] = {".png": _draw(picture), ".svg": style.encode(picture.figure, "svg")}
         return drawn[kind]
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Picture, "files", property(files))
-        patch.setattr(Picture, "png", property(lambda picture: files(picture)[".png"]))
+    with patch.multiple(Picture, files=property(files), png=property(lambda picture: files(picture)[".png"])):
+        yield
+
+
+@contextmanager
+def without_figures():
+    """For tests of a page's words: no map is put on a brain, and no figure is drawn."""
+    with (
+        patch.object(View, "figure", lambda *_: style.new_figure(1)),
+        patch.object(glass, "has_outline", lambda _: False),
+        patch.multiple(Picture, png=b"", files={".png": b""}),
+    ):
         yield

@@ -14,9 +14,9 @@ from tests import datasets as ds
 CHECKOUT = Path(__file__).parents[1]
 RUN_UNDRAWN = """
 from gcm_bids.cli.main import main
-from gcm_bids.reports.blocks import Picture
-Picture.png, Picture.files = b"", {{}}
-print([main(words) for words in {commands}])
+from tests.reading import without_figures
+with without_figures():
+    print([main(words) for words in {commands}])
 """
 
 
@@ -25,6 +25,9 @@ def copy(tmp_path):
     package = tmp_path / "copy" / "gcm_bids"
     shutil.copytree(CHECKOUT / "gcm_bids", package)
     (package / "methods" / "lagged").mkdir()
+    (package.parent / "tests").mkdir()
+    for name in ("__init__.py", "reading.py"):
+        shutil.copy(CHECKOUT / "tests" / name, package.parent / "tests")
     page = (CHECKOUT / "docs" / "architecture.md").read_text()
     for name, code in re.findall(r"```python file=(\S+)\n(.*?)```", page, re.DOTALL):
         (package / "methods" / name).write_text(code)

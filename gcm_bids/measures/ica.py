@@ -37,13 +37,19 @@ def spatial_ica(data: Array, n_components: int, random_seed: int) -> Components:
         raise DataError("The data hold fewer than two components. Check the images and the mask.")
     directions, scales = directions[:, :n_components], np.sqrt(variances[:n_components])
     white = np.hstack([(directions / scales).T @ (data[:, columns] - mean) for columns in chunks(n_columns, 4096)])
-    ica = FastICA(whiten=False, fun="cube", max_iter=MOST_ITERATIONS, random_state=random_seed % 2**32)
+    ica = FastICA(whiten=False, fun=_cube, max_iter=MOST_ITERATIONS, random_state=random_seed % 2**32)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         maps = ica.fit_transform(white.T).T
     signs = np.where((maps**3).sum(axis=1) < 0, -1, 1)
     series = (directions * scales) @ ica.mixing_ * signs
     order = np.argsort(-series.var(axis=0))
     return Components((signs[:, None] * maps)[order], series[:, order], ica.n_iter_ < MOST_ITERATIONS)
+
+
+def _cube(values: Array) -> tuple[Array, Array]:
+    """The cubes, and the mean slope of each row. Scikit-learn's own raises to a power, which is far slower."""
+    squares = values * values
+    return squares * values, 3 * squares.mean(axis=-1)
 
 
 def subspace(components: Components) -> Array:

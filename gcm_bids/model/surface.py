@@ -62,11 +62,10 @@ class Surface(Geometry):
         return {key: found for key, found in places.items() if len(found)}
 
     def same_layout(self, other: Geometry) -> bool:
-        return (
-            isinstance(other, Surface)
-            and self.is_cifti == other.is_cifti
-            and (self.models is other.models or self.models == other.models)
-        )
+        return isinstance(other, Surface) and self.is_cifti == other.is_cifti and self._has_models(other.models)
+
+    def _has_models(self, models: Any) -> bool:
+        return self.models is models or bool(self.models == models)  # comparing them is slow
 
     def describe(self) -> str:
         return f"{len(self.mask):,} {'CIFTI grayordinates' if self.is_cifti else 'GIFTI vertices'}"
@@ -162,7 +161,7 @@ class Surface(Geometry):
     def read_maps(self, paths: Sequence[Path]) -> Array:
         """Places are matched by structure and number, so a GIFTI label also serves CIFTI data."""
         files = [(each, *_load_file(each)) for pattern in paths for each in both_hemispheres(pattern)]
-        if len(files) == 1 and files[0][1] is self.models:
+        if len(files) == 1 and self._has_models(files[0][1]):
             return files[0][2][:, self.mask]
         values = np.zeros((len(files[0][2]), len(self.mask)), np.float32)
         for path, models, maps in files:

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from gcm_bids.simulate.study import DECOY, DEMO, REGIONS, write_study
 from gcm_bids.workflows import run_participant
 from tests.datasets import load_table, only
 from tests.known_answers import significant_signs
+from tests.reading import without_figures
 from tests.regional import regions, series_run
 
 CHECKOUT = Path(__file__).parents[2]
@@ -60,11 +62,11 @@ def test_the_tutorial_runs_and_its_demo_sees_through_the_decoy(gcm, gcm_tools, t
     tutorial, out = (CHECKOUT / "docs" / "tutorial.md").read_text(encoding="utf-8"), tmp_path / "demo" / "out"
     commands = re.findall(r"^    gcm_(bids|tools) (.*)", tutorial, re.MULTILINE)
     assert commands[0] == ("tools", "demo demo")
-    with monkeypatch.context() as patch:
-        patch.setattr(workflows, "run_participant", run_only_the_first_subject_in_full)
-        text = gcm_tools("demo", "demo")
-    for name, words in commands[1:]:
-        (gcm if name == "bids" else gcm_tools)(*words.split())
+    with without_figures():
+        with patch.object(workflows, "run_participant", run_only_the_first_subject_in_full):
+            text = gcm_tools("demo", "demo")
+        for name, words in commands[1:]:
+            (gcm if name == "bids" else gcm_tools)(*words.split())
     for example in re.findall(r"```python\n(.*?)```", tutorial, re.DOTALL):
         exec(example, {})
     assert "leads the seed" in (tmp_path / "figure1.svg").read_text(encoding="utf-8")
@@ -99,11 +101,11 @@ def test_the_demo_holds_for_most_random_seeds(gcm, tmp_path):
     assert n_right >= 8
 
 
-def test_a_network_without_lags_fools_dgc_but_not_trgc(gcm, gcm_tools, bids, out, blank_brains):
+def test_a_network_without_lags_fools_dgc_but_not_trgc(gcm, gcm_tools, bids, out):
     size = "--n-subjects", 20, "--voxel-size", 10, "--n-volumes", 200
     gcm_tools("simulate", bids, "--zero-lag", *size, "--noise", 0.5, "--random-seed", 1)
     gcm(bids, out, "participant", "--seed", "S=40,-54,-14", "--seed-radius", 11, "--effects-only")
-    with blank_brains():
+    with without_figures():
         gcm(bids, out, "group", "--n-perm", 2000)
     dgc = load_table(out / "group", "*meas-dgc_clusters.tsv")
     assert len(dgc) >= 3

@@ -15,6 +15,7 @@ from tests.diffusion import SCHEME, diagonal_bundle
 from tests.inputs.heads import small_brain
 from tests.inputs.scans import planned
 from tests.known_answers import seed_centre
+from tests.reading import without_figures
 
 
 @pytest.mark.parametrize(("is_las", "extension", "options"), [(False, "trk", []), (True, "tck", ["--no-report"])])
@@ -29,10 +30,10 @@ def test_tracts_in_world_space_without_bold_data(gcm, bids, out, is_las, extensi
         assert_allclose(nib.load(ds.only(out, f"*param-{name}_dwimap.nii.gz")).get_fdata(), value, atol=1e-5)
 
 
-def test_streamlines_are_counted_in_the_causal_clusters(gcm, bids, out, blank_brains):
+def test_streamlines_are_counted_in_the_causal_clusters(gcm, bids, out):
     diagonal_bundle(bids)
     ds.raw_run(bids)
-    with blank_brains():
+    with without_figures():
         gcm(bids, out, "participant", "--method", "gcm", "dti", *ds.SEED_OPTION, "--inst-threshold", 0)
     [seed] = ds.load_json(out, "sub-01_analysis.json")["Summaries"]["tracts"]
     assert {role for *_, role, count in seed["Reached"] if count} == {"source", "target"}

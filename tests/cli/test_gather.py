@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 from tests import datasets as ds
+from tests.reading import without_figures
 from tests.regional import matrix, regions
 
 TABLE = regions().set_axis(list("abcd"), axis=1)
@@ -105,8 +106,8 @@ def test_series_keeps_tables_of_one_name_apart(gcm_tools, tmp_path, out, folders
     assert not matrix(out / subjects[0], before="*").equals(matrix(out / subjects[1], before="*"))
 
 
-def test_series_leaves_out_an_uncovered_region(gcm_tools, tmp_path, out, blank_brains):
+def test_series_leaves_out_an_uncovered_region(gcm_tools, tmp_path, out):
     path = ds.save_table(tmp_path / "ts.tsv", TABLE.assign(b=np.nan))
-    with blank_brains():
+    with without_figures():
         assert "left out: b." in gcm_tools("series", path, out)
     assert list(matrix(out, before="*")) == list("acd")

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from gcm_bids.reports import page
 from tests import datasets as ds
 from tests.datasets import QUICK, SEED, SOURCE, TARGET, load_json, load_map, only
+from tests.reading import without_figures
 from tests.tasks import task_data
 
 
@@ -93,13 +94,13 @@ def test_saved_settings_repeat_the_run_and_flags_override_them(gcm, bids, out):
     assert (load_json(out / "c")["Order"], load_json(out / "c")["Settings"]["null"]) == (3, "phase")
 
 
-def test_reports_only_needs_nothing_but_the_outputs(gcm, bids, out, blank_brains):
+def test_reports_only_needs_nothing_but_the_outputs(gcm, bids, out):
     image = ds.raw_run(bids)
     gcm(bids, out, "participant", "--reports-only", expect=66)
     gcm(bids, out, "participant", *QUICK)
     assert not (out / "sub-01.html").exists()
     image.unlink()
-    with blank_brains():
+    with without_figures():
         gcm(bids, out, "participant", "--reports-only")
     assert "Slice timing is unknown" in (out / "sub-01.html").read_text()
 

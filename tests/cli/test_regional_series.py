@@ -10,6 +10,7 @@ from scipy import stats
 
 from tests import datasets as ds
 from tests.inputs.scans import analysed
+from tests.reading import without_figures
 from tests.regional import by_hand, matrix, region_map, regions, series_run
 
 CONDITIONS = "--condition", "face", "--condition", "house", "--contrast", "face-house"
@@ -17,9 +18,9 @@ METHODS = "network", "gcm", "coherency"
 EVENTS = ds.block_events(n_times=240, length=30)
 
 
-def test_markup_in_a_regions_name_is_escaped_in_the_report_alone(gcm, bids, out, blank_brains):
+def test_markup_in_a_regions_name_is_escaped_in_the_report_alone(gcm, bids, out):
     series_run(bids)
-    with blank_brains():
+    with without_figures():
         gcm(bids, out, "participant")
     assert list(matrix(out)) == list(regions())
     assert "<i>" not in (out / "sub-01.html").read_text()
@@ -86,10 +87,10 @@ def test_regions_give_what_the_same_series_give_as_an_image(gcm, bids, out, tmp_
         assert np.isfinite(found).sum() >= 10
 
 
-def test_the_report_shows_differences_of_regional_maps(gcm, bids, out, blank_brains):
+def test_the_report_shows_differences_of_regional_maps(gcm, bids, out):
     series_run(bids, table=regions(0, 240))
     ds.save_table(bids / "task-a_events.tsv", EVENTS)
-    with blank_brains():
+    with without_figures():
         gcm(bids, out, "participant", "--method", *METHODS, "--pairwise-only", *CONDITIONS, "--seed", "S=region:up")
     assert "Differences. Seed S" in (out / "sub-01.html").read_text()
 

@@ -29,6 +29,12 @@ def flipped_t(values):
     return stats.ttest_1samp(signs[:, :, None] * values, 0, axis=1).statistic
 
 
+def test_maxima_that_differ_only_by_rounding_still_have_a_histogram():
+    null = inferred(np.array([[1.0, -0.3], [3.0, 0.9]])).summary["NullMaximum"]  # t = 2 under either labelling
+    assert max(null["Counts"]) == sum(null["Counts"])
+    assert null["Edges"][0] < null["Observed"] < null["Edges"][-1]
+
+
 @pytest.mark.parametrize(("tail", "sign", "alternative"), [("pos", 1, "greater"), ("neg", -1, "less")])
 def test_each_statistic_equals_scipy_or_an_enumeration(rng, tail, sign, alternative):
     values = sign * (rng.standard_normal((8, 20)) + np.linspace(-1, 5, 20))

@@ -10,8 +10,8 @@ from gcm_bids.model.parcels import Parcels
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import DIFFERENCES
 from gcm_bids.store.publishing import publish
-from tests.datasets import TEMPLATE
 from tests import datasets as ds
+from tests.datasets import TEMPLATE
 from tests.planted import GRID, blobs, labels, links, of, told
 
 FAILED = "its participant level failed or has not finished"

@@ -13,6 +13,7 @@ from gcm_bids.errors import DataError, MissingError
 from tests import datasets as ds
 from tests.datasets import load_map, only
 from tests.inputs.scans import SEED, analysed
+from tests.reading import without_figures
 
 OPTIONS = {"seed": SEED, "condition": "both=fâce+house", "fd_threshold": 1}
 CAMEL = dict(
@@ -187,13 +188,13 @@ def test_runs_that_differ_are_resampled_or_skipped(bids):
         assert re.search(message, said)
 
 
-def test_bad_voxels_odd_seeds_and_markup(gcm, bids, out, tmp_path, blank_brains):
+def test_bad_voxels_odd_seeds_and_markup(gcm, bids, out, tmp_path):
     data, roi = DATA.copy(), np.zeros((18, 16, 12, 1), np.uint8)
     data[0, 7, 0, 9], data[1, 7, 0], data[2, 7, 0], roi[8, 8, 4] = np.nan, 5, data[4, 4, 2], 1
     clean(bids, data=data)
     ds.save_table(only(bids, "*events.tsv"), ds.block_events(("=1+1", "<script>")))
     ds.save_image(tmp_path / "roi.nii", roi, ds.AFFINE @ np.diag([0.5, 0.5, 0.5, 1]))
-    with blank_brains():
+    with without_figures():
         text = gcm(bids, out, "participant", "--seed", f"S={tmp_path}/roi.nii", "--condition", "<script>")
     assert all(
         words in text

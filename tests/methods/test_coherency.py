@@ -9,15 +9,16 @@ from gcm_bids.settings import Settings
 from gcm_bids.workflows import run_participant
 from tests import datasets as ds
 from tests.datasets import SEED, TARGET, load_map
-from tests.in_memory import SEED_S, Analysis, words_of
+from tests.in_memory import SEED_S, Analysis
+from tests.reading import without_figures, words_of
 
 
-def test_haxby_with_conditions_the_stimulus_and_coherency(gcm, public_data, out, blank_brains):
+def test_haxby_with_conditions_the_stimulus_and_coherency(gcm, public_data, out):
     conditions = "--condition", "face", "--condition", "house", "--contrast", "face-house"
     options = "--method", "gcm", "coherency", *conditions, "--given", "stimulus", "--no-report"
     assert "shortened from 64 to 32" in gcm(public_data / "haxby-slice", out, "participant", *options)
     assert np.count_nonzero(load_map(out, "delay", before="*given-stimulus_contrast-facevshouse_")) == 530
-    with blank_brains():
+    with without_figures():
         assert "fixed vascular lag cannot explain" in words_of(differences_section, out, "sub-1")
         assert "given stimulus" in words_of(section, out, "sub-1")
 

@@ -11,7 +11,7 @@ from gcm_bids.reports.sections.group_maps import group_maps_section
 from gcm_bids.reports.viewer import viewer_data
 from gcm_bids.store.records import find_records
 from tests import datasets as ds
-from tests.in_memory import blocks_of
+from tests.reading import blocks_of
 
 
 def test_a_chain_on_fslr_is_found_and_drawn(gcm, bids, out, rng):

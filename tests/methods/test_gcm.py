@@ -9,8 +9,9 @@ from gcm_bids.prepare.events import Event, regressor
 from gcm_bids.store.changes import compare_units
 from tests import datasets as ds
 from tests.datasets import QUICK, SEED, SOURCE, TARGET, load_map
-from tests.in_memory import SEED_S, Analysis, words_of
+from tests.in_memory import SEED_S, Analysis
 from tests.oracles import autocorrelated
+from tests.reading import without_figures, words_of
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +57,7 @@ def test_the_high_pass_filter_does_not_fool_the_model_checks(bids, rng):
     assert summary["Checks"]["WhiteShare"] > 0.6
 
 
-def test_conditioning_on_the_middle_of_a_chain_removes_the_indirect_link(gcm, bids, out, blank_brains):
+def test_conditioning_on_the_middle_of_a_chain_removes_the_indirect_link(gcm, bids, out):
     ds.raw_run(bids, data=ds.chain(0, 400), events=ds.block_events(n_times=400))
     seeds = ["--seed", "A=-14,-14,-6", "--seed", "B=0,0,0", "--seed-radius", 5]
     gcm(bids, out, "participant", *seeds, "--given", "B", "--given", "stimulus", "--order", 2, "--no-report")
@@ -64,7 +65,7 @@ def test_conditioning_on_the_middle_of_a_chain_removes_the_indirect_link(gcm, bi
     assert plain[TARGET].mean() > 0.2 > 0.02 > given[TARGET].mean()
     assert 0 < np.abs(stimulus - plain).max() < 0.05
     assert not list(out.rglob("*seed-B_given-B*"))
-    with blank_brains():
+    with without_figures():
         assert "Plain beside conditional" in words_of(section, out, "sub-01")
 
 

@@ -20,7 +20,8 @@ from gcm_bids.store.records import find_records
 from gcm_bids.workflows import run_participant
 from tests import datasets as ds
 from tests.datasets import SEED, SOURCE, TARGET, load_map, only
-from tests.in_memory import Analysis, words_of
+from tests.in_memory import Analysis
+from tests.reading import without_figures, words_of
 
 
 def write_task_study(bids, n_subjects):
@@ -60,7 +61,7 @@ def test_the_group_glm_offers_a_seed_that_the_participant_level_takes(study):
     assert scan.map("trgc", seed="G")[SOURCE].max() < 0
 
 
-def test_the_vein_mask_keeps_the_tests_to_coupled_places(study, blank_brains):
+def test_the_vein_mask_keeps_the_tests_to_coupled_places(study):
     _, out = study
     is_coupled = np.mean(subjects_maps(out, "inst"), axis=0) >= 0.05
     assert 0 < is_coupled.sum() < 100
@@ -68,7 +69,7 @@ def test_the_vein_mask_keeps_the_tests_to_coupled_places(study, blank_brains):
         expected = stats.ttest_1samp(subjects_maps(out, measure), 0).statistic
         assert_allclose(load_map(out / "group", measure, "t"), expected * is_coupled, rtol=1e-3, atol=1e-4)
         assert (load_map(out / "group", measure, "pcluster")[~is_coupled] == 1).all()
-    with blank_brains():
+    with without_figures():
         assert "Peak t" in words_of(group_maps_section, out, "group")
 
 

@@ -10,8 +10,9 @@ from gcm_bids.reports.sections.cohort import cohort_section
 from gcm_bids.reports.sections.group_networks import group_networks_section
 from tests import datasets as ds
 from tests.datasets import SEED, SOURCE, TARGET, load_table
-from tests.in_memory import Analysis, blocks_of, words_of
+from tests.in_memory import Analysis
 from tests.oracles import autocorrelated
+from tests.reading import blocks_of, words_of
 from tests.regional import matrix
 
 

@@ -10,11 +10,11 @@ from gcm_bids.prepare.events import Event, regressor
 from gcm_bids.reports.sections.group_maps import group_maps_section
 from tests import datasets as ds
 from tests.datasets import QUICK
-from tests.in_memory import words_of
+from tests.reading import without_figures, words_of
 from tests.regional import region_map, regions, series_run
 
 
-def test_modulators_of_each_kind_through_both_levels(gcm, bids, out, rng, blank_brains):
+def test_modulators_of_each_kind_through_both_levels(gcm, bids, out, rng):
     times, onsets = np.arange(300.0), np.arange(0, 290, 10.0)
     load = rng.permutation(np.resize([1, 2, 3], len(onsets)))
     events = [Event(onset, 10, "ab"[index // 3 % 2]) for index, onset in enumerate(onsets)]
@@ -49,7 +49,7 @@ def test_modulators_of_each_kind_through_both_levels(gcm, bids, out, rng, blank_
         assert region_map(out / "sub-6", "modseed2vox", before=before)[name] == pytest.approx(expected, abs=1e-5)
         assert region_map(out / "group", "modseed2vox", before=before)[name] == pytest.approx(0.3, abs=0.1)
         assert region_map(out / "group", "moddiff", "p", before)[name] < 0.05
-    with blank_brains():
+    with without_figures():
         assert "times as variable" in words_of(section, out, "sub-6")
         assert "times as variable" in words_of(group_maps_section, out, "group")
 

@@ -8,8 +8,8 @@ from gcm_bids.methods.network.section import section
 from gcm_bids.reports.sections.differences import differences_section
 from tests import datasets as ds
 from tests.datasets import SEED, SOURCE, TARGET, load_table
-from tests.in_memory import words_of
 from tests.oracles import assert_error_rate, autocorrelated
+from tests.reading import words_of
 
 
 def matrix(out, measure="dgc", stat="effect", before="*seg-chain_"):

@@ -11,7 +11,8 @@ from gcm_bids.reports.sections.group_maps import group_maps_section
 from gcm_bids.settings.options import OPTIONS
 from tests import datasets as ds
 from tests.datasets import load_map, only
-from tests.in_memory import Analysis, words_of
+from tests.in_memory import Analysis
+from tests.reading import without_figures, words_of
 
 SEED, TARGET = np.s_[1:4, 1:4, 1:4], np.s_[9:12, 1:4, 1:4]
 PATTERN = {"method": "pattern", "seed": "S=-8,-8,0", "pattern_shifts": 4, "effects_only": True}
@@ -26,7 +27,7 @@ def planted(random_seed=0, n_times=300):
     return (1000 + 10 * data).astype(np.float32)
 
 
-def test_a_planted_pattern_is_found_by_pattern_and_missed_by_gcm(gcm, bids, out, rng, blank_brains):
+def test_a_planted_pattern_is_found_by_pattern_and_missed_by_gcm(gcm, bids, out, rng):
     for subject in range(7):
         ds.preprocessed_run(bids, f"sub-{subject}_task-a", planted(rng))
     options = "--method", "pattern", "gcm", "--seed", "S=-8,-8,0", "--seed-radius", 7, "--pattern-shifts", 4
@@ -42,7 +43,7 @@ def test_a_planted_pattern_is_found_by_pattern_and_missed_by_gcm(gcm, bids, out,
     assert load_map(group, "patdgc", "pfwe")[10, 2, 2] < 0.05 < load_map(group, "dgc", "pfwe")[TARGET].min()
     assert ds.load_table(group, "*patdgc_clusters.tsv").time_reversal[0] == "confirmed"
     assert "125 that overlap the seed" in words_of(section, out, "sub-0")
-    with blank_brains():
+    with without_figures():
         assert "patdgc" in words_of(group_maps_section, out, "group")
 
 
@@ -81,13 +82,13 @@ def test_smoothing_never_reaches_the_searchlight_and_shifts_do(gcm, bids, out):
     assert np.array_equal(load_map(out, "patdgc"), plain)
 
 
-def test_refinement_moves_both_seeds_onto_the_planted_cubes(gcm, bids, out, blank_brains):
+def test_refinement_moves_both_seeds_onto_the_planted_cubes(gcm, bids, out):
     ds.preprocessed_run(bids, data=planted())
     seeds = "--seed", "A=-4,-4,0", "--seed", "B=20,-4,4", "--refine", "A", "B", "--seed-within", "B=24,-4,0"
     gcm(bids, out, "participant", "--method", "pattern", *seeds, "--pattern-shifts", 4, "--no-report")
     for name, place in (("A", SEED), ("B", TARGET)):
         assert nib.load(only(out, f"*seed-{name}_desc-pattern_mask.nii.gz")).get_fdata()[place].all()
-    with blank_brains():
+    with without_figures():
         assert "Both then stayed put" in words_of(section, out, "sub-01")
 
 

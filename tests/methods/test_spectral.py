@@ -10,7 +10,7 @@ from gcm_bids.reports.sections.group_maps import group_maps_section
 from gcm_bids.reports.sections.group_networks import group_networks_section
 from tests import datasets as ds
 from tests.datasets import QUICK, TARGET
-from tests.in_memory import words_of
+from tests.reading import words_of
 from tests.regional import matrix, region_map, regions, series_run
 
 

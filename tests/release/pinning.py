@@ -12,6 +12,7 @@ import json
 import lzma
 import sys
 import tarfile
+from functools import cache
 from pathlib import Path
 
 from gcm_bids.cli import parser, tools
@@ -63,11 +64,18 @@ def _describe_parser(command):
     }
 
 
-def unpack(version, out, only=""):
+@cache
+def _pinned_files(version):
     with tarfile.open(PINS / version / "out.tar.xz") as archive:
-        for member in (member for member in archive if member.name.startswith(only)):
-            (out / member.name).parent.mkdir(parents=True, exist_ok=True)
-            (out / member.name).write_bytes(archive.extractfile(member).read())
+        return {member.name: archive.extractfile(member).read() for member in archive}
+
+
+def unpack(version, out, only=""):
+    files = {out / name: content for name, content in _pinned_files(version).items() if name.startswith(only)}
+    for folder in {path.parent for path in files}:
+        folder.mkdir(parents=True, exist_ok=True)
+    for path, content in files.items():
+        path.write_bytes(content)
     return out
 
 

@@ -7,6 +7,7 @@ import pytest
 
 from gcm_bids.store.records import FORMAT_VERSION
 from tests import datasets as ds
+from tests.reading import without_figures
 from tests.release import pinning
 
 
@@ -23,8 +24,8 @@ def then(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def _without_brains(blank_brains):
-    with blank_brains():
+def _blank_figures():
+    with without_figures():
         yield
 
 

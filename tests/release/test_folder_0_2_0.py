@@ -9,6 +9,7 @@ from gcm_bids.reports.reading.links import JudgedLinks
 from gcm_bids.reports.text.link_sentences import link_sentences
 from gcm_bids.settings import Settings
 from gcm_bids.store.records import find_records
+from tests.reading import without_figures
 from tests.release import pinning
 
 
@@ -43,11 +44,11 @@ def test_its_results_are_current_and_a_new_design_joins_them(gcm, study):
     assert not (out / "replaced").exists()
 
 
-def test_its_maps_are_reported_at_both_levels(gcm, study, out, blank_brains):
+def test_its_maps_are_reported_at_both_levels(gcm, study, out):
     pinning.unpack("0.2.0", out, only=("group", "sub-00"))
     for record in out.glob("*/log/*task-a*"):
         record.unlink()
-    with blank_brains():
+    with without_figures():
         gcm(study / "bids", out, "participant", "--reports-only")
         gcm(study / "bids", out, "group", "--reports-only")
     assert "Modulation. Seed S, modulator on" in (out / "sub-00.html").read_text()

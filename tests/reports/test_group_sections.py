@@ -43,7 +43,7 @@ def test_the_design_with_its_groups_blocks_volume_and_those_left_out(study, rng,
         "Covered by all": "72 voxels",
         "Left out: its dx is n/a": "sub-09",
     }
-    assert "Motion, censoring and outliers\nMean displacement: a median of 0.45 (range 0.10 to 0.80)" in text_of(blocks)
+    assert "Motion, censoring and outliers: Mean displacement: a median of 0.45 (range 0.10 to 0.80)" in text_of(blocks)
     assert figures_in(blocks) == ["quality"]
     assert (
         "8 subjects (4 control, 4 patient). One further subject was left out, since its dx" in methods_text(record)[0]
@@ -85,7 +85,7 @@ def test_an_f_test_of_maps(study):
     record = study.run(group_column="dose", cluster_threshold=0.001, tfce=True, unequal_variances=True).record
     assert "c (3), b (3), a (3)" in text_of(cohort_section(record))
     blocks = list(group_maps_section(record))
-    assert "1 cluster (differs: 1; largest size 512\xa0mm³)" in text_of(blocks)
+    assert "1 cluster (differs: 1; largest size 512 mm³)" in text_of(blocks)
     assert "subjects" in figures_in(blocks)
 
 
@@ -104,7 +104,7 @@ def test_a_network_with_latencies_subnetworks_hubs_and_the_networks_of_its_atlas
     study.add_all(effects | {"seed2vox": np.maximum(lags, 0)}, facts=FACTS)
     blocks = list(group_networks_section(study.run(cluster_threshold=5).record))
     assert blocks[0].finding == "1 link beyond latency; 3 links with a lag that blood flow could explain"
-    for words in ("Between the networks of A", "Subnetwork of", "trgc | 4 | 4 |", "net_trgc | a, b | c, d"):
+    for words in ("Between the networks of A", "Subnetwork of", "trgc|4|4|", "net_trgc|a, b|c, d"):
         assert words in text_of(blocks)
     assert {"graph", "matrix", "matrices", "latency", "networksmatrix"} <= set(figures_in(blocks))
 
@@ -115,7 +115,7 @@ def test_one_tail_finds_a_link_from_either_end_and_components_borrow_its_verdict
     assert "1 link, 1 with a lag that survives time reversal" in text_of(group_networks_section(pairwise))
     given = study.add_all({of("dgc", atlas="A", given="components2"): lags}).run(tail="neg").record
     text = text_of(group_networks_section(given))
-    assert "Given components2\n1 link, 1 with a lag that survives time reversal" in text
+    assert "Given components2: 1 link, 1 with a lag that survives time reversal" in text
     assert "The verdicts come from the pairwise measures." in text
     assert not (study.out / "replaced").exists()
 
@@ -124,5 +124,5 @@ def test_an_f_test_of_links_names_no_leader(study):
     lags = np.multiply.outer(np.arange(9) // 3 + np.arange(9) % 3 / 10, links(ab=1))
     study.add_all({"trgc": lags, "dgc": lags}).participants(dose=list("aaabbbccc"))
     blocks = list(group_networks_section(study.run(group_column="dose", cluster_threshold=0.05).record))
-    assert "Between | And | " in text_of(blocks)
+    assert "Between|And|" in text_of(blocks)
     assert figures_in(blocks) == ["matrix", "matrices", "subjects"]

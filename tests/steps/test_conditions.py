@@ -11,7 +11,8 @@ from gcm_bids.reports.sections.differences import differences_section
 from gcm_bids.reports.sections.scan import conditions_section
 from tests import datasets as ds
 from tests.datasets import QUICK, TARGET, load_json, load_map
-from tests.in_memory import SEED_S, Analysis, words_of
+from tests.in_memory import SEED_S, Analysis
+from tests.reading import words_of
 
 
 def test_adjacent_trials_merge_unless_another_lies_between():

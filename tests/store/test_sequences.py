@@ -14,6 +14,7 @@ from gcm_bids.cli.main import main
 from gcm_bids.store.records import find_records
 from tests import datasets as ds
 from tests.datasets import QUICK
+from tests.reading import without_figures
 
 TWO = ("--participant-label", "0", "1")
 OTHER = ("--seed", "T=14,10,10", "--no-report")
@@ -21,7 +22,7 @@ PEOPLE = {"participant_id": [f"sub-{n}" for n in range(6)], "age": [20, 31, 25, 
 
 
 @pytest.fixture(scope="module")
-def first_day(tmp_path_factory, blank_brains):
+def first_day(tmp_path_factory):
     """Six subjects, of whom five are analysed with one seed, and tested."""
     root = tmp_path_factory.mktemp("first_day")
     for number in range(6):
@@ -30,21 +31,21 @@ def first_day(tmp_path_factory, blank_brains):
     ds.save_table(root / "bids" / "task-a_events.tsv", ds.block_events(length=30))
     words = [str(root / "bids"), str(root / "out"), "--nprocs", "1"]
     assert main([*words, "participant", *QUICK, "--participant-label", *"01234"]) == 0
-    with blank_brains():
+    with without_figures():
         assert main([*words, "participant", "--reports-only", "--participant-label", "0"]) == 0
         assert main([*words, "group"]) == 0
     return root
 
 
 @pytest.fixture
-def run(gcm, first_day, bids, out, blank_brains):
+def run(gcm, first_day, bids, out):
     """A command on a copy of that folder, after which every map that was ever finished must still be somewhere."""
     shutil.copytree(first_day, bids.parent, dirs_exist_ok=True)
     ever = set()
 
     def command(*words, expect=0):
         ever.update(ds.all_maps(out).items())
-        with blank_brains():
+        with without_figures():
             text = gcm(bids, out, *words, expect=expect)
         assert ever <= {item for folder in (out, *out.glob("replaced/*")) for item in ds.all_maps(folder).items()}
         return text

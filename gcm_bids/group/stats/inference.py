@@ -93,7 +93,8 @@ def _corrected(tested: Tested, test: GroupTest) -> Tested:
     stats = tested.stats | {name: family.p for name, family in test.families.items()}
     stats["thresh"] = np.where(replace(tested, stats=stats).is_significant, stats["effect"], 0)
     maxima = test.null_max ** (2 if "F" in stats else 1)
-    counts, edges = np.histogram(maxima, 40)
+    is_one_value = np.allclose(maxima, maxima[0])  # apart from rounding, which leaves no room for bins
+    counts, edges = np.histogram(maxima, 40, (maxima[0] - 0.5, maxima[0] + 0.5) if is_one_value else None)
     null = NullMaximum(
         Counts=counts.tolist(),
         Edges=edges.tolist(),
