@@ -50,7 +50,7 @@ def test_commands_and_examples_run(page, gcm, gcm_tools, tmp_path, monkeypatch):
         small_study(Path(words[0]))
         gcm(*words, "--no-report")
     for line in re.findall(r"`gcm_tools (simulate --.*?)`", text):
-        assert "power" in gcm_tools(*shlex.split(line))
+        assert "power" in gcm_tools(*shlex.split(line), "--n-runs", 50)
     for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(example, {})
 

@@ -30,6 +30,7 @@ _COMMENT_CODE, _CIFTI_CODE = 6, 32
 MNI_CODE = 4  # NIfTI's mark for coordinates in MNI152 space
 _OURS = b"gcm_bids "
 _WORTH_A_THREAD = 2**21  # bytes of a volume
+_SMALL_FILE = 2**23  # bytes
 _BEST_COMPRESSION = 1032  # of gzip
 
 _UNREADABLE: tuple[Any, ...] = (
@@ -102,7 +103,21 @@ def _axes(xml: bytes) -> tuple[Any, Any]:
 
 def open_volumes(path: Path) -> Any:
     """A NIfTI image of real numbers on a usable grid."""
-    image = open_image(path)
+    return _require_volumes(open_image(path), path)
+
+
+def load_volumes(path: Path) -> Any:
+    """The same, but a small compressed file is read at once. A group reads thousands, and this takes half as long."""
+    require_content(path)
+    if path.name.endswith(".nii.gz") and path.stat().st_size < _SMALL_FILE:
+        with reading(path):
+            content = igzip.decompress(path.read_bytes())
+            if nib.Nifti1Header.may_contain_header(content):
+                return _require_volumes(nib.Nifti1Image.from_bytes(content), path)
+    return open_volumes(path)
+
+
+def _require_volumes(image: Any, path: Path) -> Any:
     if not isinstance(image, nib.Nifti1Pair):
         raise DataError(
             f"{path} is not a NIfTI volume, and the data are on a voxel grid. Give a .nii or .nii.gz image."

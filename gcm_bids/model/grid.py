@@ -8,14 +8,13 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
-from isal import igzip
 from nibabel.affines import apply_affine
 from scipy.sparse import csr_array
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError, UsageError
 from gcm_bids.inference.clusters import voxel_neighbours
-from gcm_bids.io.nifti import encode_nifti, open_volumes, read_values, reading, stream_volumes
+from gcm_bids.io.nifti import encode_nifti, load_volumes, open_volumes, read_values, reading, stream_volumes
 from gcm_bids.model.geometry import EncodedFile, Geometry
 from gcm_bids.prepare.smoothing import gaussian_filter
 
@@ -119,13 +118,11 @@ class Grid(Geometry):
 
 def read_volume(path: Path) -> tuple[Grid, Array]:
     """A 3D image, or a 4D one with a single volume."""
-    image = open_volumes(path)
+    image = load_volumes(path)
     if np.prod(image.shape[3:]) != 1:
         raise DataError(f"{path} has shape {image.shape}, and one volume is needed. Save the one you mean alone.")
     grid = Grid.of(image)
     with reading(path):
-        if path.name.endswith(".nii.gz"):  # a group reads thousands, and nibabel's gzip takes twice as long
-            image = type(image).from_bytes(igzip.decompress(path.read_bytes()))
         return grid, read_values(image.dataobj).reshape(grid.mask.shape)
 
 

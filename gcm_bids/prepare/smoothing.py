@@ -20,7 +20,9 @@ def gaussian_filter(mask: Array, voxel_size: Array, fwhm: float) -> MaskedFilter
 def mesh_edges(faces: Array) -> Array:
     """(n, 2), each edge both ways, in rising order."""
     edges = faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
-    return np.unique(np.vstack([edges, edges[:, ::-1]]), axis=0)
+    shape = (edges.max() + 1,) * 2
+    numbers = np.ravel_multi_index(tuple(np.vstack([edges, edges[:, ::-1]]).T), shape)  # rows sort far more slowly
+    return np.column_stack(np.unravel_index(np.unique(numbers), shape))
 
 
 def mesh_weights(points: Array, faces: Array, fwhm: float) -> csr_array:

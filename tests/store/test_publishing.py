@@ -66,6 +66,12 @@ def digests(out):
     return sources_of(find_records(out, "sub-1"))[record_name(KEY)]
 
 
+def test_a_sidecar_is_named_as_its_map_without_the_whole_extension(add, out):
+    add({"S": 1})
+    stem = "sub-1_task-a_seed-S_meas-trgc_stat-effect_statmap"
+    assert sorted(path.name for path in out.glob("sub-1/func/*trgc*")) == [f"{stem}.json", f"{stem}.nii.gz"]
+
+
 def test_a_sidecar_has_its_own_keys_before_the_shared_ones_and_none_that_are_for_the_record(add, out):
     add({"S": 1}, key=RecordKey("1", "pre", "a"))
     sidecar = ds.load_json(out / "sub-1" / "ses-pre" / "func", "sub-1_ses-pre_task-a_seed-S_meas-trgc_*.json")
