@@ -1,26 +1,25 @@
+"""The fixtures import what is slow to import themselves, or the workers would start only after that."""
+
 import gc
 import os
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from gcm_bids.cli import main, tools
-from tests.datasets import PUBLIC_DATA
-from tests.reading import drawing_once
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
 gc.set_threshold(50_000)  # the default spends a tenth of the time on the libraries' own objects
 
-if "PYTEST_XDIST_WORKER" in os.environ:
-    from threadpoolctl import threadpool_limits
-
-    threadpool_limits(1)  # the workers already fill the CPUs
-
 
 def pytest_collection_finish():
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        threadpool_limits(1)  # the workers already fill the CPUs
     gc.freeze()  # what the imports made stays, so no collection need look at it
 
 
@@ -33,21 +32,19 @@ def rng():
     return np.random.default_rng(int(os.environ.get("GCM_BIDS_TEST_SEED", 0)))
 
 
-_DRAWN = {}
-
-
 @pytest.fixture(autouse=True)
-def _draw_each_kind_of_figure_once(request):
-    """Drawing is slow."""
-    if request.node.get_closest_marker("draws") or request.node.get_closest_marker("slow"):
-        yield
-        return
-    with drawing_once(lambda picture: (picture.entities.get("desc"), picture.entities.get("meas")), _DRAWN):
+def _sketch_figures(request):
+    from tests.reading import sketching
+
+    is_drawn_in_full = any(map(request.node.get_closest_marker, ("draws", "slow")))
+    with nullcontext() if is_drawn_in_full else sketching():
         yield
 
 
 @pytest.fixture(scope="session")
 def public_data():
+    from tests.datasets import PUBLIC_DATA
+
     if not PUBLIC_DATA.is_dir():
         pytest.skip("the public test data are absent; point GCM_BIDS_TEST_DATA at them")
     return PUBLIC_DATA

@@ -9,6 +9,7 @@ from gcm_bids.reports.figures.brain import View
 from gcm_bids.store.records import find_records
 
 _draw = Picture.png.func
+_SKETCHES = {}
 
 
 def blocks_of(section, out, folder_name):
@@ -45,18 +46,31 @@ def figures_in(blocks):
     return [picture.entities.get("desc") for picture in pictures(blocks)]
 
 
+def _files_of(picture):
+    return {".png": _draw(picture), ".svg": style.encode(picture.figure, "svg")}
+
+
+def _sketch_of(picture):
+    return {".png": style.encode(picture.figure, "png", dpi=30), ".svg": b"<svg/>"}
+
+
 @contextmanager
-def drawing_once(kind_of, drawn=None):
+def drawing_once(kind_of, draw=_files_of, drawn=None):
     """Every figure is built, but the first of a kind stands in for the files of the others. `drawn` keeps them."""
     drawn = {} if drawn is None else drawn
 
     def files(picture):
         if (kind := kind_of(picture)) not in drawn:
-            drawn[kind] = {".png": _draw(picture), ".svg": style.encode(picture.figure, "svg")}
+            drawn[kind] = draw(picture)
         return drawn[kind]
 
     with patch.multiple(Picture, files=property(files), png=property(lambda picture: files(picture)[".png"])):
         yield
+
+
+def sketching():
+    """For tests that do not look at figures: each kind is drawn once in all, and small."""
+    return drawing_once(lambda picture: tuple(map(picture.entities.get, ("desc", "meas"))), _sketch_of, _SKETCHES)
 
 
 @contextmanager

@@ -67,8 +67,13 @@ def order_in_words(settings: Settings, among: str = "series coupled to the seed"
     return f"the order that {settings.order.upper()} most often selected among the {among}"
 
 
-def check_model(recording: Recording, case: Case, settings: Settings) -> tuple[int, ModelChecks]:
-    """The order of the case's maps, and the checks for its report."""
+def checked_order(recording: Recording, case: Case, settings: Settings) -> int:
+    """Returns the order of the case's maps, and warns if the model is unstable."""
+    return check_model(recording, case, settings, needs_votes=False)[0]
+
+
+def check_model(recording: Recording, case: Case, settings: Settings, *, needs_votes: bool) -> tuple[int, ModelChecks]:
+    """Returns that order, and the checks for its report. The criteria's votes take most of the time."""
     sample = coupled_sample(recording, case)
     if not sample.shape[1]:
         return settings.least_order, {}
@@ -76,7 +81,10 @@ def check_model(recording: Recording, case: Case, settings: Settings) -> tuple[i
     for run in case.timeline.runs:
         series[run.rows] = refill_slow_cycles(bridge_gaps(series[run.rows], run.keep), recording.n_cycles)
     seed, sample = series[:, 0], series[:, 1:]
-    order, votes = choose_order(seed, sample, case, settings)
+    if isinstance(settings.order, int) and not needs_votes:
+        order, votes = settings.order, {}
+    else:
+        order, votes = choose_order(seed, sample, case, settings)
     windows = case.timeline.windows(order)
     windows.require_rows(2 + case.given.shape[1])
     roots, whiteness = stability_and_whiteness(windows, seed, sample, case.given)

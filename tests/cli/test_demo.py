@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 from gcm_bids import workflows
+from gcm_bids.methods import halves
 from gcm_bids.simulate.study import DECOY, DEMO, REGIONS, write_study
 from gcm_bids.workflows import run_participant
 from tests.datasets import load_table, only
@@ -52,7 +53,8 @@ def run_only_the_first_subject_in_full(settings):
     """The group level needs no more than the effects of the others."""
     first, *others = sorted(path.name for path in settings.bids_dir.glob("sub-*"))
     run_participant(replace(settings, participant_label=[first], nprocs=1))
-    run_participant(replace(settings, participant_label=others, nprocs=1, effects_only=True))
+    with patch.object(halves, "_MOST_COLUMNS", 500):  # for how well each map repeats
+        run_participant(replace(settings, participant_label=others, nprocs=1, effects_only=True))
 
 
 def test_the_tutorial_runs_and_its_demo_sees_through_the_decoy(gcm, gcm_tools, tmp_path, monkeypatch):

@@ -77,7 +77,7 @@ def _fit_cases(recording: Recording, cases: list[Case], settings: Settings) -> I
     sharing_rows = defaultdict(list)
     for case in cases:
         with concerning(f"{case.title}: "):
-            order, checks = check_model(recording, case, settings)
+            order, checks = check_model(recording, case, settings, needs_votes=not settings.effects_only)
         sharing_rows[case.entities.get("cond"), order].append((case, checks))
     for (_, order), checked in sharing_rows.items():
         timeline = checked[0][0].timeline

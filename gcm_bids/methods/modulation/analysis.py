@@ -13,7 +13,7 @@ from gcm_bids.io.names import spelled_out
 from gcm_bids.measures.modulation import modulations
 from gcm_bids.methods.cases import Case, cases_of
 from gcm_bids.methods.halves import repeatability, sampled
-from gcm_bids.methods.model_order import check_model, order_in_words
+from gcm_bids.methods.model_order import checked_order, order_in_words
 from gcm_bids.methods.modulation.summary import MODULATION, ModulationSummary
 from gcm_bids.model.recording import Recording, Seed
 from gcm_bids.model.results import Results
@@ -31,7 +31,7 @@ def analyse(recording: Recording, seeds: Sequence[Seed], settings: Settings) -> 
     }
     for case in cases_of(recording, seeds, settings):
         with concerning(f"{case.title}: "):
-            order = check_model(recording, case, settings)[0]
+            order = checked_order(recording, case, settings)
         for text in (text for text in modulators if as_label(text) != case.seed.name):
             entities, used = case.entities | {"mod": as_label(text)}, case.timeline.used
             modulator = modulators[text] / (modulators[text][used].std() or 1)

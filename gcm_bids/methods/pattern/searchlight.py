@@ -12,7 +12,7 @@ from gcm_bids.core.windows import Windows
 from gcm_bids.measures.pattern import require_pattern_rows
 from gcm_bids.measures.searchlight import Cubes, SearchlightMaps, searchlight
 from gcm_bids.methods.cases import Case
-from gcm_bids.methods.model_order import check_model
+from gcm_bids.methods.model_order import checked_order
 from gcm_bids.methods.nulls import with_surrogates
 from gcm_bids.model.grid import as_grid
 from gcm_bids.model.recording import Recording
@@ -34,7 +34,7 @@ class Searchlight:
 
     def order(self, case: Case) -> int:
         order = self.settings.order
-        return order if isinstance(order, int) else check_model(self.recording, case, self.settings)[0]
+        return order if isinstance(order, int) else checked_order(self.recording, case, self.settings)
 
     def cube(self, centre: int) -> SeedBlock:
         columns = self.cubes.around(centre)

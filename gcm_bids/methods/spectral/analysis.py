@@ -23,7 +23,7 @@ from gcm_bids.measures.spectral import spectra
 from gcm_bids.methods.cases import Case, cases_of
 from gcm_bids.methods.halves import repeatability, sampled
 from gcm_bids.methods.links import RegionSeries, add_matrix, network_order
-from gcm_bids.methods.model_order import check_model, order_in_words
+from gcm_bids.methods.model_order import checked_order, order_in_words
 from gcm_bids.methods.network.analysis import network_givens, regions_of
 from gcm_bids.methods.nulls import n_surrogates_for, null_in_words, with_surrogates
 from gcm_bids.methods.spectral.summary import SPECTRAL, SpectralSummary
@@ -83,7 +83,7 @@ def analyse(recording: Recording, seeds: Sequence[Seed], settings: Settings) -> 
 
     for case in cases_of(recording, seeds, settings):
         with concerning(f"{case.title}: "):
-            model = _Model(case.timeline, case.given, check_model(recording, case, settings)[0], angles)
+            model = _Model(case.timeline, case.given, checked_order(recording, case, settings), angles)
             _add_maps(results, recording, case, model, settings)
             summarise(case.entities, model)
     if settings.atlas:
