@@ -4,8 +4,8 @@ BIN := $(VENV)/bin
 DEMO_DIR ?= demo
 # In the default mode, a clone named gcm_bids hides the package from Python in the folder above it.
 EDITABLE := --config-settings editable_mode=compat --editable
-# glibc otherwise hands each large array's memory back at once, and the tests spend a tenth of their time asking for it.
-KEEP_MEMORY := MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000
+# For speed: glibc keeps the memory of freed arrays, and the processes that tests start share compiled modules.
+TEST_ENV := MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000 PYTHONDONTWRITEBYTECODE=
 QUICK_TESTS := -m pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test coverage test-slow test-seeds test-lowest test-deploy validate lint bench descriptor graphs lock
@@ -24,11 +24,11 @@ demo: $(VENV)/.base
 	$(BIN)/gcm_tools demo $(DEMO_DIR)
 
 test: $(VENV)/.extra-test
-	$(KEEP_MEMORY) $(BIN)/python $(QUICK_TESTS)
+	$(TEST_ENV) $(BIN)/python $(QUICK_TESTS)
 
 # The share of the source's lines that the quick tests run.
 coverage: $(VENV)/.extra-test
-	$(KEEP_MEMORY) $(BIN)/python $(QUICK_TESTS) --cov
+	$(TEST_ENV) $(BIN)/python $(QUICK_TESTS) --cov
 
 test-slow: $(VENV)/.extra-test
 	$(BIN)/python -m pytest -q -n auto --dist worksteal -m slow

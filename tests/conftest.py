@@ -17,6 +17,11 @@ settings.load_profile("seeded")
 gc.set_threshold(50_000)  # the default spends a tenth of the time on the libraries' own objects
 
 
+def pytest_collection_modifyitems(items):
+    """The long files go first, so that the workers finish together."""
+    items.sort(key=lambda item: item.path.parent.name not in ("cli", "release", "reports", "store", "workflows"))
+
+
 def pytest_collection_finish():
     if "PYTEST_XDIST_WORKER" in os.environ:
         threadpool_limits(1)  # the workers already fill the CPUs

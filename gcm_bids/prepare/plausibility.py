@@ -1,9 +1,11 @@
 """Signs in the values of a run that it is not what it claims to be."""
 
+from functools import cache
+
 import numpy as np
 
 from gcm_bids.core.arrays import Array
-from gcm_bids.core.regression import remove
+from gcm_bids.core.regression import remove, span
 from gcm_bids.core.timeline import stretches
 
 _SAMPLED_COLUMNS = 500
@@ -59,14 +61,21 @@ def _lacks_high_frequencies(sample: Array, keep: Array) -> bool:
     else:
         return False
     windows = sample[np.add.outer(starts[:: len(starts) // 16 + 1], np.arange(length))]
-    ramp = np.linspace(-1, 1, length)[:, None]
-    windows -= (
-        windows.mean(axis=1, keepdims=True) + ramp * (ramp * windows).sum(axis=1, keepdims=True) / (ramp**2).sum()
-    )
-    power = np.abs(np.fft.rfft(windows * np.hanning(length)[:, None], axis=1)[:, 1:]) ** 2
-    power = np.median(power, axis=0)  # a filter leaves jumps at the ends, and where volumes were cut out
+    windows -= windows[:, :1]  # so that a constant series has no power at all
+    real, imaginary = np.split(_waves(length) @ windows, 2, axis=1)
+    # A filter leaves jumps at the ends, and where volumes were cut out. So this is the median, by the quicker way.
+    ranked = np.sort(real**2 + imaginary**2, axis=0)
+    power = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
     power = power[:, power.max(axis=0) > 0]
     return bool(power.size and np.median(power[-_TOP_FREQUENCIES:].mean(axis=0) / power.max(axis=0)) < _FILTERED)
+
+
+@cache
+def _waves(length: int) -> Array:
+    """Returns the real and then the imaginary rows of the Fourier transform of a detrended and tapered window."""
+    detrended = remove(span(np.vander(np.arange(length, dtype=float), 2)), np.eye(length))
+    waves = np.fft.rfft(np.hanning(length)[:, None] * detrended, axis=0)[1:]
+    return np.vstack([waves.real, waves.imag])
 
 
 def shared_noise(first: Array, second: Array) -> float:

@@ -4,11 +4,12 @@ import base64
 import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from gcm_bids import __version__
 from gcm_bids.io.atomic import write_bytes
@@ -140,18 +141,9 @@ def render(
     state: Sequence[str] = (),
 ) -> str:
     """A page of parts, each with a title and blocks, and perhaps with notes, methods and settings."""
-    environment = Environment(
-        loader=PackageLoader("gcm_bids.reports"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["kind"] = lambda block: type(block).__name__
-    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     script = (files("gcm_bids.reports") / "templates" / "viewer.js").read_text(encoding="utf-8")
     found = [(part, own) for part in parts if (own := [b for b in part["blocks"] if isinstance(b, Findings)])]
-    return environment.get_template("report.html").render(
+    return _template().render(
         findings=[(part, [block.sentences for block in own]) for part, own in found],
         lead=next((block.picture for _, own in found for block in own if block.picture), None),
         script=script,
@@ -164,3 +156,17 @@ def render(
         guide=guide,
         state=state,
     )
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        loader=PackageLoader("gcm_bids.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    return environment.get_template("report.html")

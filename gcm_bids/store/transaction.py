@@ -68,7 +68,8 @@ def complete_interrupted(out_dir: Path, folder_names: Iterable[str]) -> None:
 
 def is_inside(name: str) -> bool:
     """A record is only text, so a name that leaves the folder is not followed."""
-    return not Path(name).is_absolute() and ".." not in Path(name).parts
+    path = Path(name)
+    return not path.is_absolute() and ".." not in path.parts
 
 
 def _staging(out_dir: Path, folder_name: str) -> Path:

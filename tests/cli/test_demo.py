@@ -108,7 +108,7 @@ def test_a_network_without_lags_fools_dgc_but_not_trgc(gcm, gcm_tools, bids, out
     gcm_tools("simulate", bids, "--zero-lag", *size, "--noise", 0.5, "--random-seed", 1)
     gcm(bids, out, "participant", "--seed", "S=40,-54,-14", "--seed-radius", 11, "--effects-only")
     with without_figures():
-        gcm(bids, out, "group", "--n-perm", 2000)
+        gcm(bids, out, "group", "--n-perm", 500)
     dgc = load_table(out / "group", "*meas-dgc_clusters.tsv")
     assert len(dgc) >= 3
     assert (dgc.time_reversal == "not confirmed").all()

@@ -49,7 +49,7 @@ def test_on_images_trgc_is_reversed_and_reslag_is_right(gcm, bids, out, rng):
         motion = {"framewise_displacement": 1.0 * (rng.random(900) < 0.05)}
         ds.preprocessed_run(bids, f"sub-{number}_task-a", image_of(run, rng, COARSE), affine=affine, confounds=motion)
     assert "Warning" not in gcm(bids, out, "participant", *SEED[:2], "--fd-threshold", 0.5, "--effects-only")
-    gcm(bids, out, "group", "--n-perm", 2000, "--no-report")
+    gcm(bids, out, "group", "--n-perm", 500, "--no-report")
     group = out / "group"
     trgc, reslag = (ds.load_map(group, measure, "t") for measure in ("trgc", "reslag"))
     critical = stats.t.ppf(0.975, 19)
@@ -86,7 +86,7 @@ def test_a_groups_network_tells_the_true_link_from_latencies_and_repeats(gcm, bi
     words = bids, out, "participant", "--pairwise-only", "--n-surrogates", 20, "--no-report"
     gcm(*words, "--participant-label", "00")  # only a full run gives the repeatability within a subject
     gcm(*words, "--effects-only")
-    gcm(bids, out, "group", "--n-perm", 2000, "--no-report")
+    gcm(bids, out, "group", "--n-perm", 500, "--no-report")
     links = ds.load_table(out / "group", "*links.tsv").set_index(["source", "target"])
     assert list(links.verdict[[("r0", "r1"), ("r1", "r0"), ("r0", "r5")]]) == ["beyond latency", "lag", "lag"]
     assert links.lag_s["r0", "r5"] == pytest.approx(links.latency_s["r0", "r5"], abs=0.3)

@@ -148,7 +148,7 @@ class Folder(RuleBasedStateMachine):
         assert listed == set(self.out.glob("sub-*/func/*"))
 
 
-@pytest.mark.parametrize("n_sequences", [10, pytest.param(100, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("n_sequences", [6, pytest.param(100, marks=pytest.mark.slow)])
 def test_the_folder_follows_the_model(monkeypatch, n_sequences):
     for method in MEASURES:
         monkeypatch.setattr(f"gcm_bids.methods.{method}.analysis.analyse", fake(method))

@@ -37,7 +37,6 @@ class LevelWorkflow(Workflow):
         self.config["execution"].update(
             poll_sleep_duration=0.02,  # the default of 2 s is longer than most steps
             create_report=False,  # its files would be shared by all jobs
-            remove_unnecessary_outputs=False,  # a step writes nothing but its outputs
             crashfile_format="txt",
             crashdump_dir=str(settings.out_dir / "logs"),
         )
