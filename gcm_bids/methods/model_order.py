@@ -81,10 +81,10 @@ def check_model(recording: Recording, case: Case, settings: Settings, *, needs_v
     for run in case.timeline.runs:
         series[run.rows] = refill_slow_cycles(bridge_gaps(series[run.rows], run.keep), recording.n_cycles)
     seed, sample = series[:, 0], series[:, 1:]
-    if isinstance(settings.order, int) and not needs_votes:
-        order, votes = settings.order, {}
-    else:
+    if needs_votes or not isinstance(settings.order, int):
         order, votes = choose_order(seed, sample, case, settings)
+    else:
+        order, votes = settings.order, {}
     windows = case.timeline.windows(order)
     windows.require_rows(2 + case.given.shape[1])
     roots, whiteness = stability_and_whiteness(windows, seed, sample, case.given)
