@@ -4,8 +4,9 @@ BIN := $(VENV)/bin
 DEMO_DIR ?= demo
 # In the default mode, a clone named gcm_bids hides the package from Python in the folder above it.
 EDITABLE := --config-settings editable_mode=compat --editable
-# For speed: glibc keeps the memory of freed arrays, and the processes that tests start share compiled modules.
-TEST_ENV := MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000 PYTHONDONTWRITEBYTECODE=
+# For speed: glibc keeps freed memory, in large pages; BLAS starts no idle threads; and processes share compiled modules.
+TEST_ENV := GLIBC_TUNABLES=glibc.malloc.trim_threshold=2000000000:glibc.malloc.mmap_max=0:glibc.malloc.hugetlb=1 \
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
 QUICK_TESTS := -m pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test coverage test-slow test-seeds test-lowest test-deploy validate lint bench descriptor graphs lock

@@ -3,6 +3,8 @@
 from contextlib import contextmanager
 from unittest.mock import patch
 
+from matplotlib.figure import Figure
+
 from gcm_bids.reports.blocks import Findings, Folded, Heading, Listing, Paragraph, Picture, pictures
 from gcm_bids.reports.figures import glass, style
 from gcm_bids.reports.figures.brain import View
@@ -78,6 +80,7 @@ def without_figures():
     """For tests of a page's words: no map is put on a brain, and no figure is drawn."""
     with (
         patch.object(View, "figure", lambda *_: style.new_figure(1)),
+        patch.object(Figure, "colorbar"),
         patch.object(glass, "has_outline", lambda _: False),
         patch.multiple(Picture, png=b"", files={".png": b""}),
     ):

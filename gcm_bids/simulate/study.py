@@ -242,8 +242,9 @@ def _voxel_series(
 
     bold = brain.around(bold, network, rng)
     series = study.noise * rng.standard_normal((study.n_volumes, grid.n_columns), dtype=np.float32)
+    points = grid.coordinates()
     for signal, centre in zip(bold, brain.centres, strict=True):
-        members = within(grid.coordinates(), centre, REGION_RADIUS)
+        members = within(points, centre, REGION_RADIUS)
         series[:, members] += np.interp(
             study.tr * np.arange(study.n_volumes)[:, None] + acquired[members], clock, signal
         )

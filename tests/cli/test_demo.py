@@ -71,7 +71,7 @@ def test_the_tutorial_runs_and_its_demo_sees_through_the_decoy(gcm, gcm_tools, t
             (gcm if name == "bids" else gcm_tools)(*words.split())
     for example in re.findall(r"```python\n(.*?)```", tutorial, re.DOTALL):
         exec(example, {})
-    assert "leads the seed" in (tmp_path / "figure1.svg").read_text(encoding="utf-8")
+    assert ">leads the seed</text>" in (tmp_path / "figure1.svg").read_text(encoding="utf-8")
     assert ">mid<" in (tmp_path / "figure2.svg").read_text(encoding="utf-8")
     quoted = " ".join(re.findall(r"^> (.*)", tutorial, re.MULTILINE))
     assert_quotes(quoted, html.unescape((out / "group.html").read_text(encoding="utf-8")).replace("\xa0", " "))
@@ -108,7 +108,7 @@ def test_a_network_without_lags_fools_dgc_but_not_trgc(gcm, gcm_tools, bids, out
     gcm_tools("simulate", bids, "--zero-lag", *size, "--noise", 0.5, "--random-seed", 1)
     gcm(bids, out, "participant", "--seed", "S=40,-54,-14", "--seed-radius", 11, "--effects-only")
     with without_figures():
-        gcm(bids, out, "group", "--n-perm", 500)
+        gcm(bids, out, "group", "--n-perm", 2000)
     dgc = load_table(out / "group", "*meas-dgc_clusters.tsv")
     assert len(dgc) >= 3
     assert (dgc.time_reversal == "not confirmed").all()

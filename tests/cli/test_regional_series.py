@@ -34,7 +34,8 @@ def test_an_uncovered_parcel_costs_only_that_parcel_in_any_order_of_columns(gcm,
     text = gcm(bids, out, "participant", "--seed", "S=region:mid", "--seed", "T=region:<i>other", "--effects-only")
     assert "are left out: <i>other" in text
     assert "Seed T: <i>other is not covered" in text
-    assert "sub-0 lacks the regions <i>other" in gcm(bids, out, "group")
+    with without_figures():
+        assert "sub-0 lacks the regions <i>other" in gcm(bids, out, "group")
     effects = [by_hand(table[["up", "mid", "down"]]) for table in tables]
     assert_allclose(matrix(out / "group"), np.mean(effects, axis=0), atol=1e-7)
     assert_allclose(region_map(out / "group")[["up", "down"]], np.mean(effects, axis=0)[1, ::2], atol=1e-6)
@@ -109,7 +110,8 @@ def test_hcp_parcels_reach_the_group_matrix_of_the_array_functions(
         ds.save_table(path, table)
     labels = [path.name[:6] for path in paths]
     assert "Warning" not in gcm(bids, out, "participant", "--participant-label", *labels, option, "--nprocs", 2)
-    gcm(bids, out, "group")
+    with without_figures():
+        gcm(bids, out, "group")
     effects = np.array([by_hand(table) for table in tables])
     assert_allclose(matrix(out / "group", before="*Glasser_"), effects.mean(axis=0), atol=1e-8)
     assert_allclose(matrix(out / "group", stat="t", before="*Glasser_"), stats.ttest_1samp(effects, 0)[0], atol=1e-3)

@@ -25,17 +25,22 @@ def brains(rng, n_runs, n_volumes=900):
     """Region 0 drives region 1 with a lag of 1 s, but 1 responds 1.5 s earlier. Region 5 shares 0's network, late."""
     latencies = rng.normal(0, 0.4, 36)
     latencies[[0, 1, 5]] = 0, -1.5, 1.2
-    return latencies, simulate_bold(
+    return latencies, [run_with(latencies, n_volumes, rng) for _ in range(n_runs)]
+
+
+def run_with(latencies, n_volumes, rng):
+    """Each run has a background of its own: one draw for all can hide the link from a whole study."""
+    return simulate_bold(
         Network(36, [Link(0, 1, 0.6, 0.85)], persistence=0.35, step=0.1),
         tr=1,
         n_volumes=n_volumes,
-        n_runs=n_runs,
+        n_runs=1,
         hrf=[Hrf(tau=1.25, latency=each) for each in latencies],
         bold_noise=0,
         scanner_noise=0.2,
         random_state=rng,
         background=Background.random(36, random_state=rng),
-    )
+    )[0]
 
 
 def image_of(run, rng, labels=LABELS):
@@ -49,7 +54,7 @@ def test_on_images_trgc_is_reversed_and_reslag_is_right(gcm, bids, out, rng):
         motion = {"framewise_displacement": 1.0 * (rng.random(900) < 0.05)}
         ds.preprocessed_run(bids, f"sub-{number}_task-a", image_of(run, rng, COARSE), affine=affine, confounds=motion)
     assert "Warning" not in gcm(bids, out, "participant", *SEED[:2], "--fd-threshold", 0.5, "--effects-only")
-    gcm(bids, out, "group", "--n-perm", 500, "--no-report")
+    gcm(bids, out, "group", "--n-perm", 2000, "--no-report")
     group = out / "group"
     trgc, reslag = (ds.load_map(group, measure, "t") for measure in ("trgc", "reslag"))
     critical = stats.t.ppf(0.975, 19)
@@ -86,7 +91,7 @@ def test_a_groups_network_tells_the_true_link_from_latencies_and_repeats(gcm, bi
     words = bids, out, "participant", "--pairwise-only", "--n-surrogates", 20, "--no-report"
     gcm(*words, "--participant-label", "00")  # only a full run gives the repeatability within a subject
     gcm(*words, "--effects-only")
-    gcm(bids, out, "group", "--n-perm", 500, "--no-report")
+    gcm(bids, out, "group", "--n-perm", 2000, "--no-report")
     links = ds.load_table(out / "group", "*links.tsv").set_index(["source", "target"])
     assert list(links.verdict[[("r0", "r1"), ("r1", "r0"), ("r0", "r5")]]) == ["beyond latency", "lag", "lag"]
     assert links.lag_s["r0", "r5"] == pytest.approx(links.latency_s["r0", "r5"], abs=0.3)
@@ -111,9 +116,11 @@ def test_conditions_have_their_own_latencies_and_given_series_take_their_lag(gcm
     for own, truth, wrong in zip(maps, (first, second), (second, first), strict=True):
         assert np.corrcoef(own, truth[LABELS].ravel())[0, 1] > np.corrcoef(own, wrong[LABELS].ravel())[0, 1]
     plain, conditional = (
-        ds.load_map(out, "reslag", before=f"*seed-S_cond-on_{part}")[LABELS == 1] for part in ("", "given-T_")
+        [ds.load_map(out, "reslag", before=f"*seed-S_cond-{name}_{part}")[LABELS == 1] for name in ("on", "off")]
+        for part in ("", "given-T_")
     )
-    assert np.abs(conditional).mean() < np.abs(plain).mean()
+    assert abs(np.mean(conditional)) < 0.15
+    assert np.abs(np.subtract(plain, conditional)).mean() > 0.02
     [scan] = (record for record in find_records(out, "sub-01") if not record.comparison)
     shown = scan.only(["gcm seed-S cond-on", "gcm seed-S cond-on given-T"])
     assert "so the verdict stops at lag" in text_of(section(shown))

@@ -44,9 +44,10 @@ def test_the_delay_contrast_cancels_a_vascular_offset(gcm, bids, out, rng, neura
     assert effect.mean() == pytest.approx(neural_difference, abs=0.1)
     assert (np.median(p) < 0.05) == bool(neural_difference)
     assert load_map(out / "group", "delay", "pfwe", "*slowvsfast_").min() > 0.05 or neural_difference
-    usual, strict = (
-        Analysis(bids, **options, participant_label="0", **more).map("delay", "thresh", cond="fast")
-        for more in ({}, {"delay_precision": 0.01, "band": (0.02, 0.1)})
-    )
-    assert usual[TARGET].mean() == pytest.approx(1.2, abs=0.15)
-    assert not strict.any()
+    if neural_difference:  # once is enough
+        usual, strict = (
+            Analysis(bids, **options, participant_label="0", **more).map("delay", "thresh", cond="fast")
+            for more in ({}, {"delay_precision": 0.01, "band": (0.02, 0.1)})
+        )
+        assert usual[TARGET].mean() == pytest.approx(1.2, abs=0.15)
+        assert not strict.any()

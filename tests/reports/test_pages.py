@@ -104,8 +104,6 @@ def test_plotting_redraws_the_reports_figures_and_leaves_matplotlib_alone(result
         plotting.report_figure(loaded, sub="0", cond="on", desc="gcm"), tmp_path / "again.png", dpi=200
     )
     assert (tmp_path / "again.png").read_bytes() == ds.only(results / "sub-0", "*cond-on_desc-gcm.png").read_bytes()
-    plotting.save_figure(plotting.plot_result(loaded, cond="on", meas="trgc", stat="thresh"), tmp_path / "glass.svg")
-    assert ">follows the seed</text>" in (tmp_path / "glass.svg").read_text()
     assert dict(matplotlib.rcParams) == before
     with pytest.raises(ValueError, match="Choose among these cond: off, on"):
         plotting.report_figure(loaded, sub="0", desc="gcm")

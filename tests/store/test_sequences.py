@@ -135,7 +135,8 @@ def test_a_second_design_moves_the_first_aside_or_stands_beside_it(run, gcm, bid
     text = run("group", "--covariates", "age", "--no-report")
     assert text.index("made with other --covariates. They move to replaced/") < text.index("Moved")
     assert ds.all_maps(out / "replaced" / "1" / "group") == plain
-    gcm(bids, out / "replaced" / "1", "group", "--reports-only")
+    with without_figures():
+        gcm(bids, out / "replaced" / "1", "group", "--reports-only")
     run("group", "--covariates", "iq", "--design", "iq")
     assert len(list(out.glob("group/*design-iq*trgc_stat-t_*.gz"))) == 1
     assert re.search(r"Unnamed</td><td>--covariates age</td>.*\n.*Design iq</td><td>--covariates iq", page(out))
