@@ -63,9 +63,7 @@ def _lacks_high_frequencies(sample: Array, keep: Array) -> bool:
     windows = sample[np.add.outer(starts[:: len(starts) // 16 + 1], np.arange(length))]
     windows -= windows[:, :1]  # so that a constant series has no power at all
     real, imaginary = np.split(_waves(length) @ windows, 2, axis=1)
-    # A filter leaves jumps at the ends, and where volumes were cut out. So this is the median, by the quicker way.
-    ranked = np.sort(real**2 + imaginary**2, axis=0)
-    power = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
+    power = np.median(real**2 + imaginary**2, axis=0)  # a filter leaves jumps at the ends and at cut-out volumes
     power = power[:, power.max(axis=0) > 0]
     return bool(power.size and np.median(power[-_TOP_FREQUENCIES:].mean(axis=0) / power.max(axis=0)) < _FILTERED)
 
