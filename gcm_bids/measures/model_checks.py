@@ -25,24 +25,33 @@ def order_criteria(windows: Windows, seed: Array, voxels: Array, given: Array) -
     return {name: fit + per_parameter[name] * n_parameters / n for name in CRITERIA}
 
 
-def stability_and_whiteness(windows: Windows, seed: Array, voxels: Array | None, given: Array) -> tuple[Array, Array]:
-    """Per voxel, or for the seed alone: the model's largest root, and the adjusted portmanteau test's p."""
-    series = windows.embed(seed[:, None])[..., None] if voxels is None else _pairs(windows, seed, voxels)
-    order, (n_voxels, n_series) = windows.order, series.shape[2:]
-    coefficients, residuals = _fit(series, windows.embed(given), order)
-    companion = np.tile(np.eye(n_series * order, k=-n_series), (n_voxels, 1, 1))
-    companion[:, :n_series] = coefficients.mT
-    largest_root = np.abs(np.linalg.eigvals(companion)).max(axis=1)
+class FittedModel:
+    """The model of the seed with each of the `voxels`, or of the seed alone."""
 
-    values, vectors = np.linalg.eigh(_covariance(residuals))
-    white = residuals @ vectors / np.sqrt(np.maximum(values, np.finfo(float).eps))[:, None]
-    statistic, n_lags = np.zeros(n_voxels), 0
-    for lag in range(1, order + WHITENESS_LAGS + 1):
-        later = lag + np.flatnonzero(windows.present[lag:] - windows.present[:-lag] == lag)  # within one segment
-        if len(later):
-            statistic += ((white[:, later].mT @ white[:, later - lag]) ** 2).sum(axis=(1, 2)) / len(later)
-            n_lags += 1
-    return largest_root, chdtrc(n_series**2 * max(n_lags - order, 1), statistic)
+    def __init__(self, windows: Windows, seed: Array, voxels: Array | None, given: Array) -> None:
+        series = windows.embed(seed[:, None])[..., None] if voxels is None else _pairs(windows, seed, voxels)
+        self._windows = windows
+        self._coefficients, self._residuals = _fit(series, windows.embed(given), windows.order)
+        self.largest_roots = self._largest_roots()  # under 1 where it is stable
+
+    def _largest_roots(self) -> Array:
+        n_voxels, n_past, n_series = self._coefficients.shape
+        companion = np.tile(np.eye(n_past, k=-n_series), (n_voxels, 1, 1))
+        companion[:, :n_series] = self._coefficients.mT
+        return np.abs(np.linalg.eigvals(companion)).max(axis=1)
+
+    def whiteness_p(self) -> Array:
+        """Returns the p of the adjusted portmanteau test, for each voxel."""
+        order, present, (n_voxels, _, n_series) = self._windows.order, self._windows.present, self._residuals.shape
+        values, vectors = np.linalg.eigh(_covariance(self._residuals))
+        white = self._residuals @ vectors / np.sqrt(np.maximum(values, np.finfo(float).eps))[:, None]
+        statistic, n_lags = np.zeros(n_voxels), 0
+        for lag in range(1, order + WHITENESS_LAGS + 1):
+            later = lag + np.flatnonzero(present[lag:] - present[:-lag] == lag)  # within one segment
+            if len(later):
+                statistic += ((white[:, later].mT @ white[:, later - lag]) ** 2).sum(axis=(1, 2)) / len(later)
+                n_lags += 1
+        return chdtrc(n_series**2 * max(n_lags - order, 1), statistic)
 
 
 def _pairs(windows: Windows, seed: Array, voxels: Array) -> Array:

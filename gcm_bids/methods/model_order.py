@@ -1,5 +1,7 @@
 """Choosing a map's order, and checking the model on a sample of voxels."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TypedDict
 
 import numpy as np
@@ -7,7 +9,7 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.timeline import Timeline, bridge_gaps, count_rows
-from gcm_bids.measures.model_checks import order_criteria, stability_and_whiteness
+from gcm_bids.measures.model_checks import FittedModel, order_criteria
 from gcm_bids.methods.cases import Case
 from gcm_bids.model.recording import Recording
 from gcm_bids.prepare.denoise import refill_slow_cycles
@@ -49,18 +51,6 @@ def coupled_sample(recording: Recording, case: Case) -> Array:
     return recording.data[:, coupled[:: len(coupled) // _SAMPLE_SIZE + 1]]
 
 
-def choose_order(seed: Array, sample: Array, case: Case, settings: Settings) -> tuple[int, dict[str, Array]]:
-    """The order, and for each criterion how many of the sample it gives each order."""
-    windows = case.timeline.windows(highest_order(case.timeline, 2 + case.given.shape[1]))
-    criteria = order_criteria(windows, seed, sample, case.given)
-    votes = {name: np.bincount(values.argmin(axis=0), minlength=windows.order) for name, values in criteria.items()}
-    if isinstance(settings.order, int):
-        return settings.order, votes
-    order = int(votes[settings.order].argmax()) + 1
-    notes.inform(f"{case.title}: {settings.order.upper()} selects order {order}.")
-    return order, votes
-
-
 def order_in_words(settings: Settings, among: str = "series coupled to the seed") -> str:
     if isinstance(settings.order, int):
         return f"order {settings.order}"
@@ -69,34 +59,61 @@ def order_in_words(settings: Settings, among: str = "series coupled to the seed"
 
 def checked_order(recording: Recording, case: Case, settings: Settings) -> int:
     """Returns the order of the case's maps, and warns if the model is unstable."""
-    return check_model(recording, case, settings, needs_votes=False)[0]
+    model = _fit_sample(recording, case, settings)
+    return model.order if model else settings.least_order
 
 
-def check_model(recording: Recording, case: Case, settings: Settings, *, needs_votes: bool) -> tuple[int, ModelChecks]:
-    """Returns that order, and the checks for its report. The criteria's votes take most of the time."""
-    sample = coupled_sample(recording, case)
-    if not sample.shape[1]:
+def order_and_checks(recording: Recording, case: Case, settings: Settings) -> tuple[int, ModelChecks]:
+    """Returns that order, and the checks for the case's report, which take most of the time."""
+    if not (model := _fit_sample(recording, case, settings)):
         return settings.least_order, {}
-    series = np.column_stack([case.seed.series, sample])
+    return model.order, {
+        "SampleSize": model.sample.partners.shape[1],
+        "OrderVotes": {name: counts.tolist() for name, counts in model.sample.votes.items()},
+        "StableShare": float(np.mean(model.pairs.largest_roots < 1)),
+        "WhiteShare": float(np.mean(model.pairs.whiteness_p() >= 0.05)),
+        "SeedLargestRoot": float(model.seed_alone.largest_roots[0]),
+        "SeedWhitenessP": float(model.seed_alone.whiteness_p()[0]),
+    }
+
+
+@dataclass(frozen=True)
+class _Sample:
+    case: Case
+    seed: Array
+    partners: Array
+
+    @cached_property
+    def votes(self) -> dict[str, Array]:
+        """For each criterion, how many of the partners it gives each order."""
+        timeline, given = self.case.timeline, self.case.given
+        windows = timeline.windows(highest_order(timeline, 2 + given.shape[1]))
+        criteria = order_criteria(windows, self.seed, self.partners, given)
+        return {name: np.bincount(values.argmin(axis=0), minlength=windows.order) for name, values in criteria.items()}
+
+
+@dataclass(frozen=True)
+class _SampleModel:
+    sample: _Sample
+    order: int
+    pairs: FittedModel
+    seed_alone: FittedModel
+
+
+def _fit_sample(recording: Recording, case: Case, settings: Settings) -> _SampleModel | None:
+    """Returns None where no series is coupled to the seed."""
+    series = np.column_stack([case.seed.series, coupled_sample(recording, case)])
+    if series.shape[1] == 1:
+        return None
     for run in case.timeline.runs:
         series[run.rows] = refill_slow_cycles(bridge_gaps(series[run.rows], run.keep), recording.n_cycles)
-    seed, sample = series[:, 0], series[:, 1:]
-    if needs_votes or not isinstance(settings.order, int):
-        order, votes = choose_order(seed, sample, case, settings)
-    else:
-        order, votes = settings.order, {}
+    sample, order = _Sample(case, series[:, 0], series[:, 1:]), settings.order
+    if isinstance(order, str):
+        criterion, order = order, int(sample.votes[order].argmax()) + 1
+        notes.inform(f"{case.title}: {criterion.upper()} selects order {order}.")
     windows = case.timeline.windows(order)
     windows.require_rows(2 + case.given.shape[1])
-    roots, whiteness = stability_and_whiteness(windows, seed, sample, case.given)
-    seed_root, seed_whiteness = stability_and_whiteness(windows, seed, None, case.given)
-    stable, white = np.mean(roots < 1), np.mean(whiteness >= 0.05)
-    if stable < 0.95 or seed_root[0] >= 1:
+    pairs, seed_alone = (FittedModel(windows, sample.seed, others, case.given) for others in (sample.partners, None))
+    if np.mean(pairs.largest_roots < 1) < 0.95 or seed_alone.largest_roots[0] >= 1:
         notes.warn(f"{case.title}: the model is unstable for the seed or its partners. Look for drifts and spikes.")
-    return order, {
-        "SampleSize": sample.shape[1],
-        "OrderVotes": {name: counts.tolist() for name, counts in votes.items()},
-        "StableShare": float(stable),
-        "WhiteShare": float(white),
-        "SeedLargestRoot": float(seed_root[0]),
-        "SeedWhitenessP": float(seed_whiteness[0]),
-    }
+    return _SampleModel(sample, order, pairs, seed_alone)

@@ -3,7 +3,7 @@ import pytest
 from statsmodels.tsa.api import VAR
 
 from gcm_bids.core.windows import Windows
-from gcm_bids.measures.model_checks import WHITENESS_LAGS, order_criteria, stability_and_whiteness
+from gcm_bids.measures.model_checks import WHITENESS_LAGS, FittedModel, order_criteria
 from tests.oracles import assert_error_rate, autocorrelated, lagging
 
 NOTHING = np.empty((400, 0))
@@ -25,17 +25,19 @@ def test_criteria_equal_statsmodels_up_to_the_intercepts(pair):
 
 @pytest.mark.parametrize("order", [2, 3])
 def test_stability_and_whiteness_equal_statsmodels(pair, order):
-    root, p = stability_and_whiteness(Windows.over(400, order), pair[:, 0], pair[:, 1:], NOTHING)
+    model = FittedModel(Windows.over(400, order), pair[:, 0], pair[:, 1:], NOTHING)
     fit = VAR(pair).fit(order)
-    assert root[0] == pytest.approx(1 / np.abs(fit.roots).min())
-    assert p[0] == pytest.approx(fit.test_whiteness(order + WHITENESS_LAGS, adjusted=True).pvalue, rel=1e-6)
+    assert model.largest_roots[0] == pytest.approx(1 / np.abs(fit.roots).min())
+    assert model.whiteness_p()[0] == pytest.approx(
+        fit.test_whiteness(order + WHITENESS_LAGS, adjusted=True).pvalue, rel=1e-6
+    )
 
 
 @pytest.mark.error_rate
 def test_whiteness_has_the_right_false_positive_rate(rng):
     windows = Windows.over(400, 1, [slice(0, 150), slice(160, 400)])
     p = [
-        stability_and_whiteness(windows, s[:, 0], s[:, 1:], NOTHING)[1]
+        FittedModel(windows, s[:, 0], s[:, 1:], NOTHING).whiteness_p()
         for s in autocorrelated(rng, (400, 300, 6)).swapaxes(0, 1)
     ]
     assert_error_rate(np.less(p, 0.05).mean(axis=1), above=0.005)

@@ -22,7 +22,7 @@ from gcm_bids.methods.cases import Case, cases_of
 from gcm_bids.methods.gcm.lags import CaseLags, add_latency
 from gcm_bids.methods.gcm.summary import GCM, GcmSummary
 from gcm_bids.methods.halves import repeatability, sampled
-from gcm_bids.methods.model_order import ModelChecks, check_model, order_in_words
+from gcm_bids.methods.model_order import ModelChecks, checked_order, order_and_checks, order_in_words
 from gcm_bids.methods.nulls import histograms, null_in_words, seed_variants
 from gcm_bids.methods.tested_maps import add_test, cluster_rows, in_seconds
 from gcm_bids.model.recording import Recording, Seed
@@ -77,7 +77,10 @@ def _fit_cases(recording: Recording, cases: list[Case], settings: Settings) -> I
     sharing_rows = defaultdict(list)
     for case in cases:
         with concerning(f"{case.title}: "):
-            order, checks = check_model(recording, case, settings, needs_votes=not settings.effects_only)
+            if settings.effects_only:
+                order, checks = checked_order(recording, case, settings), ModelChecks()
+            else:
+                order, checks = order_and_checks(recording, case, settings)
         sharing_rows[case.entities.get("cond"), order].append((case, checks))
     for (_, order), checked in sharing_rows.items():
         timeline = checked[0][0].timeline
