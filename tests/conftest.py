@@ -2,6 +2,7 @@
 
 import gc
 import os
+import shlex
 from contextlib import nullcontext
 
 import numpy as np
@@ -19,7 +20,9 @@ gc.set_threshold(50_000)  # the default spends a tenth of the time on the librar
 
 def pytest_collection_modifyitems(items):
     """The long files go first, so that the workers finish together."""
-    items.sort(key=lambda item: item.path.parent.name not in ("cli", "release", "reports", "store", "workflows"))
+    items.sort(
+        key=lambda item: item.path.parent.name not in ("studies", "cli", "release", "reports", "store", "workflows")
+    )
 
 
 def pytest_collection_finish():
@@ -55,14 +58,18 @@ def public_data():
     return PUBLIC_DATA
 
 
+def _status_and_text(command, capsys, words):
+    capsys.readouterr()
+    try:
+        status = command([str(word) for word in words])
+    except SystemExit as stop:
+        status = stop.code
+    return status, "".join(capsys.readouterr())
+
+
 def _runner(command, capsys):
     def run(*arguments, expect=0):
-        capsys.readouterr()
-        try:
-            status = command([str(word) for word in arguments])
-        except SystemExit as stop:
-            status = stop.code
-        text = "".join(capsys.readouterr())
+        status, text = _status_and_text(command, capsys, arguments)
         assert status == expect, text
         assert "Traceback" not in text or "-v" in arguments
         return text
@@ -70,10 +77,20 @@ def _runner(command, capsys):
     return run
 
 
+def _on_one_cpu(words):
+    return main.main(words if "--nprocs" in words else [*words, "--nprocs", "1"])
+
+
 @pytest.fixture
 def gcm(capsys):
     """Run the command, check its exit status, and return what it printed."""
-    return _runner(lambda words: main.main(words if "--nprocs" in words else [*words, "--nprocs", "1"]), capsys)
+    return _runner(_on_one_cpu, capsys)
+
+
+@pytest.fixture
+def gcm_as_it_ends(capsys):
+    """Run a whole command line, and return its exit status and what it printed."""
+    return lambda line: _status_and_text(_on_one_cpu, capsys, shlex.split(line)[1:])
 
 
 @pytest.fixture

@@ -7,6 +7,8 @@ import pandas as pd
 from scipy import stats
 
 from gcm_bids import notes
+from gcm_bids.group.planning.participant_tables import ParticipantTables
+from gcm_bids.group.planning.participants import read_variables
 from gcm_bids.group.planning.plan import plan_group
 from gcm_bids.group.stats.glm_seeds import find_group_seeds
 from gcm_bids.group.stats.measures import run_tests
@@ -69,7 +71,12 @@ def told(function, *arguments, kind="warning", **options):
     """The texts of the notes of one kind that a call makes."""
     with notes.collecting() as collected:
         function(*arguments, **options)
-    return [note.text for note in collected if note.kind == kind]
+    return [note.text for note in (collected if kind == "methods" else notes.as_told(collected)) if note.kind == kind]
+
+
+def variables_of(settings, subjects, sessions=("",)):
+    """The design's columns, for subjects who all have these sessions."""
+    return read_variables(ParticipantTables(settings, list(subjects)), dict.fromkeys(subjects, sessions), settings)
 
 
 class Study:
@@ -167,6 +174,7 @@ class Study:
         """Test and publish a cohort, by default the last, as its graph does, but without Nipype."""
         settings, cohort = self.settings(**options), cohort or self.cohort(**options)
         with notes.collecting():
+            notes.add(cohort.warnings)
             results, space = [describe_cohort(cohort, self.out)], find_group_space(cohort, settings)
             results += [find_group_seeds(cohort, space.geometry, settings)] if cohort.glm_seeds else []
             pool = Pool(cohort.read_records(self.out), cohort.comparison, space.geometry)
@@ -211,7 +219,7 @@ class Outcome:
         return {test["Measure"]: test for test in every if test["Entities"] == case.entities}
 
     def notes(self, kind="warning"):
-        return [note.text for note in self.record.notes if note.kind == kind]
+        return told(notes.add, self.record.notes, kind=kind)
 
     def has_warned(self, words):
         return any(words in text for text in self.notes())

@@ -14,7 +14,8 @@ from gcm_bids.store.units import Unit, key_of
 
 def require_comparable(records: list[Record]) -> None:
     """Refuse to combine results that differ in anything that changes an effect. `records` hold one kind of unit."""
-    require_agreement(records, "are in different spaces", lambda record: record.content["Space"])
+    if not _has_named_regions(records[0]):
+        require_agreement(records, "are in different spaces", lambda record: record.content["Space"])
     require_agreement(records, "come from differently denoised series", lambda r: r.content.get("SeriesVersion"))
     if len({record.content.get("NumberedColumns") for record in records}) > 1:
         raise DataError(
@@ -34,8 +35,27 @@ def require_comparable(records: list[Record]) -> None:
     )
     for key, name in dict.fromkeys(pair for record in records for pair in record.definitions):
         having = [record for record in records if (key, name) in record.definitions]
-        noun = "seed" if key == "seed" else "condition"
-        require_agreement(having, f"define the {noun} {name} differently", _definition(key, name))
+        if all(map(content := _content(key, name), having)):
+            require_agreement(having, f"come from different contents of the seed {name}'s file", content)
+        else:
+            noun = "seed" if key == "seed" else "condition"
+            require_agreement(having, f"define the {noun} {name} differently", _definition(key, name))
+
+
+def _has_named_regions(record: Record) -> bool:
+    """Those of regional series and of an atlas are the same in any space. Coordinates are not."""
+    result = record.results[0]
+    return bool(record.key.atlas) or not (result.case.is_map or result.has_own_regions or record.seeds)
+
+
+def _content(key: str, name: str) -> Callable[[Record], str | None]:
+    """A seed that is one file for all is compared by that file's content, wherever it lay."""
+
+    def of(record: Record) -> str | None:
+        is_for_all = "{subject}" not in record.definitions[key, name]
+        return next(iter(record.units.values())).get("Contents", {}).get(f"{key}-{name}") if is_for_all else None
+
+    return of
 
 
 def _require_same(records: list[Record], problem: str, value: Callable[[Unit], str | None]) -> None:

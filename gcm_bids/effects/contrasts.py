@@ -14,27 +14,38 @@ _NOUNS: dict[Varied, str] = {"cond": "conditions", "task": "tasks", "ses": "sess
 
 def split_contrast(text: str, labels: Iterable[str], prefix: str = "") -> tuple[str, str] | None:
     """Returns the two of `labels` that `A-B` names. Either may hold hyphens itself."""
-    known = {as_label(normalised(label)): label for label in labels}
-    text = normalised(text)
-    for position in (index for index, character in enumerate(text) if character == "-"):
-        sides = [as_label(side.strip().removeprefix(prefix)) for side in (text[:position], text[position + 1 :])]
-        sides = respelled(sides, list(known))
-        if sides[0] != sides[1] and all(side in known for side in sides):
-            return known[sides[0]], known[sides[1]]
+    text, labels = normalised(text), list(labels)
+    hyphens = [index for index, character in enumerate(text) if character == "-"]
+    for spelled in (normalised, lambda label: as_label(normalised(label))):  # signs may tell labels apart, as in A+
+        known = {spelled(label): label for label in labels}
+        for position in hyphens:
+            sides = [spelled(side.strip().removeprefix(prefix)) for side in (text[:position], text[position + 1 :])]
+            sides = respelled(sides, list(known))
+            if sides[0] != sides[1] and all(side in known for side in sides):
+                return known[sides[0]], known[sides[1]]
     return None
 
 
-def resolve_contrast(
-    text: str, records: Collection[RecordKey], conditions: Iterable[str], groups: Collection[str] = ()
-) -> Contrast:
-    """Returns the two conditions, tasks or sessions that `A-B` names. `groups` are only listed in the error."""
-    present = {"cond": conditions, "task": (key.task for key in records), "ses": (key.session for key in records)}
-    labels = {entity: sorted(set(filter(None, present[entity]))) for entity in _NOUNS}
-    found = [
+def _labels(records: Collection[RecordKey], conditions: Collection[str]) -> dict[Varied, list[str]]:
+    present = {"cond": conditions, "task": [key.task for key in records], "ses": [key.session for key in records]}
+    return {entity: sorted(set(filter(None, present[entity]))) for entity in _NOUNS}
+
+
+def possible_contrasts(text: str, records: Collection[RecordKey], conditions: Collection[str]) -> list[Contrast]:
+    """Returns each pair of conditions, tasks or sessions that `A-B` could name."""
+    labels = _labels(records, conditions)
+    return [
         Contrast(entity, *pair) for entity in labels if (pair := split_contrast(text, labels[entity], f"{entity}-"))
     ]
+
+
+def resolve_contrast(
+    text: str, records: Collection[RecordKey], conditions: Collection[str], groups: Collection[str] = ()
+) -> Contrast:
+    """Returns the two conditions, tasks or sessions that `A-B` names. `groups` are only listed in the error."""
+    labels, found = _labels(records, conditions), possible_contrasts(text, records, conditions)
     if len(found) > 1:
-        example = "{0.entity}-{0.first}-{0.entity}-{0.second}".format(found[0])
+        example = found[0].in_full
         raise UsageError(f"--contrast {text} could compare several things. Say which, as in --contrast {example}.")
     if not found:
         known = [f"{noun}: {notes.listing(labels[entity])}" for entity, noun in _NOUNS.items()]

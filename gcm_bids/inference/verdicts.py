@@ -10,6 +10,7 @@ CONFIRMING_SHARE = 0.25
 LEAST_SKEWNESS = 0.1
 UNCONFIRMED, LAG, BEYOND = "unconfirmed", "lag", "beyond latency"
 EVIDENCE = {BEYOND: "reslag", LAG: "trgc", UNCONFIRMED: "dgc"}  # the measure that earns each verdict, the best first
+LATENCY_MEASURES = ("reslag", "rawlag", "latlag")  # a scan has all of these, or none
 
 
 def cluster_verdict(sign: float, significant_lag: Array | None, significant_reslag: Array | None) -> str:

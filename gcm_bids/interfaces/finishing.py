@@ -15,6 +15,7 @@ from gcm_bids.reports.page_state import page_path, page_state, set_aside_if_outd
 from gcm_bids.reports.text.methods import write_citation
 from gcm_bids.settings import Settings
 from gcm_bids.steps.differences import retire_outdated_differences
+from gcm_bids.steps.staleness import stale_in_subject
 from gcm_bids.store.records import find_records
 
 
@@ -50,15 +51,18 @@ def finish_folder(owner: RecordKey, settings: Settings, *, report: bool, is_forc
     records = find_records(out_dir, folder_name)
     if not any(record.is_finished for record in records):
         return
-    stale = find_stale(records, settings) if owner.is_group else []
-    for each in stale:
-        notes.warn(f"Stale: {each.title}, {each.reason}. To renew: {each.command}")
+    stale = []
+    if owner.is_group:
+        for each in (stale := find_stale(records, settings)):
+            notes.warn(each.in_words)
+    elif report or page_path(out_dir, folder_name).is_file():  # the level tells of all subjects at once
+        stale = stale_in_subject(records, settings)
     write_citation(out_dir, records)
     write_reliability(out_dir, records)
     write_quality(out_dir, records)
     state = page_state(records, stale)
     if not report:
-        set_aside_if_outdated(out_dir, folder_name, state)
+        set_aside_if_outdated(out_dir, folder_name, state, stale)
         return
     if is_forced or shown_state(out_dir, folder_name) != state:
         from gcm_bids.reports.page import write_report  # matplotlib is slow to import

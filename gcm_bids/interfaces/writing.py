@@ -6,7 +6,7 @@ from pathlib import Path
 from nipype.interfaces.base import File, InputMultiObject, traits
 
 from gcm_bids import notes
-from gcm_bids.group.staleness import flag_group_page
+from gcm_bids.group.page_notice import flag_group_page
 from gcm_bids.interfaces.base import Step, StepInputs
 from gcm_bids.model.comparison import Contrast
 from gcm_bids.model.keys import RecordKey, RecordKind
@@ -46,7 +46,7 @@ class WriteOutputs(Step):
         plain = json.loads(
             json.dumps({"units": inputs.units, "metadata": inputs.metadata})
         )  # without Traits' containers
-        shared, before = plain["metadata"] | {"Settings": settings.of_level(key.level)}, _digests(settings.out_dir, key)
+        shared, before = {"Settings": settings.of_level(key.level)} | plain["metadata"], _digests(settings.out_dir, key)
         path = publish(settings.out_dir, key, inputs.datatype, geometry, results, shared, plain["units"])
         if key.kind is RecordKind.SCAN:
             flag_group_page(key, {name for name, _ in before ^ _digests(settings.out_dir, key)}, settings)

@@ -103,12 +103,23 @@ def regional_lags(
     columns = as_columns(series, "series").astype(np.float64)
     lags = lags_among(BandTransform(checked_segments(segments, len(columns)), tr, band), columns)
     if lags.n_coupled < LEAST_COUPLED:
-        notes.warn(too_few_coupled(lags.n_coupled))
+        notes.warn(str(too_few_coupled(lags.n_coupled)))
     return lags
 
 
-def too_few_coupled(number: int) -> str:
-    return (
+class TooFewCoupledError(DataError):
+    """There are no latencies, however long the series are."""
+
+
+def why_no_latencies(error: DataError) -> str:
+    """Returns the cause as a clause that is the same for all subjects who have it."""
+    if isinstance(error, TooFewCoupledError):
+        return "too few regions are coupled to give latencies"
+    return "the series are too short to give latencies"
+
+
+def too_few_coupled(number: int) -> TooFewCoupledError:
+    return TooFewCoupledError(
         f"Latencies need at least {LEAST_COUPLED} regions that are coupled to others, and there "
         f"{'is' if number == 1 else 'are'} at most {number}. So a lag cannot be told from blood flow here."
     )
@@ -118,10 +129,10 @@ def too_few_coupled(number: int) -> str:
 def coupled_lags(transform: BandTransform, series: Array, given: Array) -> RegionalLags:
     """`lags_among`, but too few coupled regions are an error."""
     if series.shape[1] < LEAST_COUPLED:
-        raise DataError(too_few_coupled(series.shape[1]))
+        raise too_few_coupled(series.shape[1])
     lags = lags_among(transform, series, given)
     if lags.n_coupled < LEAST_COUPLED:
-        raise DataError(too_few_coupled(lags.n_coupled))
+        raise too_few_coupled(lags.n_coupled)
     return lags
 
 
@@ -139,7 +150,7 @@ def lags_among(transform: BandTransform, series: Array, given: Array | None = No
     every = transform(series)
     usable = np.abs(every).sum(axis=0) > 0
     if usable.sum() < 4:
-        raise DataError(f"Latencies need at least 4 regions that vary, and there are {usable.sum()}.")
+        raise TooFewCoupledError(f"Latencies need at least 4 regions that vary, and there are {usable.sum()}.")
     coefficients = every[:, usable]
     fit = LatencyFit.fit(transform, coefficients)
     aligned = fit.local

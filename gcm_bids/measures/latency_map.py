@@ -8,7 +8,6 @@ import numpy as np
 from gcm_bids.core.arrays import Array, chunks
 from gcm_bids.core.regression import remove
 from gcm_bids.core.threads import one_thread, threaded_each
-from gcm_bids.errors import DataError
 from gcm_bids.measures.band import BandTransform, unit_length
 from gcm_bids.measures.latency import (
     LEAST_COUPLED,
@@ -62,10 +61,10 @@ class References:
         transform.balance(sample)
         self.transform, centres = transform, _cluster_means(transform(sample))
         if centres.shape[1] < 4:
-            raise DataError(too_few_coupled(0))
+            raise too_few_coupled(0)
         fit = LatencyFit.fit(transform, centres.astype(np.float64))
         if (n_coupled := count_coupled(transform, fit.aligned, _CLUSTERING_LUCK)) < LEAST_COUPLED:
-            raise DataError(too_few_coupled(n_coupled))
+            raise too_few_coupled(n_coupled)
         self._frequency = transform.mean_square_frequency(fit.local)
         dtype, median = centres.dtype, float(np.median(fit.latency))
         self._systemic = transform.with_shifts(transform.earlier(fit.systemic, -median)).astype(dtype)

@@ -92,7 +92,7 @@ class GroupHooks:
         return searched
 
     def outside_inputs(self, result: ResultKey, sources: Sources, settings: Settings) -> list[object]:
-        """Returns what `limit_search` reads besides the `sources`, so that a change there renews the result."""
+        """Returns what `limit_search` and `companions` read besides the `sources`, so that a change renews it."""
         return []
 
     def region_values(self, measure: str, matrices: Array) -> dict[str, Array]:
@@ -100,7 +100,10 @@ class GroupHooks:
         return {}
 
     def companions(self, key: EffectKey) -> list[EffectKey]:
-        """Returns the effects of other results that its tables need too. They are tested, but not written."""
+        """Returns the effects of other results that the tables of `key` need. They are tested, but not written.
+
+        It is asked for the effects of every method.
+        """
         return []
 
     def add_network_tables(
@@ -111,6 +114,10 @@ class GroupHooks:
     @property
     def summarises(self) -> bool:
         return type(self).summarise is not GroupHooks.summarise
+
+
+def companions_of(key: EffectKey) -> list[EffectKey]:
+    return [companion for method in METHODS for companion in hooks_of(method).companions(key)]
 
 
 @cache

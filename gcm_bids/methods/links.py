@@ -16,11 +16,12 @@ from gcm_bids.core.timeline import Timeline
 from gcm_bids.core.windows import Windows
 from gcm_bids.errors import DataError
 from gcm_bids.inference.pvalues import fdr_q, pooled_p, uncoupled_p
+from gcm_bids.inference.verdicts import LATENCY_MEASURES
 from gcm_bids.io.names import spelled_out
 from gcm_bids.measures.band import BandTransform
 from gcm_bids.measures.coherency import Welch
 from gcm_bids.measures.direction import skew_maps
-from gcm_bids.measures.latency import coupled_lags, describe_latencies
+from gcm_bids.measures.latency import coupled_lags, describe_latencies, why_no_latencies
 from gcm_bids.measures.model_checks import order_criteria
 from gcm_bids.measures.network import (
     ConditionalNetwork,
@@ -36,12 +37,13 @@ from gcm_bids.methods.link_tables import add_links, add_nodes, node_flows
 from gcm_bids.methods.model_order import highest_order, order_in_words
 from gcm_bids.methods.nulls import NULL_IN_WORDS, n_surrogates_for, with_surrogates
 from gcm_bids.model.geometry import EncodedFile
-from gcm_bids.model.keys import network_given
+from gcm_bids.model.keys import CaseKey, network_given
 from gcm_bids.model.regions import RegionFacts
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import NetworkSummary
 from gcm_bids.settings import Settings
 
+_CONDITIONAL = ("dgc", "seed2vox", "inst", "total")
 _SAMPLED_PAIRS = 200
 _SOURCES_AT_ONCE = 200  # a small network has hundreds of surrogates
 
@@ -89,7 +91,10 @@ class NetworkAnalysis:
         if too_many := [count for count in component_counts if count > n_others]:
             raise DataError(f"--given components:{too_many[0]}: a pair has only {n_others} other regions. Give fewer.")
         significant = self.add_pairwise({}, series[:, :0])
-        if n_others and not self.settings.pairwise_only:
+        if self.settings.pairwise_only or not n_others:
+            cause = "the participant level had --pairwise-only" if n_others else "there are only two regions"
+            _explain_absence(self.entities | {"given": "all"}, _CONDITIONAL, cause)
+        else:
             remedy = "" if component_counts else " --given components:5 conditions on a few components of the others."
             self._add_conditional("all", partial(conditional_network, series), remedy)
         for count in component_counts:
@@ -151,6 +156,7 @@ class NetworkAnalysis:
             lags = coupled_lags(BandTransform.over(self.timeline, tr), self.regions.series, given)
         except DataError as error:
             notes.inform(f"{spelled_out(entities)}: There are no verdicts. {error}")
+            _explain_absence(entities, LATENCY_MEASURES, why_no_latencies(error))
             return []
         for measure, matrix in lags.matrices.items():
             self._add(entities, measure, matrix)
@@ -194,6 +200,7 @@ class NetworkAnalysis:
             welch = Welch(self.timeline.segments(), tr, self.settings.band, given)
         except DataError as error:
             notes.warn(f"The network has no coherence or delay. {error}")
+            _explain_absence(entities, ("coh", "delay"), "the series are too short for coherency")
             return []
         result = welch.between(series, series, series.shape[1])
         p = delay_p = None
@@ -225,6 +232,7 @@ class NetworkAnalysis:
             network = fit(self.windows, self.timeline.n_removed)
         except DataError as error:
             notes.warn(f"{spelled_out(entities)} is left out, and the pairwise matrices are written. {error}{remedy}")
+            _explain_absence(entities, _CONDITIONAL, "the model of that many regions cannot be fitted")
             return
         p = self._conditional_p(network) if self._is_tested else {}
         self._add_terms(entities, network.directed, network.instantaneous, p)
@@ -317,6 +325,10 @@ def network_order(series: Array, timeline: Timeline, settings: Settings) -> int:
     windows = timeline.windows(highest_order(timeline, 2))
     criterion = order_criteria(windows, series[:, first], series[:, second], series[:, :0])[settings.order]
     return int(np.bincount(criterion.argmin(axis=0)).argmax()) + 1
+
+
+def _explain_absence(entities: dict[str, str], measures: Sequence[str], cause: str) -> None:
+    notes.explain_absence(str(CaseKey.of(entities)), measures, cause)
 
 
 def _terms(directed: Array, inst: Array) -> dict[str, Array]:

@@ -1,7 +1,7 @@
 """What a difference or a test compares. Sentences, file names and designs are all made from these."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -10,6 +10,7 @@ from gcm_bids.model.keys import CaseKey, RecordKey
 from gcm_bids.settings.values import as_label
 
 Varied = Literal["cond", "task", "ses"]
+_SIGNS = str.maketrans({"+": "pos", "-": "neg", "−": "neg", "<": "under", ">": "over", "≤": "upto", "≥": "from"})
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,11 @@ class Contrast:
     @property
     def label(self) -> str:
         return f"{self.first}vs{self.second}"
+
+    @property
+    def in_full(self) -> str:
+        """As --contrast takes it, in the form that can mean nothing else."""
+        return f"{self.entity}-{self.first}-{self.entity}-{self.second}"
 
     @property
     def shares_runs(self) -> bool:
@@ -60,6 +66,7 @@ class Groups:
 
     column: str
     members: Mapping[str, tuple[str, ...]]  # the subjects, by the name of their group
+    every_name: tuple[str, ...] = field(default=(), compare=False)  # in the column, compared or not
 
     @property
     def names(self) -> list[str]:
@@ -69,8 +76,16 @@ class Groups:
     def label(self) -> str:
         if len(self.members) > 2:
             return f"{as_label(self.column)}Groups"
-        first, second = map(as_label, self.members)
+        first, second = map(self._label_of, self.members)
         return f"{first or 'A'}vs{second or 'B'}"
+
+    def _label_of(self, name: str) -> str:
+        """Its signs are spelled out where the letters and digits alone would not tell it from another group."""
+        alike = sorted(other for other in {*self.every_name, *self.members} if as_label(other) == as_label(name))
+        if len(alike) == 1 or not as_label(name):
+            return as_label(name)
+        labels = [as_label(other.translate(_SIGNS)) for other in alike]
+        return labels[alike.index(name)] + ("" if len(set(labels)) == len(alike) else f"No{alike.index(name) + 1}")
 
     @cached_property
     def values(self) -> Mapping[str, float]:

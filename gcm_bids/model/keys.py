@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
+from gcm_bids import notes
 from gcm_bids.io.names import file_stem, spelled_out
 from gcm_bids.model.summaries import Entities
 from gcm_bids.registry import MEASURES, METHODS
@@ -188,6 +190,10 @@ class EffectKey:
     @property
     def result(self) -> ResultKey:
         return ResultKey(self.method, self.case)
+
+    def concerned(self) -> AbstractContextManager[None]:
+        """Returns a context in which warnings and doubts are about this effect."""
+        return notes.about_effect(self.result.name, str(self.case), self.measure)
 
     @property
     def is_comparable(self) -> bool:

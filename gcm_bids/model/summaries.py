@@ -1,10 +1,12 @@
 """The numbers that steps hand to the reports, besides files. Records hold them as JSON, under each topic's name."""
 
 from dataclasses import dataclass
-from typing import Generic, NotRequired, TypedDict, TypeVar
+from typing import Any, Generic, Literal, NotRequired, TypedDict, TypeVar
 
 Summary = TypeVar("Summary")
 Entities = dict[str, str]
+SliceTiming = Literal["corrected", "uncorrected", "unknown"]
+Quality = dict[str, Any]  # of one subject, by column of qc.tsv: a number, a text, or None where it is unknown
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class RunSummary(TypedDict):
     CensoredVolumes: list[int]
     Confounds: list[str]
     FramewiseDisplacement: list[float] | None
+    SliceTiming: NotRequired[SliceTiming]
+    Filter: NotRequired[str]  # what the input had been through
 
 
 class RegistrationSummary(TypedDict):
@@ -45,6 +49,7 @@ class SeedSummary(TypedDict):
     Centre: list[float] | None
     PeakZ: NotRequired[float]
     ThresholdZ: NotRequired[float]
+    Column: NotRequired[str]  # its name, in regional series
     Region: NotRequired[str]
 
 
@@ -103,10 +108,11 @@ class CohortSummary(TypedDict):
     Sessions: list[str]
     LeftOut: dict[str, list[str]]  # subjects by reason
     Seeds: list[SeedSpread]
-    Quality: NotRequired[dict[str, dict[str, float | None]]]  # by subject, left out or not, and column of qc.tsv
+    Quality: NotRequired[dict[str, Quality]]  # by subject, left out or not
     RepetitionTimes: NotRequired[list[float]]
     Blocks: NotRequired[str]  # how they are used
-    Factors: NotRequired[dict[str, dict[str, int]]]  # for each covariate of text, the subjects at each level
+    Columns: NotRequired[dict[str, str]]  # how each column of the design was taken
+    Differing: NotRequired[dict[str, str]]  # how the subjects differ, by what was not measured alike in all
 
 
 class NullMaximum(TypedDict):
@@ -121,6 +127,7 @@ class Permutations(TypedDict, total=False):
 
     Relabellings: int
     IsExact: bool
+    SmallestP: float  # that the relabellings allow
     DegreesOfFreedom: int
     ClusterThreshold: float | None
     NullMaximum: NullMaximum

@@ -11,7 +11,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from gcm_bids import __version__
+from gcm_bids import __version__, notes
 from gcm_bids.io.atomic import write_bytes
 from gcm_bids.io.names import file_stem
 from gcm_bids.model.summaries import (
@@ -118,13 +118,14 @@ def write_report(out_dir: Path, folder_name: str, records: Sequence[Record], sta
 
 
 def _part(record: Record, others: Sequence[Record], blocks: list[Block], stale: Sequence[Stale]) -> dict[str, Any]:
-    methods, references = methods_text(record)
+    (methods, references), told = methods_text(record), notes.as_told(record.notes)
     return {
         "title": record_title(record, others),
         "stale": [each for each in stale if each.record == record.name and each.units[0] in record.units],
-        "alerts": [note.text for note in record.notes if note.kind == "alert"],
-        "warnings": list(dict.fromkeys(note.text for note in record.notes if note.kind == "warning")),
-        "remarks": list(dict.fromkeys(note.text for note in record.notes if note.kind == "info")),
+        "alerts": [note.text for note in told if note.kind == "alert"],
+        "doubts": [note.text for note in told if note.kind == "doubt"],
+        "warnings": [note.text for note in told if note.kind == "warning"],
+        "remarks": [note.text for note in told if note.kind == "info"],
         "blocks": blocks,
         "methods": methods,
         "references": [REFERENCES[key].in_full for key in references],
@@ -142,7 +143,8 @@ def render(
 ) -> str:
     """A page of parts, each with a title and blocks, and perhaps with notes, methods and settings."""
     script = (files("gcm_bids.reports") / "templates" / "viewer.js").read_text(encoding="utf-8")
-    found = [(part, own) for part in parts if (own := [b for b in part["blocks"] if isinstance(b, Findings)])]
+    found = [(part, [block for block in part["blocks"] if isinstance(block, Findings)]) for part in parts]
+    found = [(part, own) for part, own in found if own or part.get("doubts")]
     return _template().render(
         findings=[(part, [block.sentences for block in own]) for part, own in found],
         lead=next((block.picture for _, own in found for block in own if block.picture), None),

@@ -17,13 +17,17 @@ _NOTICE = re.compile(r'<p class="warning" (id="notice"|role="alert")>')  # 0.2.0
 
 @dataclass(frozen=True)
 class Stale:
-    """Group results that no longer follow from the subjects' results and the design."""
+    """Results that no longer follow from their inputs: a subject's files, or the subjects' results and the design."""
 
     record: str  # its name
     units: tuple[str, ...]
     title: str
     reason: str
-    command: str
+    command: str  # that renews them; empty where none can
+
+    @property
+    def in_words(self) -> str:
+        return f"Stale: {self.title}, {self.reason}." + (f" To renew: {self.command}" if self.command else "")
 
 
 def page_path(out_dir: Path, folder_name: str) -> Path:
@@ -44,7 +48,7 @@ def shown_state(out_dir: Path, folder_name: str) -> list[str] | None:
     return match[1].split() if match and not _NOTICE.search(page) else None
 
 
-def set_aside_if_outdated(out_dir: Path, folder_name: str, state: list[str]) -> None:
+def set_aside_if_outdated(out_dir: Path, folder_name: str, state: list[str], stale: Sequence[Stale]) -> None:
     """For when no new page is wanted. One that shows replaced results has gone to `replaced/` with them."""
     path, shown = page_path(out_dir, folder_name), shown_state(out_dir, folder_name)
     if not path.is_file() or shown == state:
@@ -54,6 +58,8 @@ def set_aside_if_outdated(out_dir: Path, folder_name: str, state: list[str]) -> 
         notes.inform("Removed the earlier report, of which replaced/ has a copy; --reports-only makes a new one.")
     else:
         add_notice(out_dir, folder_name, "This page may be older than the results. --reports-only makes a new one.")
+        for each in stale:
+            add_notice(out_dir, folder_name, each.in_words)
 
 
 def add_notice(out_dir: Path, folder_name: str, text: str) -> None:

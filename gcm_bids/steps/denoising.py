@@ -139,6 +139,8 @@ def _summary(series: RunSeries) -> RunSummary:
         "FramewiseDisplacement": None
         if confounds.displacement is None
         else np.round(confounds.displacement, 3).tolist(),
+        "SliceTiming": series.run.timing.slices,
+        "Filter": series.run.earlier.low_pass or ("denoised" if series.run.earlier.is_denoised else "none"),
     }
 
 

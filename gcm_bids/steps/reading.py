@@ -47,8 +47,9 @@ def read_run(bold: Run, settings: Settings) -> RunSeries:
         series.data[:, ~np.isfinite(series.data).all(axis=0)] = 0
     else:
         series = _without_flat_columns(series)
-    if not series.run.earlier.is_low_passed and looks_low_passed(series.data, series.keep):
+    if not series.run.earlier.low_pass and looks_low_passed(series.data, series.keep):
         alert_to_low_pass("looks low-pass or band-pass filtered: its spectrum has no high frequencies")
+        return replace(series, run=replace(series.run, earlier=replace(series.run.earlier, low_pass="low-pass")))
     return series
 
 

@@ -93,13 +93,14 @@ def _summary(plan: SeedPlan, geometry: Geometry, members: Array, centre: int) ->
     where = f" at {position_in_words(position)}" if is_placed else ""
     where += f", {geometry.names()[centre]}" if geometry.names() else ""
     notes.inform(f"Seed {plan.spec.name}: {notes.count(size, geometry.unit)}{where}.")
-    return SeedSummary(
+    summary = SeedSummary(
         Name=plan.spec.name,
         Spec=str(plan.spec.place),
         Definition=plan.definition,
         Size=size,
         Centre=np.round(position, 1).tolist() if is_placed else None,
     )
+    return summary | {"Column": geometry.names()[centre]} if geometry.names() else summary
 
 
 def _glm_map(place: GlmPeak, recording: Recording, fwhm: float, earlier_fwhm: float) -> Array:

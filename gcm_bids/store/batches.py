@@ -32,7 +32,7 @@ def assign_units(batch: Batch, topic_methods: Mapping[str, str], planned: Mappin
     for note in batch["Notes"]:
         about = note.get("about", "")
         seed = about.removeprefix("seed-") if about.startswith("seed-") else ""
-        note["Units"] = units.fitting("" if seed else about, CaseKey(seed))
+        note["Units"] = [about] if about in units.by_name else units.fitting("" if seed else about, CaseKey(seed))
     batch["Units"] = units.by_name
 
 

@@ -86,6 +86,13 @@ def _from_format_2(batch: Batch) -> Batch:
             test.pop(key, None)
     for cohort in summaries.get("cohort", []):
         cohort.pop("GroupOf", None)
+        # --participant-label was not recorded. Those whom the result does not mention may have been left out by it.
+        left_out = [name.removeprefix("sub-") for names in cohort["LeftOut"].values() for name in names]
+        batch["SubjectsSeen"] = sorted([*cohort["Subjects"], *left_out])
+        cohort["Columns"] = {
+            name: "the levels " + ", ".join(f"{level} ({size})" for level, size in levels.items())
+            for name, levels in cohort.pop("Factors", {}).items()
+        }
         for topic, items in (
             ("means", [each | {"Measure": "latency"} for each in cohort.pop("Latencies", [])]),
             ("group seeds", cohort.pop("GroupSeeds", [])),

@@ -24,7 +24,7 @@ from gcm_bids.store.units import Unit, digest_of
 
 REPLACED = "replaced"
 _SIDECAR_FORMAT = 1
-_RECORD_ONLY = ("SourceDigests", "Compared")
+_RECORD_ONLY = ("SourceDigests", "Compared", "InputFiles", "InputFolder")
 Contents = dict[str, bytes]  # by path in the output folder
 
 
@@ -103,7 +103,7 @@ def _encode(
     batch: Batch = shared | {
         "Finished": True,
         "Entities": entities,
-        "Notes": [asdict(note) for note in notes.so_far()],
+        "Notes": [{name: text for name, text in asdict(note).items() if text} for note in notes.so_far()],
         "Summaries": dict(summaries),
         "Files": files,
     }

@@ -14,14 +14,15 @@ from typing import Any
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import DataError
+from gcm_bids.inference.verdicts import LATENCY_MEASURES
 from gcm_bids.io.atomic import encode_json
-from gcm_bids.io.names import file_stem, parse_name
+from gcm_bids.io.names import file_stem, parse_name, without
 from gcm_bids.io.nifti import open_image
 from gcm_bids.io.text import read_json
 from gcm_bids.model.comparison import Comparison
 from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.grid import Grid
-from gcm_bids.model.keys import RecordKey, ResultKey
+from gcm_bids.model.keys import EffectKey, RecordKey, ResultKey
 from gcm_bids.model.parcels import Parcels
 from gcm_bids.model.results import BRAIN
 from gcm_bids.model.summaries import CONDITIONS, SELECTED_SEEDS, SeedSummary, Summary, Topic
@@ -93,7 +94,14 @@ class Record:
 
     @property
     def notes(self) -> list[notes.Note]:
-        return [notes.Note(note["kind"], note["text"], note.get("about", "")) for note in self.content["Notes"]]
+        return [notes.Note(**without(note, "Units")) for note in self.content["Notes"]]
+
+    def why_absent(self, effect: EffectKey) -> list[str]:
+        """Returns why it lacks this map or matrix, as clauses that can follow `since`; none if that is not known."""
+        named = "absence", str(effect.case), effect.measure
+        causes = [note.text for note in self.notes if (note.kind, note.case, note.measure) == named]
+        is_too_old = self.content.get("GeneratedBy") == "gcm_bids 0.1.0" and effect.measure in LATENCY_MEASURES
+        return ["gcm_bids 0.1.0 made no latencies"] if is_too_old else causes
 
     def summaries(self, topic: Topic[Summary]) -> list[Summary]:
         return self.content.get("Summaries", {}).get(topic.name, [])

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Collection, Mapping
 from typing import Any, NotRequired, TypedDict
 
+from gcm_bids.inputs.runs.file_states import FileState
 from gcm_bids.model.keys import CaseKey, RecordKey, RecordKind, ResultKey, network_given
 from gcm_bids.model.summaries import Entities
 from gcm_bids.registry import METHODS
@@ -23,6 +24,7 @@ class Unit(TypedDict):
     Definitions: dict[str, str]  # of the seeds and conditions that it uses, as in {"seed-PCC": "0,-52,26, …"}
     Contents: NotRequired[dict[str, str]]  # of those seeds that come from files, which may be moved or redrawn
     Inputs: str | None  # a digest of the sizes and times of its input files; None where that is unknown
+    NamedFiles: NotRequired[dict[str, FileState]]  # by path: the masks and atlases that options name
     Sources: NotRequired[Sources]  # of a difference or a group result
     Design: NotRequired[str]  # a digest of what participants.tsv gave
     SourceOptions: NotRequired[dict[str, Any]]

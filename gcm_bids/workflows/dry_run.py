@@ -12,18 +12,21 @@ from gcm_bids.model.keys import RecordKey
 from gcm_bids.settings import Settings
 from gcm_bids.store.changes import Changes
 from gcm_bids.store.records import find_records, planned_changes
+from gcm_bids.workflows.outdated import OutdatedResults
 from gcm_bids.workflows.planning.subjects import SubjectPlan, open_input, plan_subjects
 from gcm_bids.workflows.running.journal import Journal
 
 
 def list_participants(settings: Settings) -> None:
     dataset, subjects, settings = open_input(settings)
-    journal, n_files = Journal(None), 0
+    journal, n_files, outdated = Journal(None), 0, OutdatedResults(settings)
     for batch in chunks(len(subjects), 50):
         for plan in plan_subjects(dataset, subjects[batch], settings):
             _list_subject(plan, journal, settings)
             n_files += len(plan.selected)
+            outdated.look_at([plan])
     journal.tell_repeats()
+    outdated.tell()
     if not n_files and not journal.problems:
         raise MissingError("Nothing would be analysed; see the warnings above.")
     unit = "table" if settings.series_atlas else "image"
@@ -55,7 +58,9 @@ def _list_subject(plan: SubjectPlan, journal: Journal, settings: Settings) -> No
 
 
 def list_group(settings: Settings) -> None:
-    plan, journal = plan_group(settings), Journal(None)
+    journal = Journal(None)
+    with notes.told_once():
+        plan = plan_group(settings)
     for cohort in plan.cohorts:
         print(f"{cohort.key}: {cohort.variables.tested or 'the mean'} of {notes.listing(cohort.subjects, 60)}")
         _print_changes(cohort.key, planned_changes(settings.out_dir, cohort.key, cohort.units))

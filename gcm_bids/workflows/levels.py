@@ -23,6 +23,7 @@ from gcm_bids.terminal import Advance, interruptible, progress_bar, showing_mess
 from gcm_bids.workflows.dry_run import list_group, list_participants
 from gcm_bids.workflows.graphs.group import init_cohorts_wf
 from gcm_bids.workflows.graphs.participant import init_subjects_wf
+from gcm_bids.workflows.outdated import OutdatedResults
 from gcm_bids.workflows.planning.subjects import SubjectPlan, open_input, plan_subjects
 from gcm_bids.workflows.running.journal import Journal
 from gcm_bids.workflows.running.plugins import choose_plugin
@@ -128,7 +129,7 @@ def _at_the_terminal(settings: Settings) -> Iterator[None]:
 
 def _analyse_subjects(settings: Settings) -> None:
     dataset, subjects, settings = open_input(settings)
-    journal, unmatched = Journal(settings.out_dir), []
+    journal, unmatched, outdated = Journal(settings.out_dir), [], OutdatedResults(settings)
     with progress_bar("Subjects", len(subjects)) as advance:
         for batch in chunks(len(subjects), _SUBJECTS_PER_CPU * cpu_limit(settings)):
             plans = plan_subjects(dataset, subjects[batch], settings)
@@ -140,7 +141,9 @@ def _analyse_subjects(settings: Settings) -> None:
             if usable := [plan for plan in plans if plan.record_keys]:
                 _run_subjects(usable, settings, journal, advance)
             advance(len(plans) - len(usable), "")
+            outdated.look_at(plans, journal.failed_subjects)
     journal.tell_repeats()
+    outdated.tell()
     if unmatched:
         who = notes.listing(plan.key.folder_name for plan in unmatched)
         if settings.participant_label or len(unmatched) == len(subjects):
@@ -168,10 +171,13 @@ def _run_subjects(plans: Sequence[SubjectPlan], settings: Settings, journal: Jou
 def _analyse_group(settings: Settings) -> None:
     journal, pending = Journal(settings.out_dir), []
     try:
-        plan = plan_group(settings)
+        with notes.collecting() as made:
+            plan = plan_group(settings)
     except GcmError:
+        notes.add(made)
         _refresh_group_page(settings)
         raise
+    journal.tell(RecordKey(), made)
     for key, error in plan.failures:
         journal.fail(key, error)
     for cohort in plan.cohorts:
@@ -181,15 +187,16 @@ def _analyse_group(settings: Settings) -> None:
             pending.append(cohort.only(cohort.units.keys() - changes.kept))
     with progress_bar("Group", 1) as advance:
         init_cohorts_wf(pending, settings).supervise(journal, advance)
-    journal.tell_repeats()
+    if journal.has_repeats:
+        notes.inform("Some of these warnings hold for several analyses. The report and the log have each one's own.")
     journal.raise_failures()
 
 
 def _refresh_group_page(settings: Settings) -> None:
     """When nothing can be planned, the earlier results stay, and their page must say whether they are stale."""
-    if page_path(settings.out_dir, "group").is_file() and not settings.no_report:
+    if page_path(settings.out_dir, "group").is_file():
         with suppress(GcmError), notes.collecting(), locking(settings.out_dir, ["group"]):
-            finish_folder(RecordKey(), settings, report=True)
+            finish_folder(RecordKey(), settings, report=not settings.no_report)
 
 
 def _rebuild_reports(owners: Sequence[RecordKey], settings: Settings) -> None:

@@ -115,7 +115,7 @@ def test_a_network_without_lags_fools_dgc_but_not_trgc(gcm, gcm_tools, bids, out
     assert load_table(out / "group", "*meas-trgc_clusters.tsv").empty
     page = (out / "group.html").read_text()
     assert dgc.verdict.isna().all()
-    assert "No verdict: too few regions are coupled" in page
+    assert "No verdict, since too few regions are coupled" in page
     assert "vascular delay" in page
 
 

@@ -35,7 +35,7 @@ def test_an_uncovered_parcel_costs_only_that_parcel_in_any_order_of_columns(gcm,
     assert "are left out: <i>other" in text
     assert "Seed T: <i>other is not covered" in text
     with without_figures():
-        assert "sub-0 lacks the regions <i>other" in gcm(bids, out, "group")
+        assert "the regions <i>other are left out for all subjects" in gcm(bids, out, "group")
     effects = [by_hand(table[["up", "mid", "down"]]) for table in tables]
     assert_allclose(matrix(out / "group"), np.mean(effects, axis=0), atol=1e-7)
     assert_allclose(region_map(out / "group")[["up", "down"]], np.mean(effects, axis=0)[1, ::2], atol=1e-6)

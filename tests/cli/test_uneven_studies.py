@@ -4,8 +4,9 @@ import numpy as np
 
 from gcm_bids.effects.terms import effect_terms
 from gcm_bids.group.checks import check_comparison
+from gcm_bids.group.planning.variables import SubjectVariables
 from gcm_bids.inference.design import Design
-from gcm_bids.model.comparison import Contrast
+from gcm_bids.model.comparison import Comparison, Contrast
 from gcm_bids.model.keys import RecordKey
 from gcm_bids.reports.page import write_report
 from gcm_bids.reports.sections.cohort import cohort_section
@@ -21,8 +22,9 @@ SEEDS = ("--seed", "A=-14,-14,-6", "--seed", "B=0,0,0", "--seed", "C=14,10,10", 
 
 def doubts(out, contrast, key):
     """The warnings on a group in which everyone has the results of sub-01."""
-    terms = effect_terms(find_records(out, "sub-01"), contrast)[key]
-    return " ".join(told(check_comparison, key, {"a": terms, "b": terms}, Design.build(2, None, {})))
+    terms, design = effect_terms(find_records(out, "sub-01"), contrast)[key], Design.build(2, None, {})
+    arguments = key, {"a": terms, "b": terms}, np.eye(2), SubjectVariables(), Comparison(contrast), design
+    return " ".join(text for kind in ("warning", "doubt") for text in told(check_comparison, *arguments, kind=kind))
 
 
 def atlas(folder):
@@ -48,7 +50,7 @@ def test_a_difference_between_fits_of_two_orders_earns_a_warning(gcm, bids, out,
         data[:2] += signal + np.roll(signal, lag)
         ds.preprocessed_run(bids, f"sub-01_task-{task}", data)
     gcm(bids, out, "participant", *ds.SEED_OPTION, "--order", "bic", "--effects-only")
-    assert "different orders" in doubts(out, Contrast("task", "b", "c"), of("dgc"))
+    assert "the two sides differ in model order" in doubts(out, Contrast("task", "b", "c"), of("dgc"))
 
 
 def test_a_glm_seed_that_moves_between_sessions_earns_a_warning(gcm, bids, out):

@@ -6,7 +6,7 @@ from scipy import stats
 
 from gcm_bids import notes
 from gcm_bids.group import checks
-from gcm_bids.group.checks import motion, seeds, subjects
+from gcm_bids.group.checks import motion, seeds
 from gcm_bids.group.planning.variables import SubjectVariables
 from gcm_bids.model.comparison import Groups, Slope
 from gcm_bids.model.parcels import Parcels
@@ -43,7 +43,7 @@ def of_the_design(variables, among=SUBJECTS):
 
 
 def of_the_findings(variables, *columns):
-    return told(checks.check_findings, of("trgc"), variables, SUBJECTS, np.column_stack(columns))
+    return told(checks.check_findings, variables, SUBJECTS, np.column_stack(columns))
 
 
 def test_groups_that_differ_in_motion():
@@ -69,7 +69,7 @@ def test_a_slope_that_goes_with_motion_unless_motion_is_in_the_design():
 def test_a_finding_that_follows_motion_is_corrected_for_how_many_are_tested():
     values = -rising_with(MOTION, 0.0048)
     assert of_the_findings(moving(MOTION), values) == [
-        "seed-S meas-trgc: over subjects, what is significant follows head motion "
+        "over subjects, what is significant follows head motion "
         f"(r = {stats.pearsonr(MOTION, values).statistic:.2f}). {REMEDY}"
     ]
     assert of_the_findings(moving(MOTION), rising_with(MOTION, 0.0052)) == []
@@ -148,7 +148,7 @@ def test_seeds_over_20_mm_from_their_median(study):
         "Distances": [0, 0, 0, 20, 20.1],
     }
     assert seeds.seed_spread("T", records) is None
-    [said] = of_the_cohort(study)
+    [said] = of_the_cohort(study, "doubt")
     assert "S seeds are not one region: those of sub-05 (20 mm) lie over 20 mm from their median" in said
 
 
@@ -161,29 +161,22 @@ def test_identical_results_unless_they_are_all_zero():
 
 def test_a_subject_far_from_the_others():
     assert told(checks.check_values, labels(6), np.eye(6), [1, 1, 2.1, 1, 1.9, 1]) == [
-        "The results of sub-03 lie far from the others'. Look at its report, and at qc.tsv."
+        "the results of sub-03 lie far from the others'. qc.tsv has its motion and censoring."
     ]
-
-
-def test_a_missing_measure_names_those_who_lack_it():
-    assert told(subjects.warn_of_missing_measure, of("reslag"), []) == []
-    [said] = told(subjects.warn_of_missing_measure, of("reslag"), ["01", "03"])
-    assert "missing for sub-01, sub-03" in said
 
 
 @pytest.mark.parametrize(
     ("measure", "numbers", "expected"),
     [
-        ("inst", {"RowsUsed": 106}, "its number of rows"),
+        ("inst", {"RowsUsed": 106}, "its number of time points"),
         ("inst", {"RowsUsed": 105}, None),
         ("trgc", {"RowsUsed": 200}, None),
-        ("trgc", {"Order": 2}, "fitted at different orders"),
     ],
 )
 def test_sides_that_were_fitted_differently(study, measure, numbers, expected):
     study.add_all({measure: with_t(blobs(9), 3)}, numbers=numbers)
     study.add_all({measure: 2 * with_t(blobs(9), 3)}, task="b")
-    said = [text for text in study.run(contrast=["a-b"]).notes() if text.startswith("What is compared")]
+    said = [text for text in study.run(contrast=["a-b"]).notes() if "what is compared" in text]
     assert [expected in text for text in said] == [True] * bool(expected)
 
 

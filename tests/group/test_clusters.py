@@ -94,7 +94,9 @@ def test_a_cluster_is_reported_only_under_a_p_of_5_percent(study, tail, p, n_clu
 
 def test_each_subjects_mean_in_each_cluster_stands_beside_its_columns(study):
     maps, motion, ages = with_t(blobs(20, -30) * (1 + PLACES / 500)), [None, *[0.1, 0.2] * 3, 0.1], [2, 3, 3, 2] * 2
-    study.add_all({"trgc": maps}, {"motion": motion, "centre": [(0, 0, 0), (4, 0, 0)] * 4}).participants(age=ages)
+    study.add_all(
+        {"trgc": maps}, {"motion": motion, "centre": [(0, 0, 0), (4, 0, 0)] * 4}, seed={"Size": 7}
+    ).participants(age=ages)
     found = study.run(covariates=["age"])
     table, expected = found.table("subjects"), [maps[:, RIGHT].mean(axis=1), maps[:, LEFT].mean(axis=1)]
     assert list(table) == ["participant_id", "cluster_1", "cluster_2", "age", "mean_fd"]

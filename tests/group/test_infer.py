@@ -11,7 +11,7 @@ from gcm_bids import permutation_test
 from gcm_bids.errors import UsageError
 from gcm_bids.group.stats import inference
 from gcm_bids.group.stats.inference import Links, across_seeds, infer
-from gcm_bids.inference.design import FEW_BLOCKS, Design
+from gcm_bids.inference.design import Design
 from gcm_bids.model.parcels import Parcels
 from gcm_bids.settings.options import settings_with
 from tests.planted import GRID, LEFT, blobs, told, with_t
@@ -50,6 +50,7 @@ def test_each_statistic_equals_scipy_or_an_enumeration(rng, tail, sign, alternat
         assert_allclose(found.stats[name], expected[name], err_msg=name)
     counts, edges = np.histogram(t.max(axis=1), 40)
     assert found.summary == {
+        "SmallestP": 1 / 256,
         "Relabellings": 256,
         "IsExact": True,
         "DegreesOfFreedom": 7,
@@ -155,28 +156,6 @@ def test_variances_are_called_unequal_only_where_the_groups_have_their_own(rng):
     welch = Design.build(8, group, {}, unequal_variances=True)
     uneven_blocks = Design.build(8, group, {}, blocks=np.array([0, 0, 0, 1, 2, 2, 3, 3]))
     assert [inferred(values, each).summary["HasUnequalVariances"] for each in (welch, uneven_blocks)] == [True, False]
-
-
-@pytest.mark.parametrize(
-    ("n_subjects", "options", "expected"),
-    [
-        (4, {}, "With 4 subjects and 16 relabellings the smallest possible p is 0.125"),
-        (5, {}, "With 5 subjects and 32 relabellings the smallest possible p is 0.0625"),
-        (8, {"n_perm": 20}, "With 8 subjects and 20 relabellings the smallest possible p is 0.05"),
-        (8, {"n_perm": 21}, None),
-        (5, {"tail": "pos"}, None),
-    ],
-)
-def test_too_few_relabellings_for_any_result_earn_a_warning(n_subjects, options, expected):
-    said = told(inferred, with_t(np.ones(2), n_subjects), **options)
-    assert said == ([f"{expected}, so nothing can reach p < 0.05."] if expected else [])
-
-
-def test_too_few_blocks_are_told_to_be_covariates():
-    [said] = told(inferred, with_t(np.ones(2)), Design.build(8, None, {}, blocks=np.arange(8) % 2))
-    assert said.startswith("With 2 blocks and 4 relabellings the smallest possible p is 0.5,")
-    assert said.endswith(FEW_BLOCKS)
-    assert "to --covariates instead" in said
 
 
 @pytest.mark.parametrize("is_one_design", [True, False])

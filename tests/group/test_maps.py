@@ -59,7 +59,11 @@ def test_two_groups_with_nuisance_variables_and_each_maps_mean(study, maps):
 
 
 def test_ancova_of_a_plain_mean_earns_a_warning(study, maps):
-    assert study.add_all({"trgc": maps}).run(ancova=True).has_warned("Without groups or a slope, --ancova makes p")
+    assert (
+        study.add_all({"trgc": maps})
+        .run(ancova=True)
+        .has_warned("For trgc of seed-S: without groups or a slope, --ancova makes p")
+    )
 
 
 def test_the_two_groups_that_a_contrast_names_stand_beside_another_design(study, maps):
@@ -149,8 +153,10 @@ def test_a_measure_is_tested_in_those_who_have_it_and_costs_the_others_nothing(s
         study.add(subject, dict.fromkeys(["trgc", "dgc", "dgc", "reslag"][: 4 - row], maps[row]))
     found = study.run()
     assert {name: test["Subjects"] for name, test in found.tests().items()} == {"trgc": labels(4), "dgc": labels(3)}
-    assert found.has_warned("missing for sub-04,")
-    assert found.has_warned("Not tested: seed-S meas-reslag: The design needs at least 2 subjects, and there are 1.")
+    assert found.has_warned("For dgc of seed-S: only 3 of 4 subjects count. There is no value for sub-04,")
+    assert found.has_warned(
+        "For reslag of seed-S: there is no result. The design needs at least 2 subjects, and there are 1."
+    )
 
 
 def test_only_a_small_volume_is_tested_and_corrected_for(study, maps, tmp_path):

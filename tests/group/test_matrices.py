@@ -93,7 +93,9 @@ def test_regions_are_matched_by_name_and_what_one_subject_lacks_is_left_out_for_
     study.add("03", {"trgc": gap})
     found = study.run()
     assert_array_equal(found.matrix(), [[np.nan, 2, 3], [-2, np.nan, np.nan], [-3, np.nan, np.nan]])
-    assert [text[:30] for text in found.notes() if "lacks" in text] == ["sub-02 lacks the regions d, so"]
+    assert found.has_warned(
+        "For trgc of seg-A: the regions d are left out for all subjects, since they are not all there in sub-02."
+    )
     study.add("03", {"trgc": links(ab=1)}, names="axyz")
     with pytest.raises(DataError, match="no link in common"):
         study.run()
@@ -250,6 +252,8 @@ def test_conditional_matrices_that_some_lack_are_tested_without_them(study, lags
     for row, subject in enumerate(labels(4)):
         study.add(subject, {"dgc": lags[row]} | ({of("dgc", atlas="A", given="all"): lags[row]} if row > 1 else {}))
     found = study.run()
-    assert found.has_warned("given-all are missing for sub-01, sub-02")
+    assert found.has_warned(
+        "For dgc of seg-A given-all: only 2 of 4 subjects count. There is no value for sub-01, sub-02"
+    )
     assert found.tests(ATLAS)["dgc"]["Subjects"] == labels(4)
     assert_close(found.matrix("dgc", given="all"), lags[2:4].mean(axis=0))

@@ -131,5 +131,9 @@ def test_the_summary_of_a_cohort(study):
         "LeftOut": {"its site is n/a": ["sub-04"]},
         "RepetitionTimes": [0.8, 2],
         "Blocks": "",
-        "Factors": {"site": {"x": 1, "y": 2}},
+        "Columns": {
+            "site": "the levels x (1), y (2), from participants.tsv",
+            "age": "numbers from 20 to 50, from participants.tsv",
+        },
+        "Differing": {"tr": "numbers from 0.8 to 2 s"},
     }

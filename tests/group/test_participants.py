@@ -4,20 +4,19 @@ import numpy as np
 import pytest
 
 from gcm_bids.errors import DataError, MissingError, UsageError
-from gcm_bids.group.planning.participants import read_variables
 from gcm_bids.group.planning.variables import SubjectVariables
 from gcm_bids.model.comparison import Groups, Slope
 from tests import datasets as ds
-from tests.planted import labels, told
+from tests.planted import labels, told, variables_of
 
 
 def read(study, n_subjects=4, **options):
-    return read_variables(study.settings(**options), labels(n_subjects))
+    return variables_of(study.settings(**options), labels(n_subjects))
 
 
 def test_the_table_is_needed_only_for_columns_that_are_not_measured(study):
     assert read(study) == SubjectVariables()
-    assert read(study, covariates=["mean_fd"]) == SubjectVariables(measured=("mean_fd",))
+    assert read(study, covariates=["mean_fd"]) == SubjectVariables(nuisance={"mean_fd": {}}, measured=("mean_fd",))
     assert read(study, test_covariate="max_fd") == SubjectVariables(Slope("max_fd", {}), measured=("max_fd",))
     for options in ({"covariates": ["mean_fd", "age"]}, {"group_column": "mean_fd"}, {"blocks": "site"}):
         with pytest.raises(MissingError, match=r"The design needs .*bids/participants\.tsv"):
@@ -28,21 +27,22 @@ def test_a_column_of_the_table_goes_before_a_measured_one(study):
     study.participants(mean_fd=[1, 2, 3, 4], age=[20, 30, 40, 50])
     variables = read(study, test_covariate="mean_fd", covariates=["max_fd", "age"])
     assert variables.tested == Slope("mean_fd", {"01": 1, "02": 2, "03": 3, "04": 4})
-    assert (variables.measured, list(variables.nuisance)) == (("max_fd",), ["age"])
+    assert (variables.measured, list(variables.nuisance)) == (("max_fd",), ["max_fd", "age"])
     assert read(study, test_covariate="max_fd", covariates=["age"]).tested == Slope("max_fd", {})
-    assert read(study, covariates=["max_fd"]) == SubjectVariables(measured=("max_fd",))
+    assert read(study, covariates=["max_fd"]) == SubjectVariables(nuisance={"max_fd": {}}, measured=("max_fd",))
 
 
 def test_rows_are_matched_by_label_in_any_order_and_spelling(study):
     study.participants(participant_id=["sub-99", "Sub -ab", "02", "sub-01"], age=[9, 30, 20, 10], site=list("wxyx"))
-    variables = read_variables(study.settings(covariates=["age", "site"], blocks="site"), ["01", "02", "AB"])
+    variables = variables_of(study.settings(covariates=["age", "site"], blocks="site"), ["01", "02", "AB"])
     sites = {"01": "x", "02": "y", "AB": "x"}
-    assert variables == SubjectVariables(None, {"age": {"01": 10, "02": 20, "AB": 30}, "site": sites}, ("site", sites))
+    assert variables.nuisance == {"age": {"01": 10, "02": 20, "AB": 30}, "site": sites}
+    assert variables.blocks == ("site", sites)
 
 
 def test_labels_that_differ_only_in_case_stay_apart(study):
     study.participants(participant_id=["sub-a", "sub-A"], age=[1, 2])
-    assert read_variables(study.settings(test_covariate="age"), ["A", "a"]).tested.values == {"a": 1, "A": 2}
+    assert variables_of(study.settings(test_covariate="age"), ["A", "a"]).tested.values == {"a": 1, "A": 2}
 
 
 def test_a_subject_without_a_row_or_a_value_is_left_out_for_the_first_reason(study):
@@ -61,7 +61,7 @@ def test_a_subject_without_a_row_or_a_value_is_left_out_for_the_first_reason(stu
 
 def test_a_subject_who_is_listed_twice_is_refused(study):
     study.participants(participant_id=["sub-01", "sub-09", "sub-09", "01"], age=[1, 2, 3, 4])
-    with pytest.raises(DataError, match="line 5: 01 is listed twice"):
+    with pytest.raises(DataError, match="line 5: sub-01 is listed twice"):
         read(study, test_covariate="age")
 
 

@@ -118,18 +118,21 @@ def test_a_result_depends_on_its_sources_its_columns_who_is_left_out_and_the_mas
     assert is_new()
 
 
-def test_with_a_vein_mask_another_method_depends_on_the_instantaneous_term(study):
+@pytest.mark.parametrize(
+    ("effect", "options", "depends"),
+    [
+        (of("delay"), {}, True),
+        (of("moddiff", modulator="m"), {}, False),
+        (of("moddiff", modulator="m"), {"vein_mask": True}, True),
+    ],
+)
+def test_another_method_depends_on_the_seeds_lags_and_on_its_vein_mask(study, effect, options, depends):
     study.add_some(2, effects={"inst": blobs(1)})
-    study.add_some(2, effects={"delay": blobs(1)})
-
-    def inputs():
-        plans = (study.plan(vein_mask=is_on) for is_on in (False, True))
-        return [each.units[DELAY]["Inputs"] for plan in plans for each in plan.cohorts if DELAY in each.units]
-
-    before = inputs()
+    study.add_some(2, effects={effect: blobs(1)})
+    before = study.cohort(**options).units[effect.result.name]["Inputs"]
     study.add("01", {"inst": blobs(2)})
-    after = inputs()
-    assert (before[0] == after[0], before[1] == after[1]) == (True, False)
+    [after] = (unit for each in study.plan(**options).cohorts if (unit := each.units.get(effect.result.name)))
+    assert (after["Inputs"] != before) == depends
 
 
 def test_a_source_that_changes_after_planning_is_refused(study):

@@ -25,9 +25,20 @@ def test_qc_lists_everyone_with_their_largest_deviation_or_why_they_are_left_out
         study.run(cohort, max_mean_fd=0.5)
     write_quality(study.out, study.records())
     qc = ds.load_table(study.out, f"task-a_space-{ds.TEMPLATE}_qc.tsv")
-    assert list(qc) == ["participant_id", "mean_fd", "rows_used", "rows_censored", "max_fd", "deviation", "left_out"]
+    assert list(qc)[:7] == [
+        "participant_id",
+        "mean_fd",
+        "rows_used",
+        "rows_censored",
+        "max_fd",
+        "deviation",
+        "left_out",
+    ]
     assert list(qc.participant_id) == [f"sub-{label}" for label in ["00", *labels(8)]]
     assert_allclose(qc.iloc[1:, 1:5].T, [motion, 100 - np.arange(8), range(8), motion])
+    assert_allclose(qc.censored_share[1:], np.arange(8) / 100)
+    assert qc[["tr", "model_order", "rows_fitted"]][1:].drop_duplicates().values.tolist() == [[2, 1, 100]]
+    assert list(qc.seed_x.notna()) == [False] * 7 + [True] * 2  # the others have two seeds
     largest = np.maximum(deviations(first[:7]), [*deviations(second[:6]), 0])
     assert_allclose(qc.deviation, [np.nan, *largest, np.nan], atol=0.011)
     assert qc.left_out.dropna().to_dict() == {
@@ -53,15 +64,15 @@ def test_reliability_has_a_row_for_each_map_matrix_and_mean_latency(study, rng):
         study.add_all(effects, session=str(session), numbers={"Repeatability": r})
     found = study.run(random_seed=3)
     write_reliability(study.out, study.records())
-    table = ds.load_table(study.out, "*_reliability.tsv").fillna("")
-    assert list(table)[5:] == ["n_subjects", "between_halves", "within_subjects", "icc"]
+    table = ds.load_table(study.out, "*_reliability.tsv").astype(object).fillna("")
+    assert list(table)[5:] == ["n_subjects", "between_halves", "within_subjects", "icc", "mod"]
     assert table.iloc[:, :6].values.tolist() == [
         ["", "", "on", "", "latency", 4],
         ["S", "", "on", "", "trgc", 4],
         ["", "A", "", "all", "dgc", 4],
     ]
     r = split_half(maps.mean(axis=0), lambda rows: Design.build(2, None, {}), np.zeros(4), np.random.default_rng(3))
-    assert_allclose(table.iloc[:2, 6:], [[r, 0.627, np.median(icc(*maps))]] * 2, atol=1e-3)
+    assert_allclose(table.iloc[:2, 6:9].astype(float), [[r, 0.627, np.median(icc(*maps))]] * 2, atol=1e-3)
     assert_allclose(found.map(stat="icc", cond="on"), icc(*maps), atol=1e-4)
     assert_allclose(found.record.statmap({"cond": "on"}, "latency", "effect"), -maps.mean(axis=(0, 1)), atol=1e-6)
     assert_allclose(found.matrix("dgc", "icc", given="all"), np.where(np.eye(3), np.nan, icc(*matrices)), atol=1e-3)

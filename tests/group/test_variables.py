@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_equal
 
 from gcm_bids.errors import DataError
-from gcm_bids.group.planning.quality import quality_of
+from gcm_bids.group.planning.quality import MOTION_COLUMNS, quality_of
 from gcm_bids.group.planning.variables import SubjectVariables
 from gcm_bids.model.comparison import Groups, Slope
 from tests.planted import run_summary
@@ -45,10 +45,10 @@ def test_a_measured_column_is_filled_in_as_the_slope_or_as_a_covariate():
     known, unknown = {"a": 0.2, "b": 0.21}, {"c": "its mean_fd is not known"}
     slope = SubjectVariables(Slope("mean_fd", {}), measured=("mean_fd",)).with_quality(QUALITY, None)
     assert (slope.tested.values, slope.nuisance, slope.left_out, slope.quality) == (known, {}, unknown, QUALITY)
-    before = SubjectVariables(DX, {"age": AGE}, measured=("mean_fd",), left_out={"c": "its age is n/a"})
+    before = SubjectVariables(DX, {"age": AGE, "mean_fd": {}}, measured=("mean_fd",), left_out={"c": "its age is n/a"})
     after = before.with_quality(QUALITY, None)
     assert (after.tested, after.nuisance, after.left_out) == (DX, {"age": AGE, "mean_fd": known}, before.left_out)
-    assert before.nuisance == {"age": AGE}
+    assert before.nuisance == {"age": AGE, "mean_fd": {}}
 
 
 def test_only_those_over_the_limit_of_motion_are_left_out():
@@ -70,7 +70,9 @@ def test_quality_pools_the_runs_without_their_dummy_and_first_volumes(study):
         run_summary(File="2", Volumes=6, FramewiseDisplacement=[9, 9, 9, 0.4, 0.3, 0.3], DummyVolumes=3),
         run_summary(File="3", Volumes=5, CensoredVolumes=[1, 2]),
     ]
-    assert quality_of([study.add("01", runs=runs), study.add("02")]) == {
+    quality = quality_of([study.add("01", runs=runs), study.add("02")])
+    assert quality["01"]["censored_share"] == 0.25
+    assert {subject: {name: own[name] for name in MOTION_COLUMNS} for subject, own in quality.items()} == {
         "01": {"mean_fd": 0.3333, "rows_used": 9, "rows_censored": 3, "max_fd": 0.7},
         "02": {"mean_fd": None, "rows_used": 100, "rows_censored": 0, "max_fd": None},
     }

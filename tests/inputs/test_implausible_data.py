@@ -143,4 +143,8 @@ def test_a_low_pass_in_the_sidecar_of_an_image(sidecar, is_filtered):
         earlier = read_postprocessing(
             files, Sidecar(files.bold, [], {"RepetitionTime": 1} | sidecar), np.zeros(9, bool)
         )
-    assert ("low-pass filtered at" in in_words(made, ["alert"])) == earlier.is_low_passed == is_filtered
+    assert (
+        ("low-pass filtered at" in in_words(made, ["alert"]))
+        == earlier.low_pass.startswith("low-pass 0.")
+        == is_filtered
+    )

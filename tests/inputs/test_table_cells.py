@@ -6,13 +6,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gcm_bids.errors import DataError
-from gcm_bids.group.planning.participants import read_variables
 from gcm_bids.reports.blocks import Listing
 from gcm_bids.reports.sections.cohort import cohort_section
 from gcm_bids.settings import Settings
 from gcm_bids.store.records import find_records
 from tests import datasets as ds
 from tests.inputs.scans import SEED, analysed, planned
+from tests.planted import variables_of
 from tests.regional import matrix, regions, series_run
 
 COMPOSED = "Précunéus"
@@ -21,7 +21,7 @@ DECOMPOSED = unicodedata.normalize("NFD", COMPOSED)
 
 def variables(bids, out, columns, **options):
     ds.save_table(bids / "participants.tsv", {"participant_id": ["sub-a", "SUB-B", "c", "sub-d", "sub-e"]} | columns)
-    return read_variables(Settings(bids_dir=bids, out_dir=out, **options), list("abcd"))
+    return variables_of(Settings(bids, out, **options), "abcd")
 
 
 def test_groups_in_several_spellings(bids, out, caplog):
@@ -71,7 +71,7 @@ def test_regions_in_several_spellings_and_the_levels_in_the_report(gcm, bids, ou
     assert ds.load_table(out / "group", "*meas-dgc_stat-effect_statmap.tsv").value.abs().max() > 0.3
     [record] = find_records(out, "group")
     rows = [tuple(row) for block in cohort_section(record) if isinstance(block, Listing) for row in block.rows]
-    assert ("Levels of site", "Oslo (1), Rome (3)") in rows
+    assert ("Column site", "taken as the levels Oslo (1), Rome (3), from participants.tsv") in rows
 
 
 def test_cells_of_dropped_volumes_and_late_events_are_not_parsed(bids):

@@ -76,4 +76,6 @@ def test_one_name_for_two_atlases_or_modulators_is_not_pooled(gcm, bids, out, tm
     assert "different" in gcm(bids, out, "group", "--dry-run", expect=65)
     options = "participant", *QUICK, "--method", "modulation", "--participant-label", 0
     assert "another mod-gain1" in gcm(bids, out, *options, "--modulator", "gain-1")
+    assert "sub-0 in task-a, whose inputs have changed (components.nii)" in gcm(bids, out, "group", "--dry-run")
+    atlas.unlink()
     assert "different contents of the --atlas" in gcm(bids, out, "group", "--dry-run", expect=65)

@@ -59,6 +59,8 @@ def assert_same_numbers(new, old, name):
 def columns_of(path):
     with path.open(encoding="utf-8", newline="") as file:
         header, *rows = csv.reader(file, delimiter="\t")
+    if path.name.endswith("_reliability.tsv"):  # its rows followed the order of the options
+        rows.sort(key=lambda row: row[:5])
     return {name: [row[index] for row in rows] for index, name in enumerate(header)}
 
 

@@ -6,6 +6,7 @@ from gcm_bids.model.comparison import Comparison, Contrast, Groups
 from gcm_bids.store.migration import migrated
 
 GROUPS = Groups("arm", {"b, for now": ("1",), "a": ("2",)})
+COHORT = {"Subjects": ["1", "2"], "LeftOut": {}}
 
 
 def comparison_of(entities, words, sources, settings=None, tests=(), components=()):
@@ -15,7 +16,7 @@ def comparison_of(entities, words, sources, settings=None, tests=(), components=
         "Comparison": words,
         "Settings": settings or {},
         "Units": {"gcm seed-S": {"Sources": sources}},
-        "Summaries": {"tests": list(tests), "cohort": [{"Components": list(components)}]},
+        "Summaries": {"tests": list(tests), "cohort": [COHORT | {"Components": list(components)}]},
         "SummaryUnits": {"cohort": [["gcm seed-S"]]},
     }
     return Comparison.from_json(migrated(batch, 2)["Compared"])

@@ -163,9 +163,9 @@ def test_a_new_subject_or_covariate_makes_results_stale_until_their_command_is_r
     assert "stale" not in page(out).lower()
     assert len(ds.load_json(out / "group", "*contrast-age_meas-dgc_stat-ptfce*.json")["Subjects"]) == 6
     ds.save_table(bids / "participants.tsv", PEOPLE | {"age": PEOPLE["iq"]})
-    assert "columns in participants.tsv have changed" in run("group", "--no-report")
+    assert "columns in the participants' tables have changed" in run("group", "--no-report")
     ds.save_table(bids / "participants.tsv", {"participant_id": PEOPLE["participant_id"]})
-    assert "cannot be made from today's" in run("group", "--no-report")
+    assert "cannot be made again as things are" in run("group", "--no-report")
 
 
 def test_an_identical_rerun_computes_nothing_and_touched_inputs_move_nothing(run, bids, out, monkeypatch):
@@ -239,7 +239,9 @@ def test_a_failure_in_a_new_session_costs_the_group_nobody(run, bids, out, tmp_p
     run("participant", *QUICK, "--participant-label", "0", expect=65)
     text = run("group")
     assert "sub-0_ses-b_task-a" in text
-    assert "Up to date" in text
+    assert "sub-0_ses-b_task-a" in page(out)
+    assert ds.load_json(out / "group")["Subjects"] == list("01234")
+    assert not (out / "replaced").exists()
 
 
 def test_a_seeds_file_may_move_but_not_change_under_its_name(run, out, tmp_path):

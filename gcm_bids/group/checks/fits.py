@@ -11,6 +11,6 @@ from gcm_bids.registry import MEASURES
 def warn_of_unequal_rows(key: EffectKey, terms: SubjectTerms, design: Design) -> None:
     if not MEASURES[key.measure].is_directed and length_biases_the_test("RowsUsed", terms, design):
         notes.warn(
-            "What is compared differs in its number of rows. Measures without a sign, such as inst and coh, are larger "
-            "with fewer rows even where nothing is coupled, so their tests are biased."
+            "what is compared differs in its number of time points. A measure without a sign is larger with fewer, "
+            "even where nothing is coupled, so its test is biased."
         )

@@ -13,7 +13,6 @@ from gcm_bids.inference.design import Design
 from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.inference.statistics import parametric_test
 from gcm_bids.model.comparison import Contrast, Groups
-from gcm_bids.model.keys import EffectKey
 from gcm_bids.store.records import Record
 
 _FOLLOWS_MOTION = 0.01  # lower than usual, since a report has many results
@@ -54,9 +53,7 @@ def warn_if_sides_move_differently(contrast: Contrast | None, records: Mapping[s
         )
 
 
-def warn_if_following_motion(
-    key: EffectKey, variables: SubjectVariables, subjects: Sequence[str], values: Array
-) -> None:
+def warn_if_following_motion(variables: SubjectVariables, subjects: Sequence[str], values: Array) -> None:
     """Each finding is tested against motion, and so is their mean."""
     if not (motion := _unmodelled_motion(variables, subjects)):
         return
@@ -72,14 +69,15 @@ def warn_if_following_motion(
     t, p, _ = parametric_test(np.column_stack([values, together]), design, "both")
     if p.min() * len(p) < _FOLLOWS_MOTION:
         r = t[p.argmin()] / np.sqrt(t[p.argmin()] ** 2 + design.dof)
-        notes.warn(f"{key}: over subjects, what is significant follows head motion (r = {r:.2f}). {_REMEDY}")
+        notes.warn(f"over subjects, what is significant follows head motion (r = {r:.2f}). {_REMEDY}")
 
 
 def _unmodelled_motion(variables: SubjectVariables, subjects: Sequence[str]) -> dict[str, float]:
     """Returns each subject's mean displacement, where it is known; nothing if the design has it as a column."""
-    if any(name == "mean_fd" for name, _ in variables.columns([])):
+    if "mean_fd" in (*variables.nuisance, variables.tested and variables.tested.column):
         return {}
-    return {s: mm for s in subjects if (mm := variables.quality.get(s, {}).get("mean_fd")) is not None}
+    motion = variables.motion
+    return {subject: motion[subject] for subject in subjects if subject in motion}
 
 
 def _two_sided_p(values: Sequence[float], design: Design) -> float:

@@ -20,3 +20,7 @@ def warn_of_idle_options(cohorts: Sequence[Cohort], settings: Settings) -> None:
     ):
         if not is_there and (idle := [flag(name.removeprefix("group_")) for name in names if getattr(settings, name)]):
             notes.warn(f"These results hold {lacking}, so {notes.listing(idle)} has no effect.")
+    used = {name for cohort in cohorts for name in cohort.variables.covariates(cohort.subjects)}
+    for name in (name for name in settings.covariates if name not in used):
+        if not (name.startswith("seed_") and any(len(cohort.seeds) > 1 for cohort in cohorts)):  # each has its own
+            notes.warn(f"{name} is the same for all subjects, or is not known, so as a covariate it has no effect.")

@@ -1,12 +1,13 @@
-"""Subjects who are left out, lack a measure, are in doubt, count twice or lie far from the others."""
+"""Subjects who are left out, are in doubt, count twice or lie far from the others."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
+from gcm_bids.group.planning.cohort import GONE, OUTDATED
 from gcm_bids.inference.outliers import outlying
-from gcm_bids.model.keys import EffectKey
+from gcm_bids.io.names import without
 from gcm_bids.store.records import Record
 
 
@@ -19,16 +20,8 @@ def subjects_by_reason(left_out: Mapping[str, str]) -> dict[str, list[str]]:
 
 
 def warn_of_those_left_out(left_out: Mapping[str, str]) -> None:
-    for reason, who in subjects_by_reason(left_out).items():
+    for reason, who in without(subjects_by_reason(left_out), GONE, OUTDATED).items():
         notes.warn(f"{'Each of ' if len(who) > 1 else ''}{notes.listing(who)} is left out: {reason}.")
-
-
-def warn_of_missing_measure(key: EffectKey, lacking: Sequence[str]) -> None:
-    if lacking:
-        notes.warn(
-            f"Some measures of {key.case} are missing for {notes.listing(f'sub-{s}' for s in lacking)}, and are tested "
-            "without them. Their reports say why; results of 0.1.0 have no latencies."
-        )
 
 
 def repeat_alerts(records: Mapping[str, list[Record]]) -> None:
@@ -55,4 +48,4 @@ def warn_of_twins(subjects: Sequence[str], values: Array) -> None:
 
 def warn_of_outliers(subjects: Sequence[str], ratios: Sequence[float]) -> None:
     for subject in outlying(subjects, ratios):
-        notes.warn(f"The results of sub-{subject} lie far from the others'. Look at its report, and at qc.tsv.")
+        notes.warn(f"the results of sub-{subject} lie far from the others'. qc.tsv has its motion and censoring.")

@@ -10,9 +10,13 @@ from gcm_bids.errors import DataError
 from gcm_bids.group.planning.variables import SubjectVariables
 from gcm_bids.model.comparison import Comparison, Contrast
 from gcm_bids.model.keys import CaseKey, RecordKey, ResultKey
+from gcm_bids.notes import Note
 from gcm_bids.store.records import Record, key_of_record, read_records, sources_of
 from gcm_bids.store.sources import changed_sources
 from gcm_bids.store.units import Sources, Unit, key_of
+
+# Reasons for leaving a subject out, of which the planning has told already.
+OUTDATED, GONE = "its inputs have changed since it was analysed", "its runs are no longer in the input folder"
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Cohort:
     left_out: dict[str, str]  # the reason, by subject
     corrects_across_seeds: bool = False
     glm_seeds: tuple[str, ...] = ()  # the seeds that each subject's GLM has placed
+    warnings: tuple[Note, ...] = ()  # from planning it
 
     @property
     def comparison(self) -> Comparison:

@@ -1,6 +1,7 @@
 """Which finished results make up each group analysis."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -9,16 +10,19 @@ from gcm_bids.errors import DataError, GcmError, MissingError, concerning
 from gcm_bids.group.checks import check_plan
 from gcm_bids.group.planning.cohort import Cohort
 from gcm_bids.group.planning.contrasts import asked_contrasts, choose_contrasts
+from gcm_bids.group.planning.participant_tables import ParticipantTables
 from gcm_bids.group.planning.participants import read_variables
 from gcm_bids.group.planning.pooling import EligibleRecords, form_cohorts
 from gcm_bids.group.planning.quality import quality_of
 from gcm_bids.group.planning.selection import (
+    Selection,
     by_shared_space,
     by_task,
     chosen_subjects,
     failed_subjects,
     has_maps,
     is_finished_in,
+    outdated_in_task,
     select_records,
 )
 from gcm_bids.group.planning.variables import SubjectVariables
@@ -48,22 +52,46 @@ def plan_group(settings: Settings) -> GroupPlan:
     if settings.group_mask and has_maps(selection.finished):
         with concerning("--mask: "):
             require_image(settings.group_mask)
-    variables = read_variables(settings, sorted({record.key.subject for record in selection.finished}))
+    for warning in selection.outdated:
+        notes.warn(warning)
+    sessions = _sessions(selection.finished)
+    tables = ParticipantTables(settings, list(sessions))
+    with notes.collecting():  # each task tells of its own columns
+        variables = read_variables(tables, _first_of_each(sessions), settings)
     contrasts, plan = choose_contrasts(selection, variables, settings), GroupPlan()
     for contrast in [None, *contrasts]:
         for task, records in by_task(selection.scans, contrast).items():
             try:
-                own = variables.with_quality(quality_of(records), settings.max_mean_fd)
+                with notes.collecting() as made:
+                    own = read_variables(tables, _first_of_each(sessions) | _sessions(records), settings)
+                    own = own.with_quality(quality_of(records), settings.max_mean_fd)
+                    eligible = list(_eligible_records(task, records, subjects, contrast, own, settings))
             except DataError as error:
                 plan.failures.append((RecordKey(task=task.task), error))
                 continue
-            for eligible in _eligible_records(task, records, subjects, contrast, own, settings):
-                _add_cohorts(plan, eligible, settings)
-    _require_something_to_test(plan, contrasts, bool(asked_contrasts(settings, variables)), settings.out_dir)
+            notes.add(made)
+            for each in eligible:
+                outdated = outdated_in_task(selection.outdated, task, contrast)
+                _add_cohorts(plan, replace(each, outdated=outdated, remarks=tuple(made)), settings)
+    _require_something_to_test(plan, contrasts, bool(asked_contrasts(settings, variables)), selection, settings.out_dir)
     check_plan(plan.cohorts, settings)
     for cohort in plan.cohorts:
         _require_room(cohort, settings)
+        _tell_of_columns(cohort)
     return plan
+
+
+def _sessions(records: Sequence[Record]) -> dict[str, set[str]]:
+    """Returns the labels of each subject's finished sessions."""
+    sessions = defaultdict(set)
+    for record in (record for record in records if record.is_finished):
+        sessions[record.key.subject].add(record.key.session)
+    return dict(sessions)
+
+
+def _first_of_each(sessions: dict[str, set[str]]) -> dict[str, set[str]]:
+    """One session is enough to know the names of the groups, and cannot disagree with another."""
+    return {subject: {min(own)} for subject, own in sessions.items()}
 
 
 def _eligible_records(
@@ -75,15 +103,20 @@ def _eligible_records(
     settings: Settings,
 ) -> Iterator[EligibleRecords]:
     """Yields the usable records of one task, in each space that all its subjects have."""
-    failed = dict.fromkeys(failed_subjects(records), "its participant level failed or has not finished")
+    failed = dict.fromkeys(sorted(failed_subjects(records)), "its participant level failed or has not finished")
     excluded = variables.left_out | failed
     reasons = dict.fromkeys(subjects, f"it has no results for {contrast or 'task-' + task.task}") | excluded
     usable = [each for each in records if is_finished_in(each, settings.space) and each.key.subject not in excluded]
     key = replace(task, design=settings.design or "")
     if tested := variables.tested:
         key = replace(key, by=tested.label) if contrast else replace(key, contrast=tested.label)
-    for space, own in by_shared_space(usable).items():
+    for space, own in by_shared_space(usable, contrast).items():
         yield EligibleRecords(replace(key, space=space), own, contrast, variables, reasons)
+
+
+def _tell_of_columns(cohort: Cohort) -> None:
+    for name, taken_as in cohort.variables.in_words(cohort.subjects).items():
+        notes.inform(f"{name} is taken as {taken_as}.")
 
 
 def _add_cohorts(plan: GroupPlan, eligible: EligibleRecords, settings: Settings) -> None:
@@ -96,14 +129,23 @@ def _add_cohorts(plan: GroupPlan, eligible: EligibleRecords, settings: Settings)
             plan.failures.append((eligible.key, error))
 
 
-def _require_something_to_test(plan: GroupPlan, contrasts: list[Contrast], are_asked: bool, out_dir: Path) -> None:
+def _require_something_to_test(
+    plan: GroupPlan, contrasts: list[Contrast], are_asked: bool, selection: Selection, out_dir: Path
+) -> None:
     if plan.failures and not plan.cohorts:
         raise plan.failures[0][1]
+    if selection.outdated and all(len(cohort.subjects) == 1 for cohort in plan.cohorts):
+        raise DataError("Too few subjects have results that are up to date. Renew those that are stale.")
     tested = {cohort.contrast for cohort in plan.cohorts}
     for contrast in (contrast for contrast in contrasts if contrast not in tested and not plan.failures):
-        problem = f"No subject has finished results for both sides of {contrast}."
+        problem = (
+            f"No subject has {'current' if selection.outdated else 'finished'} results for both sides of {contrast}."
+        )
+        remedy = (
+            "Renew those that are stale." if selection.outdated else "To compare different people, use --group-column."
+        )
         if are_asked:
-            raise MissingError(f"{problem} To compare different people, use --group-column.")
+            raise MissingError(f"{problem} {remedy}")
         notes.warn(f"{problem} It is not tested.")
     if not plan.cohorts:
         raise MissingError(f"No subject in {out_dir} is left to test. Finish the participant level first.")

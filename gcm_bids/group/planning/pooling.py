@@ -2,22 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 
 from gcm_bids import __version__, notes
 from gcm_bids.effects.agreement import require_comparable
 from gcm_bids.effects.ingredients import Ingredients, ingredients_by_result
 from gcm_bids.errors import DataError, concerning
-from gcm_bids.group.planning.cohort import Cohort
+from gcm_bids.group.planning.cohort import GONE, OUTDATED, Cohort
 from gcm_bids.group.planning.variables import SubjectVariables
 from gcm_bids.inputs.runs.run import file_stamp
-from gcm_bids.io.names import both_hemispheres
+from gcm_bids.io.names import both_hemispheres, without
 from gcm_bids.methods.group_hooks import hooks_of
 from gcm_bids.model.comparison import Contrast
 from gcm_bids.model.keys import CaseKey, RecordKey, ResultKey
 from gcm_bids.registry import METHODS
 from gcm_bids.settings import Settings
+from gcm_bids.store.outdated import Outdated
 from gcm_bids.store.records import Record, sources_of
 from gcm_bids.store.sources import sorted_sources
 from gcm_bids.store.units import Unit, describe_unit, digest_of
@@ -35,6 +36,8 @@ class EligibleRecords:
     contrast: Contrast | None
     variables: SubjectVariables
     reasons: dict[str, str]  # by subject: why it is left out, should it have none of these records
+    outdated: dict[str, list[Outdated]] = field(default_factory=dict)  # by the warning that tells of them
+    remarks: tuple[notes.Note, ...] = ()  # on how these were chosen
 
 
 def form_cohorts(eligible: EligibleRecords, settings: Settings) -> tuple[list[Cohort], list[DataError]]:
@@ -107,22 +110,40 @@ def _cohort(together: ByResult, eligible: EligibleRecords, everyone: list[str], 
     having, names = set(_subjects_in(together)), notes.listing((result.name for result in together), 3)
     left_out = {subject: reason for subject, reason in eligible.reasons.items() if subject not in having}
     left_out |= {subject: f"it has no {names}" for subject in everyone if subject not in having}
-    units = {result.name: _unit(result, own, eligible, left_out, settings) for result, own in together.items()}
+    warnings = [note for note in eligible.remarks if note.kind == "warning"]
+    for text, outdated in eligible.outdated.items():
+        if lacked := [each for each in outdated if _would_serve(each, together, eligible.contrast)]:
+            warnings.append(notes.Note("warning", text))
+            reasons = {each.record.key.subject: GONE if each.is_gone else OUTDATED for each in lacked}
+            left_out |= without(reasons, *having, *eligible.variables.left_out)
+    told = [sorted(left_out.items()), warnings, settings.participant_label, settings.session_label]
+    units = {result.name: _unit(result, own, eligible, told, settings) for result, own in together.items()}
     across_seeds = bool(settings.correct_across) and any(result.case.is_map for result in together)
     if across_seeds:  # each result then depends on all
         inputs = digest_of([unit["Inputs"] for _, unit in sorted(units.items())])
         units = {name: unit | {"Inputs": inputs} for name, unit in units.items()}
     seeds = (seed for own in together.values() for record in _records_in(own) for seed in record.seeds.values())
     glm_seeds = tuple(dict.fromkeys(seed["Name"] for seed in seeds if "PeakZ" in seed))
-    return Cohort(eligible.key, units, eligible.contrast, eligible.variables, left_out, across_seeds, glm_seeds)
+    return Cohort(
+        eligible.key, units, eligible.contrast, eligible.variables, left_out, across_seeds, glm_seeds, tuple(warnings)
+    )
+
+
+def _would_serve(outdated: Outdated, results: Collection[ResultKey], contrast: Contrast | None) -> bool:
+    own = outdated.record.results
+    if contrast:
+        sides = (result for result in own if contrast.side_of(outdated.record.key, result.case))
+        own = [ResultKey(result.method, contrast.case_of(result.case)) for result in sides]
+    return any(result in results for result in own)
 
 
 def _unit(
-    result: ResultKey, by_subject: BySubject, eligible: EligibleRecords, left_out: Collection[str], settings: Settings
+    result: ResultKey, by_subject: BySubject, eligible: EligibleRecords, told: object, settings: Settings
 ) -> Unit:
+    """`told` is what its record says of how the subjects were chosen, which must be kept true too."""
     records = _records_in(by_subject)
     sources, design = sources_of(records), eligible.variables.columns(list(by_subject))
-    inputs: list[object] = [sorted_sources(sources), design, sorted(left_out)]
+    inputs: list[object] = [sorted_sources(sources), design, eligible.variables.in_words(list(by_subject)), told]
     if settings.group_mask:
         inputs.append(file_stamp(both_hemispheres(settings.group_mask)))
     inputs += [each for method in METHODS for each in hooks_of(method).outside_inputs(result, sources, settings)]

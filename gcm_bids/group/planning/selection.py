@@ -1,7 +1,7 @@
 """Which of the subjects' records the group level looks at."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from gcm_bids import notes
@@ -14,19 +14,25 @@ from gcm_bids.inputs.space.names import NATIVE_SPACES
 from gcm_bids.model.comparison import Contrast
 from gcm_bids.model.keys import RecordKey, RecordKind
 from gcm_bids.settings import Settings
+from gcm_bids.store.commands import outdated_in_words
+from gcm_bids.store.outdated import InputWatch, Outdated
 from gcm_bids.store.records import Record, find_records
 
 
 @dataclass(frozen=True)
 class Selection:
-    scans: list[Record]  # finished or not, in any space
-    finished: list[Record]  # the finished scans in the space of --space
+    scans: list[Record]  # finished or not, in any space, but without the results that are outdated
+    finished: list[Record]  # the finished scans in the space of --space, outdated or not
     differences: list[Record]
+    outdated: dict[str, list[Outdated]]  # by the warning that tells of them
+
+
+def known_subjects(settings: Settings) -> set[str]:
+    return {label for root in (settings.out_dir, settings.bids_dir) if root.is_dir() for label in subject_labels(root)}
 
 
 def chosen_subjects(settings: Settings) -> list[str]:
-    roots = (settings.out_dir, settings.bids_dir)
-    known = {label for root in roots if root.is_dir() for label in subject_labels(root)}
+    known = known_subjects(settings)
     if unknown := sorted(set(settings.participant_label) - known):
         raise MissingError(f"There is no {notes.listing(f'sub-{s}' for s in unknown)}. Check --participant-label.")
     return sorted(settings.participant_label or known)
@@ -36,17 +42,25 @@ def select_records(subjects: list[str], settings: Settings) -> Selection:
     records = [record for subject in subjects for record in find_records(settings.out_dir, f"sub-{subject}")]
     records = [record for record in records if is_selected(record.entities, settings)]
     scans = _without_tries_in_other_spaces([record for record in records if record.key.kind is RecordKind.SCAN])
-    selection = Selection(
-        scans,
-        [record for record in scans if is_finished_in(record, settings.space)],
-        [record for record in records if record.key.kind is RecordKind.DIFFERENCE and record.is_finished],
-    )
-    if not selection.finished:
+    finished = [record for record in scans if is_finished_in(record, settings.space)]
+    if not finished:
         raise MissingError(
             f"{settings.out_dir} holds no finished fMRI results that match. Run the participant level into that folder "
             "first, and check --task-id, --session-label, --analysis and --space."
         )
-    return selection
+    outdated = InputWatch(settings).outdated(finished)
+    differences = [record for record in records if record.key.kind is RecordKind.DIFFERENCE and record.is_finished]
+    return Selection(list(_current(scans, outdated)), finished, differences, outdated_in_words(outdated, settings))
+
+
+def _current(scans: list[Record], outdated: list[Outdated]) -> Iterator[Record]:
+    stale = {(each.record.name, name) for each in outdated for name in each.record.units}
+    for record in scans:
+        names = [name for name in record.units if (record.name, name) not in stale]
+        if len(names) == len(record.units):
+            yield record
+        elif names:
+            yield record.only(names)
 
 
 def _without_tries_in_other_spaces(scans: list[Record]) -> list[Record]:
@@ -77,6 +91,13 @@ def by_task(records: Sequence[Record], contrast: Contrast | None) -> dict[Record
     return dict(pooled)
 
 
+def outdated_in_task(
+    outdated: dict[str, list[Outdated]], task: RecordKey, contrast: Contrast | None
+) -> dict[str, list[Outdated]]:
+    """Returns those that would have been pooled under this key of `by_task`."""
+    return {text: [each for each in own if task in by_task([each.record], contrast)] for text, own in outdated.items()}
+
+
 def failed_subjects(records: Sequence[Record]) -> set[str]:
     """Returns those with a try that failed, and no other session's results in its space."""
     done = {(record.key.subject, record.key.space) for record in records if record.is_finished}
@@ -89,23 +110,37 @@ def failed_subjects(records: Sequence[Record]) -> set[str]:
     return failed
 
 
-def by_shared_space(records: Sequence[Record]) -> dict[str, list[Record]]:
-    """Returns the records of each space that every subject has. Maps need a template; regions correspond anywhere."""
+def by_shared_space(records: Sequence[Record], contrast: Contrast | None) -> dict[str, list[Record]]:
+    """Returns the records of each space that every subject has. Maps need a template; regions correspond anywhere.
+
+    Where no space is shared, the regions of all are pooled under the name "".
+    """
     by_space = defaultdict(list)
     for record in records:
         by_space[record.key.space].append(record)
-    everyone = {record.key.subject for record in records}
+    everyone = _having_all_sides(records, contrast)
     shared = {
         space: own
         for space, own in by_space.items()
-        if {record.key.subject for record in own} == everyone
+        if _having_all_sides(own, contrast) == everyone
         and (space not in NATIVE_SPACES or own[0].key.atlas or not has_maps(own))
     }
-    if records and not shared:
-        raise DataError(
-            f"The maps of task-{records[0].key.task} are not in one template space: "
-            f"{who_has_what(list(records), lambda record: record.content['Space'])}. Native-space voxels do not "
-            "correspond between subjects. Run the participant level with one template as --space; images that it "
-            "cannot register need fMRIPrep first."
-        )
-    return shared
+    if shared or not records:
+        return shared
+    if records[0].key.atlas or not has_maps(records):
+        commonest_first = sorted(by_space, key=lambda space: (-len(by_space[space]), space))
+        chosen = {replace(r.key, space=""): space for space in reversed(commonest_first) for r in by_space[space]}
+        return {"": [record for record in records if chosen[replace(record.key, space="")] == record.key.space]}
+    raise DataError(
+        f"The maps of task-{records[0].key.task} are not in one template space: "
+        f"{who_has_what(list(records), lambda record: record.content['Space'])}. Native-space voxels do not "
+        "correspond between subjects. Run the participant level with one template as --space; images that it "
+        "cannot register need fMRIPrep first."
+    )
+
+
+def _having_all_sides(records: Sequence[Record], contrast: Contrast | None) -> set[str]:
+    if contrast is None or contrast.shares_runs:
+        return {record.key.subject for record in records}
+    first, second = ({r.key.subject for r in records if contrast.side_of(r.key) == side} for side in contrast.sides)
+    return first & second

@@ -8,7 +8,7 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.inference.cluster_scores import ClusterScores, Tfce
-from gcm_bids.inference.design import FEW_BLOCKS, Design
+from gcm_bids.inference.design import Design
 from gcm_bids.inference.permutation import GroupTest, Score, corrected_across, group_test
 from gcm_bids.inference.pvalues import ALPHA, fdr_q
 from gcm_bids.inference.statistics import Smoother, forming_threshold, parametric_test
@@ -49,7 +49,6 @@ def infer(values: Array, design: Design, settings: Settings, places: Geometry | 
     smooth = _smoother(places, settings.variance_smoothing) if isinstance(places, Geometry) else None
     test = group_test(values, design, settings.n_perm, settings.tail, rng, smooth=smooth, scores=scores)
 
-    _warn_if_nothing_can_be_significant(design, test.n_relabellings, settings)
     _, parametric, margin = parametric_test(values, design, settings.tail)
     effect = design.effect(values)
     name, power = ("t", 1) if design.n_tested == 1 else ("F", 2)  # the test itself works on the root of F
@@ -58,6 +57,7 @@ def infer(values: Array, design: Design, settings: Settings, places: Geometry | 
     summary: Permutations = {
         "Relabellings": test.n_relabellings,
         "IsExact": test.n_relabellings == design.n_possible,
+        "SmallestP": design.smallest_p(settings.n_perm, settings.tail),
         "DegreesOfFreedom": design.dof,
         "ClusterThreshold": threshold and threshold**power,
         "Statistic": name,
@@ -65,15 +65,6 @@ def infer(values: Array, design: Design, settings: Settings, places: Geometry | 
         "Correction": "pcluster" if threshold else "ptfce" if scores else "pfwe",
     }
     return _corrected(Tested(stats | {"pparam": parametric, "qparam": fdr_q(parametric)}, summary), test)
-
-
-def _warn_if_nothing_can_be_significant(design: Design, n_relabellings: int, settings: Settings) -> None:
-    if (smallest := design.smallest_p(settings.n_perm, settings.tail)) >= ALPHA:
-        notes.warn(
-            f"With {notes.count(len(design.columns), 'subject' if design.pooling is None else 'block')} and "
-            f"{n_relabellings} relabellings the smallest possible p is {smallest:.3g}, so nothing can reach p < "
-            f"{ALPHA:g}. {'' if design.pooling is None else FEW_BLOCKS}".strip()
-        )
 
 
 def across_seeds(by_seed: Mapping[str, Tested], is_one_design: bool) -> list[Tested]:

@@ -1,6 +1,8 @@
 """Testing the maps of one seed, or of all seeds together."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -9,13 +11,15 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.threads import threaded_map
-from gcm_bids.effects.terms import SubjectTerms, sum_maps
+from gcm_bids.effects.counterparts import counterparts
+from gcm_bids.effects.terms import SubjectTerms, all_terms, sum_maps
+from gcm_bids.errors import DataError
 from gcm_bids.group.stats.clusters import group_clusters
 from gcm_bids.group.stats.inference import Tested, across_seeds
 from gcm_bids.group.stats.methods_text import describe_maps
 from gcm_bids.group.stats.space import GroupSpace
 from gcm_bids.group.stats.tester import Sample, SubjectValues, Tester
-from gcm_bids.methods.group_hooks import GroupMaps, PooledResults, hooks_of
+from gcm_bids.methods.group_hooks import GroupMaps, PooledResults, companions_of, hooks_of
 from gcm_bids.model.keys import EffectKey
 from gcm_bids.model.results import MEMBERS
 from gcm_bids.registry import METHODS
@@ -27,21 +31,56 @@ class MapTests:
         self._tester, self._space, self._geometry = tester, space, space.geometry
         self._maps = {name: GroupMaps(self._geometry) for name in space.seeds}
         self._searched: dict[str, Array] = {}
+        self._sought: set[EffectKey] = set()  # the companions
 
     def add(self, together: Mapping[EffectKey, SubjectTerms]) -> None:
         """Test and write one measure, of each seed whose error is controlled with the others'."""
-        settings, by_seed = self._tester.settings, {}
-        describe_maps(self._geometry, settings)
+        describe_maps(self._geometry, self._tester.settings)
+        self._test_companions(together)
+        for sample, tested in self._test_together(together):
+            with sample.key.concerned():
+                self._add_outputs(sample, tested)
+
+    def _test_together(self, together: Mapping[EffectKey, SubjectTerms]) -> Iterator[tuple[Sample, Tested]]:
+        """Yields each sample with its test over all columns, and keeps the maps that the tables consult."""
+        by_seed = {}
         for key, terms in together.items():
-            sample = self._read(key, terms)
-            by_seed[key.case.seed] = self._test(sample)
+            with key.concerned():
+                sample = self._read(key, terms)
+                by_seed[key.case.seed] = self._test(sample)
         tests = list(by_seed.values())
         if len(tests) > 1 and tests[0].test:
-            have_same_subjects = len({tuple(terms) for terms in together.values()}) == 1
-            tests = across_seeds(by_seed, is_one_design=have_same_subjects and not settings.ancova)
+            tests = across_seeds(by_seed, is_one_design=self._have_one_design(together))
         for (key, terms), tested in zip(together.items(), tests, strict=True):
             # Reading them twice keeps only one seed's maps in memory.
-            self._add_outputs(sample if len(together) == 1 else self._read(key, terms), tested)
+            yield sample if len(together) == 1 else self._read(key, terms), self._keep(key, tested)
+
+    def _have_one_design(self, together: Mapping[EffectKey, SubjectTerms]) -> bool:
+        designs = [(list(terms), self._tester.variables_of(terms).columns(list(terms))) for terms in together.values()]
+        return all(design == designs[0] for design in designs) and not self._tester.settings.ancova
+
+    def _keep(self, key: EffectKey, tested: Tested) -> Tested:
+        """Returns it with NaN outside the search region."""
+        maps = self._maps[key.case.seed]
+        if tested.test:
+            inside, whole = self._geometry.restricted(self._searched[key.case.seed]), self._geometry.mask
+            tested = replace(tested, stats={s: inside.unmask(v, np.nan)[whole] for s, v in tested.stats.items()})
+            maps.significant[key.measure] = np.where(tested.is_significant, tested.statistic, 0)
+        maps.effects[key.measure] = tested.stats["effect"]
+        return tested
+
+    def _test_companions(self, together: Mapping[EffectKey, SubjectTerms]) -> None:
+        """Test those that other commands have made. Their own tests tell of their problems, so these say nothing."""
+        by_measure = defaultdict[str, dict[EffectKey, SubjectTerms]](dict)
+        for key, terms in together.items():
+            for companion in companions_of(key):
+                if companion not in self._sought and companion.result.name not in self._tester.result_names:
+                    self._sought.add(companion)
+                    if having := counterparts(terms, companion):
+                        by_measure[companion.measure][companion] = having
+        for own in by_measure.values():
+            with notes.collecting(), suppress(DataError):
+                list(self._test_together(own))
 
     def _read(self, key: EffectKey, terms: SubjectTerms) -> Sample:
         maps = np.empty((len(terms), self._geometry.n_columns), dtype=np.float32)
@@ -56,18 +95,36 @@ class MapTests:
             map_means = sample.values.mean(axis=1, dtype=np.float64)
             if not self._tester.comparison.between:
                 notes.warn(
-                    "Without groups or a slope, --ancova makes p too small wherever a place follows its map's mean."
+                    "without groups or a slope, --ancova makes p too small wherever a place follows its map's mean."
                 )
         inside = sample if searched.all() else replace(sample, values=sample.values[:, searched])
         places = None if self._geometry.names() else self._geometry.restricted(searched)
         tested = self._tester.test(inside, places, map_means)
-        return tested if tested.test or searched.all() else self._tester.test(sample, None, map_means)
+        if tested.test or searched.all():
+            return tested
+        effect = self._tester.test(sample, None, map_means).stats["effect"]
+        return Tested({"effect": np.where(self._own_places(sample), np.nan, effect)}, {})
+
+    def _own_places(self, sample: Sample) -> Array:
+        """Returns where only some subjects have no value, since that one place is a seed of theirs."""
+        used = {
+            name for term in all_terms(sample.terms) for name in term.record.units[term.key.result.name]["Definitions"]
+        }
+        places = (own for name, own in self._space.lone_places.items() if f"seed-{name}" in used)
+        return np.any([np.zeros(self._geometry.n_columns, bool), *places], axis=0)
 
     def _search_region(self, sample: Sample) -> Array:
         seed = sample.key.case.seed
         if seed not in self._searched:
             volume, pooled = self._space.small_volume, PooledResults(self._tester.results, self._geometry)
             searched = np.ones(self._geometry.n_columns, bool) if volume is None else volume
+            if (own_places := self._own_places(sample)).any():
+                notes.describe(
+                    "A place that was the whole seed in some subjects has no value there, and was not tested."
+                )
+                searched = searched & ~own_places
+            if not searched.any():
+                raise DataError("Every place is some subject's seed, so none can be tested. Give all the same --seed.")
             for hooks in map(hooks_of, METHODS):
                 searched = hooks.limit_search(sample.key, sample.terms, pooled, searched, self._tester.settings)
             self._searched[seed] = searched
@@ -75,17 +132,12 @@ class MapTests:
 
     def _add_outputs(self, sample: Sample, tested: Tested) -> None:
         tester, key, maps = self._tester, sample.key, self._maps[sample.key.case.seed]
-        if tested.test:
-            inside, whole = self._geometry.restricted(self._searched[key.case.seed]), self._geometry.mask
-            tested = replace(tested, stats={s: inside.unmask(v, np.nan)[whole] for s, v in tested.stats.items()})
         summary = tester.add_summary(sample, tested)
         tester.add_consistency(summary, sample, tested, partial(sum_maps, geometry=self._geometry))
         for stat, values in tested.stats.items():
             tester.results.add_statmap(key.case.entities, key.measure, stat, values, **tester.metadata(sample, tested))
-        maps.effects[key.measure] = tested.stats["effect"]
         if not tested.test:
             return
-        maps.significant[key.measure] = np.where(tested.is_significant, tested.statistic, 0)
         rows = group_clusters(sample, tested.stats, maps, self._space.seeds[key.case.seed])
         tester.results.add_clusters(key.case.entities, key.measure, rows, **tester.sign_metadata)
         found = {
@@ -94,4 +146,4 @@ class MapTests:
             )
             for row in rows
         }
-        tester.add_subject_values(summary, key, found)
+        tester.add_subject_values(summary, sample, found)

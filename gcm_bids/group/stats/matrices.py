@@ -6,7 +6,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from gcm_bids import notes
-from gcm_bids.effects.terms import SubjectTerms, Term
+from gcm_bids.effects.counterparts import counterparts
+from gcm_bids.effects.terms import SubjectTerms
 from gcm_bids.errors import DataError
 from gcm_bids.group.stats.inference import Links, Tested
 from gcm_bids.group.stats.links import significant_links
@@ -14,7 +15,7 @@ from gcm_bids.group.stats.matrix_stack import Cells, MatrixStack
 from gcm_bids.group.stats.methods_text import describe_matrices
 from gcm_bids.group.stats.regions import tested_regions
 from gcm_bids.group.stats.tester import Sample, Tester
-from gcm_bids.methods.group_hooks import NetworkMatrices, hooks_of
+from gcm_bids.methods.group_hooks import NetworkMatrices, companions_of, hooks_of
 from gcm_bids.model.keys import CaseKey, EffectKey
 from gcm_bids.model.regions import RegionFacts
 from gcm_bids.model.statistics import CORRECTIONS
@@ -30,6 +31,10 @@ class MatrixTests:
     def add(self, together: Mapping[EffectKey, SubjectTerms]) -> None:
         """Test and write one measure. Matrices are never corrected together, so `together` holds one."""
         [(key, terms)] = together.items()
+        with key.concerned():
+            self._add(key, terms)
+
+    def _add(self, key: EffectKey, terms: SubjectTerms) -> None:
         describe_matrices(self._tester.settings)
         stack, hooks = MatrixStack.read(terms), hooks_of(key.method)
         self._methods[key.method] = None
@@ -39,7 +44,7 @@ class MatrixTests:
                 self._networks[key.case].region_columns |= tested_regions(self._tester, name, sample, stack.names)
         for own_key, own_stack in self._with_networks(key, stack):
             self._add_outputs(*self._test(own_key, terms, own_stack))
-        for companion in hooks.companions(key):
+        for companion in companions_of(key):
             self._test_companion(companion, terms)
 
     def add_tables(self) -> None:
@@ -80,16 +85,11 @@ class MatrixTests:
                 tester.results.add_relmat(key.case.entities, measure, stat, cells.names, values, **metadata)
         tester.results.summaries += [summary | {"Measure": name} for name in transposes]
         if tested.test:
-            tester.add_subject_values(summary, key, significant_links(tester, sample, cells, tested))
+            tester.add_subject_values(summary, sample, significant_links(tester, sample, cells, tested))
 
     def _test_companion(self, companion: EffectKey, terms: SubjectTerms) -> None:
         """Test it in the subjects who have it. Its own test tells of its problems, so this one says nothing."""
-
-        def counterpart(term: Term) -> Term | None:
-            return term.counterpart(EffectKey(replace(term.key.case, given=companion.case.given), companion.measure))
-
-        found = {subject: list(filter(None, map(counterpart, own))) for subject, own in terms.items()}
-        if having := {subject: own for subject, own in found.items() if len(own) == len(terms[subject])}:
+        if having := counterparts(terms, companion):
             with notes.collecting(), suppress(DataError):
                 for key, stack in self._with_networks(companion, MatrixStack.read(having)):
                     self._test(key, having, stack)

@@ -57,16 +57,19 @@ class MatrixStack:
         named = spelled_alike([(own, matrix.astype(np.float32)) for own, matrix in each])
         names, every = common_regions([own for own, _ in named]), dict.fromkeys(n for own, _ in named for n in own)
         matrices = np.empty((len(named), len(names), len(names)), np.float32)
-        is_known = np.ones(matrices.shape[1:], bool)
+        is_known, lacking = np.ones(matrices.shape[1:], bool), []
         for subject, matrix in zip(by_subject, matrices, strict=True):
             own, values = named.pop(0)
             matrix[:] = among(names, own, values)
             is_known &= np.isfinite(matrix)
             if len(own) < len(every):
-                notes.warn(
-                    f"sub-{subject} lacks the regions {notes.listing(n for n in every if n not in own)}, so they are "
-                    "left out for all, and its given-all is conditioned on fewer. To keep them, leave that subject out."
-                )
+                lacking.append(subject)
+        if lacking:
+            lacked = notes.listing(name for name in every if name not in names)
+            notes.warn(
+                f"the regions {lacked} are left out for all subjects, since they are not all there in "
+                f"{notes.listing(f'sub-{subject}' for subject in lacking)}. To keep them, leave those subjects out."
+            )
         if not is_known.any():
             raise DataError("The subjects have no link in common. Use the same regions for all.")
         matrices[:, ~is_known] = np.nan

@@ -1,44 +1,48 @@
 """Testing all measures of one case, such as one seed in one condition."""
 
-from collections import defaultdict
-from collections.abc import Collection
-from pathlib import Path
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping
 
 from gcm_bids import notes
 from gcm_bids.effects.terms import SubjectTerms, effect_terms
-from gcm_bids.errors import DataError, concerning
-from gcm_bids.group.checks.subjects import warn_of_missing_measure
+from gcm_bids.errors import DataError
+from gcm_bids.group.checks.measures import warn_of_those_lacking, why_lacking
 from gcm_bids.group.planning.cohort import Cohort
 from gcm_bids.group.stats.maps import MapTests
 from gcm_bids.group.stats.matrices import MatrixTests
 from gcm_bids.group.stats.methods_text import describe_design
 from gcm_bids.group.stats.space import GroupSpace
 from gcm_bids.group.stats.tester import Tester
-from gcm_bids.inference.verdicts import BEYOND, EVIDENCE
+from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, LAG
 from gcm_bids.model.keys import CaseKey, EffectKey
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import GroupTestSummary
 from gcm_bids.registry import MEASURES
 from gcm_bids.settings import Settings
+from gcm_bids.store.records import Record
 
 ByEffect = dict[EffectKey, SubjectTerms]
 
 
 def run_tests(cohort: Cohort, case: CaseKey, space: GroupSpace, settings: Settings) -> Results[GroupTestSummary]:
     """Returns each measure's test over subjects, with its clusters or links, for `case` and those corrected with it."""
-    tester, subjects = Tester(cohort, settings), cohort.subjects
+    tester, records = Tester(cohort, settings), cohort.read_records(settings.out_dir)
     tests = MapTests(tester, space) if case.is_map else MatrixTests(tester, space.regions[case.atlas])
     describe_design(cohort, settings)
-    for together in _corrected_together(cohort, cohort.corrected_with(case), settings.out_dir):
-        for key, terms in together.items():
-            warn_of_missing_measure(key, [subject for subject in subjects if subject not in terms])
+    effects = _corrected_together(cohort, cohort.corrected_with(case), records)
+    _tell_of_lacking({key: terms for together in effects for key, terms in together.items()}, records, cohort)
+    for together in effects:
         try:
-            with concerning(f"{next(iter(together))}: "):
-                tests.add(together)
+            tests.add(together)
         except DataError as error:
-            if all(len(terms) == len(subjects) for terms in together.values()):
-                raise
-            notes.warn(f"Not tested: {error}")  # what a few subjects have must not cost what all have
+            if all(len(terms) == len(records) for terms in together.values()):
+                raise DataError(f"{next(iter(together))}: {error}") from error
+            for key in together:  # what a few subjects have must not cost what all have
+                with key.concerned():
+                    notes.warn(f"there is no result. {error}")
+                notes.explain_absence(
+                    str(key.case), [key.measure], f"too few subjects have {key.measure} for this design"
+                )
     if isinstance(tests, MatrixTests):
         tests.add_tables()
     order = list(MEASURES)
@@ -46,10 +50,23 @@ def run_tests(cohort: Cohort, case: CaseKey, space: GroupSpace, settings: Settin
     return tester.results
 
 
-def _corrected_together(cohort: Cohort, cases: Collection[CaseKey], out_dir: Path) -> list[ByEffect]:
+def _tell_of_lacking(effects: ByEffect, records: Mapping[str, list[Record]], cohort: Cohort) -> None:
+    """Warn of the subjects who lack a measure. Where all lack latencies, the report gives the cause instead."""
+    for key, terms in effects.items():
+        with key.concerned():
+            lacking = {subject: own for subject, own in records.items() if subject not in terms}
+            warn_of_those_lacking(key, lacking, len(terms), cohort.contrast)
+        if key.measure == EVIDENCE[LAG] and (beyond := EffectKey(key.case, EVIDENCE[BEYOND])) not in effects:
+            causes = Counter(why_lacking(beyond, own, cohort.contrast) for own in records.values())
+            notes.explain_absence(str(key.case), [beyond.measure], causes.most_common(1)[0][0])
+
+
+def _corrected_together(
+    cohort: Cohort, cases: Collection[CaseKey], by_subject: Mapping[str, list[Record]]
+) -> list[ByEffect]:
     """Returns the effects that share a family-wise error: one map or matrix, or one map of each seed."""
     found: dict[tuple[str, str], ByEffect] = defaultdict(lambda: defaultdict(dict))
-    for subject, records in cohort.read_records(out_dir).items():
+    for subject, records in by_subject.items():
         for key, terms in effect_terms(records, cohort.contrast).items():
             is_transpose = not key.case.is_map and MEASURES[key.measure].transpose_of  # written with its original
             if key.case.whole in cases and key.result.name in cohort.units and not is_transpose:
@@ -60,4 +77,4 @@ def _corrected_together(cohort: Cohort, cases: Collection[CaseKey], out_dir: Pat
 def _testing_order(name: str) -> tuple[bool, ...]:
     """A cluster's verdict consults other maps, so those go first."""
     measure = MEASURES[name]
-    return measure.is_testable, name != EVIDENCE[BEYOND], not measure.is_lag
+    return measure.is_testable, name != EVIDENCE[BEYOND], name != EVIDENCE[LAG], not measure.is_lag

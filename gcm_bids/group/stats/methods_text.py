@@ -37,8 +37,8 @@ def describe_design(cohort: Cohort, settings: Settings) -> None:
     )
     if is_welch:
         notes.describe("Each group had its own variance [@winkler].")
-    if variables.nuisance:
-        notes.describe(f"The nuisance variables were {', '.join(variables.nuisance)} [@freedman].")
+    if covariates := variables.covariates(cohort.subjects):
+        notes.describe(f"The nuisance variables were {', '.join(covariates)} [@freedman].")
     if blocks := blocks_in_words(cohort):
         notes.describe(f"{blocks} [@winkler].")
 

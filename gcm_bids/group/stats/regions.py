@@ -13,7 +13,7 @@ def tested_regions(tester: Tester, name: str, sample: Sample, regions: Sequence[
     stats = tester.test(sample, None).stats
     columns = {name: stats["effect"]}
     if "p" not in stats and not tester.comparison:
-        design = tester.variables.design(sample.subjects)
+        design = tester.variables_of(sample.terms).design(sample.subjects)
         ranked = infer(centred_ranks(sample.values), design, tester.settings, None).stats
         stats = {"rank": ranked["effect"], "p": ranked["p"], "pfwe": ranked["pfwe"]}
         notes.describe("A region's outflow and inflow were tested by their rank among each subject's regions.")

@@ -31,6 +31,7 @@ class GroupSpace:
     geometry: Geometry | None = None  # None where there are only matrices
     seeds: dict[str, Array] = field(default_factory=dict)  # the columns that are in any subject's seed
     small_volume: Array | None = None  # the columns within --mask, where that leaves any out
+    lone_places: dict[str, Array] = field(default_factory=dict)  # by seed: see `_lone_places`
 
 
 def find_group_space(cohort: Cohort, settings: Settings) -> GroupSpace:
@@ -43,7 +44,17 @@ def find_group_space(cohort: Cohort, settings: Settings) -> GroupSpace:
     seeds = {name: _add_seed(results, name, records, geometry) for name in cohort.seeds}
     if settings.labels:  # a mistake there should not wait for the tests, which take long
         find_anatomy(settings.labels, geometry, space, None)
-    return GroupSpace(results, regions, geometry, seeds, _add_small_volume(results, geometry, space, settings))
+    lone = {name: _lone_places(name, records, geometry) for name in {name for each in records for name in each.seeds}}
+    return GroupSpace(results, regions, geometry, seeds, _add_small_volume(results, geometry, space, settings), lone)
+
+
+def _lone_places(name: str, records: list[Record], geometry: Geometry) -> Array:
+    """Returns the columns that are the whole seed in some records, but not in all. Its maps hold 0 there."""
+    having = [record for record in records if name in record.seeds]
+    n_lone = np.zeros(geometry.n_columns, int)
+    for record in (record for record in having if record.seeds[name]["Size"] == 1):
+        n_lone += geometry.read(record.paths("mask", {"seed": name})) > 0
+    return (n_lone > 0) & (n_lone < len(having))
 
 
 def _add_regions(results: Results[Any], label: str, records: list[Record], column: str | None) -> RegionFacts:

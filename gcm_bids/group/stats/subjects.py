@@ -1,12 +1,13 @@
 """Who is in a cohort: the summary that the report's first section and its methods text are made from."""
 
-from collections import Counter
 from pathlib import Path
 
 from gcm_bids.group.checks import check_cohort
+from gcm_bids.group.checks.confounds import differences_in_words
 from gcm_bids.group.checks.seeds import seed_spread
 from gcm_bids.group.checks.subjects import subjects_by_reason
 from gcm_bids.group.planning.cohort import Cohort
+from gcm_bids.group.planning.quality import quality_of
 from gcm_bids.group.stats.methods_text import blocks_in_words, describe_sources
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import COHORT, CohortSummary
@@ -25,11 +26,8 @@ def describe_cohort(cohort: Cohort, out_dir: Path) -> Results[CohortSummary]:
         Quality=variables.quality,
         RepetitionTimes=sorted({tr for record in records if (tr := record.content.get("RepetitionTime"))}),
         Blocks=blocks_in_words(cohort),
-        Factors={
-            name: dict(sorted(Counter(str(values[subject]) for subject in by_subject).items()))
-            for name, values in variables.nuisance.items()
-            if any(isinstance(value, str) for value in values.values())
-        },
+        Columns=variables.in_words(cohort.subjects),
+        Differing=differences_in_words(quality_of(records)),
         Seeds=[spread for name in cohort.seeds if (spread := seed_spread(name, by_subject))],
     )
     return Results(COHORT, summaries=[summary])

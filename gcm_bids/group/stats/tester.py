@@ -11,7 +11,10 @@ from gcm_bids.core.arrays import Array
 from gcm_bids.effects.reliability import reliability_of
 from gcm_bids.effects.terms import SubjectTerms, Term
 from gcm_bids.group.checks import check_comparison, check_findings, check_values
+from gcm_bids.group.checks.measures import warn_if_nothing_can_be_significant
 from gcm_bids.group.planning.cohort import Cohort
+from gcm_bids.group.planning.quality import effect_quality
+from gcm_bids.group.planning.variables import SubjectVariables
 from gcm_bids.group.stats.inference import Links, Tested, infer
 from gcm_bids.inference.outliers import deviations
 from gcm_bids.io.names import without
@@ -53,20 +56,28 @@ class Tester:
 
     def __init__(self, cohort: Cohort, settings: Settings) -> None:
         self.settings, self.variables, self.comparison = settings, cohort.variables, cohort.comparison
-        self.results = Results(GROUP_TESTS)
+        self.results, self.result_names = Results(GROUP_TESTS), list(cohort.units)
+
+    def variables_of(self, terms: SubjectTerms) -> SubjectVariables:
+        """Returns the cohort's, with this effect's own values of the measured covariates."""
+        if not self.variables.measured:
+            return self.variables
+        return self.variables.of_effect({subject: effect_quality(own) for subject, own in terms.items()})
 
     def test(self, sample: Sample, places: Geometry | Links | None, map_means: Array | None = None) -> Tested:
         """Returns the test, or only the effect of a measure that this design cannot test."""
-        measure = MEASURES[sample.key.measure]
+        measure, variables = MEASURES[sample.key.measure], self.variables_of(sample.terms)
         if not (measure.is_directed or self.comparison):  # it is never negative, so its mean is never 0
             return Tested({"effect": self._mean(sample)}, {})
-        design = self.variables.design(sample.subjects, map_means)
+        design = variables.design(sample.subjects, map_means)
         if design.variance_groups is not None and not measure.is_directed:
             notes.inform("Measures without a sign are skewed, so with unequal variances their differences get no p.")
         elif measure.is_testable:
             if self.comparison:
-                check_comparison(sample.key, sample.terms, design)
-            return infer(sample.values, design, self.settings, places)
+                check_comparison(sample.key, sample.terms, sample.values, variables, self.comparison, design)
+            tested = infer(sample.values, design, self.settings, places)
+            warn_if_nothing_can_be_significant(design, tested.summary["Relabellings"], tested.summary["SmallestP"])
+            return tested
         return Tested({"effect": design.effect(sample.values)}, {})
 
     def _mean(self, sample: Sample) -> Array:
@@ -80,7 +91,7 @@ class Tester:
             "Suffix": sample.key.suffix,
             "Measure": sample.key.measure,
             "Subjects": sample.subjects,
-            "Nuisance": list(self.variables.nuisance),
+            "Nuisance": list(self.variables_of(sample.terms).covariates(sample.subjects)),
             "MethodFacts": hooks_of(sample.key.method).facts(sample.key, sample.terms),
             **tested.summary,
         }
@@ -93,7 +104,12 @@ class Tester:
         """Add to `summary` whether the sample repeats and who lies far out, and to `tested` the ICC of each column."""
         balance = self.variables.tested.values if self.variables.tested else None
         summary["Reliability"], icc = reliability_of(
-            sample.terms, sample.values, read, self.settings.random_seed, self.variables.design, balance
+            sample.terms,
+            sample.values,
+            read,
+            self.settings.random_seed,
+            self.variables_of(sample.terms).design,
+            balance,
         )
         if icc is not None:
             tested.stats["icc"] = icc
@@ -101,16 +117,17 @@ class Tester:
             summary["Deviations"] = deviations(sample.values)
             check_values(sample.subjects, sample.values, summary["Deviations"])
 
-    def add_subject_values(self, summary: GroupTestSummary, key: EffectKey, found: Mapping[str, SubjectValues]) -> None:
+    def add_subject_values(self, summary: GroupTestSummary, sample: Sample, found: Mapping[str, SubjectValues]) -> None:
         """Add subjects.tsv, whose columns are named as in `found`, and the first of them to `summary`."""
-        subjects = summary["Subjects"]
+        key, subjects = sample.key, sample.subjects
         summary["ClusterValues"] = [each.values.tolist() for each in list(found.values())[:_PLOTTED]]
         summary["ClusterNames"] = list(found)[:_PLOTTED]
         if not found:
             return
+        variables = self.variables_of(sample.terms)
         columns: dict[str, list[Any]] = {"participant_id": [f"sub-{subject}" for subject in subjects]}
         columns |= {name: each.values.tolist() for name, each in found.items()}
-        columns |= without(self._design_columns(subjects), *columns)
+        columns |= without(self._design_columns(variables, subjects), *columns)
         self.results.add_table(
             key.entities,
             "subjects",
@@ -121,14 +138,14 @@ class Tester:
         )
         if MEASURES[key.measure].title:
             aligned = np.column_stack([each.values * each.sign for each in found.values()])
-            check_findings(key, self.variables, subjects, aligned)
+            check_findings(variables, subjects, aligned)
 
-    def _design_columns(self, subjects: Sequence[str]) -> dict[str, list[Any]]:
+    def _design_columns(self, variables: SubjectVariables, subjects: Sequence[str]) -> dict[str, list[Any]]:
         """Returns them with the groups by name, and with head motion where that is known."""
-        columns: dict[str, list[Any]] = dict(self.variables.columns(subjects))
+        columns: dict[str, list[Any]] = dict(variables.columns(subjects))
         if groups := self.comparison.groups:
             columns[groups.column] = list(map(groups.name_of, subjects))
-        if any(motion := [self.variables.quality.get(subject, {}).get("mean_fd") for subject in subjects]):
+        if any(motion := list(map(variables.motion.get, subjects))):
             columns.setdefault("mean_fd", motion)
         return columns
 

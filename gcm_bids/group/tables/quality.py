@@ -1,20 +1,22 @@
-"""qc.tsv: each subject's motion, censoring and distance from the group."""
+"""qc.tsv: how each subject was measured, and its distance from the group."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gcm_bids.group.planning.quality import QUALITY_COLUMNS
+from gcm_bids.group.planning.quality import EFFECT_COLUMNS, MOTION_COLUMNS
 from gcm_bids.io.names import file_stem
 from gcm_bids.io.tables import write_table_if_changed
 from gcm_bids.model.summaries import COHORT
 from gcm_bids.reports.reading.deviations import largest_deviations
 from gcm_bids.store.records import Record
 
-_FURTHER_COLUMNS = {
+_COLUMNS = {
+    **MOTION_COLUMNS,
     "deviation": "Distance of the subject's results from the group's mean, as a multiple of the median distance",
     "left_out": "Why the subject is not in the test",
+    **EFFECT_COLUMNS,
 }
 
 
@@ -23,11 +25,10 @@ def write_quality(out_dir: Path, records: Sequence[Record]) -> None:
     by_design = defaultdict(list)
     for record in (record for record in records if record.summaries(COHORT)):
         by_design[file_stem(record.entities, "qc")].append(record)
-    descriptions = QUALITY_COLUMNS | _FURTHER_COLUMNS
     for stem, own in by_design.items():
         if rows := _rows(own):
             path = out_dir / "group" / f"{stem}.tsv"
-            write_table_if_changed(path, ["participant_id", *descriptions], rows, descriptions)
+            write_table_if_changed(path, ["participant_id", *_COLUMNS], rows, _COLUMNS)
 
 
 def _rows(records: Sequence[Record]) -> list[list[Any]]:
@@ -41,8 +42,5 @@ def _rows(records: Sequence[Record]) -> list[list[Any]]:
         for name in names
     }
     reasons |= {subject: "" for cohort in cohorts for subject in cohort["Subjects"]}
-    return [
-        [f"sub-{subject}", *map(quality.get(subject, {}).get, QUALITY_COLUMNS), deviations.get(subject), reason]
-        for subject, reason in sorted(reasons.items())
-        if quality
-    ]
+    rows = {s: quality.get(s, {}) | {"deviation": deviations.get(s), "left_out": why} for s, why in reasons.items()}
+    return [[f"sub-{subject}", *map(row.get, _COLUMNS)] for subject, row in sorted(rows.items()) if quality]

@@ -3,10 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from gcm_bids.io.names import file_stem
 from gcm_bids.io.tables import write_table_if_changed
+from gcm_bids.model.keys import CaseKey
 from gcm_bids.model.summaries import GROUP_TESTS, MEAN_MAPS, Entities, Reliability
+from gcm_bids.registry import MEASURES
 from gcm_bids.store.records import Record
 
 _DESCRIPTIONS = {
@@ -14,20 +17,26 @@ _DESCRIPTIONS = {
     "within_subjects": "Mean correlation between a subject's odd and even runs, or halves of a run",
     "icc": "Median ICC(3,1) over places, between the subjects' first two sessions",
 }
-_COLUMNS = ("seed", "seg", "cond", "given")
+_COLUMNS = ("seed", "seg", "cond", "given", "meas", "n_subjects", *_DESCRIPTIONS, "mod")
 
 
 def write_reliability(out_dir: Path, records: Sequence[Record]) -> None:
     """Write one table for each design, whichever commands its results are from."""
-    tables: dict[str, dict[tuple[str, ...], list[float | None]]] = defaultdict(dict)
+    tables: dict[str, dict[Any, list[Any]]] = defaultdict(dict)
     for record in (record for record in records if record.is_finished):
         for entities, measure, n_subjects, own in _reliabilities(record):
-            names = (*(entities.get(column, "") for column in _COLUMNS), measure)
-            numbers = [n_subjects, own["BetweenHalves"], own["WithinSubjects"], own["Icc"]]
-            tables[file_stem(record.entities, "reliability")][names] = numbers
+            row: dict[str, Any] = entities | {"meas": measure, "n_subjects": n_subjects}
+            row |= dict(zip(_DESCRIPTIONS, (own["BetweenHalves"], own["WithinSubjects"], own["Icc"]), strict=True))
+            tables[file_stem(record.entities, "reliability")][_place(entities, measure)] = list(map(row.get, _COLUMNS))
     for stem, table in tables.items():
-        header, rows = [*_COLUMNS, "meas", "n_subjects", *_DESCRIPTIONS], [[*key, *row] for key, row in table.items()]
-        write_table_if_changed(out_dir / "group" / f"{stem}.tsv", header, rows, _DESCRIPTIONS)
+        rows = [table[place] for place in sorted(table)]
+        write_table_if_changed(out_dir / "group" / f"{stem}.tsv", _COLUMNS, rows, _DESCRIPTIONS)
+
+
+def _place(entities: Entities, measure: str) -> tuple[object, ...]:
+    """Sorts the rows by their names, so that the order of the commands does not matter."""
+    case = CaseKey.of(entities)
+    return case.atlas, case.seed, case.modulator, case.condition, case.given, list(MEASURES).index(measure)
 
 
 def _reliabilities(record: Record) -> Iterator[tuple[Entities, str, int, Reliability]]:

@@ -95,6 +95,11 @@ class Dataset:
         name, root = next((name, root) for name, root in self.roots.items() if path.is_relative_to(root))
         return f"bids:{name}:{path.relative_to(root).as_posix()}"
 
+    def path_of(self, uri: str) -> Path | None:
+        """Returns the file that a result of `uri` names; None if it lies in a folder that is not one of these."""
+        name, _, relative = uri.removeprefix("bids:").partition(":")
+        return self.roots[name] / relative if name in self.roots else None
+
 
 def subject_labels(root: Path) -> list[str]:
     with os.scandir(root) as entries:

@@ -22,6 +22,7 @@ from gcm_bids.io.tables import is_number, read_table
 _DENOISING_KEYS = tuple(key for producer in PRODUCERS for key in producer.denoising_keys)
 _DROPPED_KEYS = tuple(key for producer in PRODUCERS for key in producer.dropped_keys)
 _SCRUBBED_KEYS = tuple(key for producer in PRODUCERS for key in producer.scrubbed_keys)
+HISTORY_KEYS = ("Denoised", *_DENOISING_KEYS, *_DROPPED_KEYS, *_SCRUBBED_KEYS)
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Postprocessing:
     censored: tuple[int, ...] = ()  # among all volumes, whether the file has them or not
     n_removed: int = 0  # censored volumes that the file lacks
     n_dropped: int = 0  # before the file's first volume
-    is_low_passed: bool = False  # by its sidecar
+    low_pass: str = ""  # the filter in words, if its sidecar or its spectrum shows one
 
     def with_removed_volumes(self, data: Array) -> Array:
         """Returns `data` with a row for every volume. Censored rows hold the mean, whatever the file had there."""
@@ -49,15 +50,16 @@ def read_postprocessing(files: RunFiles, sidecar: Sidecar, empty: Array) -> Post
     """Returns what was done to the run. `empty` flags each volume of the file that is n/a throughout."""
     if cutoff := _low_pass_cutoff(sidecar):
         alert_to_low_pass(f"was low-pass filtered at {cutoff} Hz")
+    low_pass = cutoff and f"low-pass {cutoff} Hz"
     if not is_postprocessed(files.bold):
-        return Postprocessing(is_low_passed=bool(cutoff))
+        return Postprocessing(low_pass=low_pass)
     censored = _censored(files, sidecar, empty)
     return Postprocessing(
         _is_denoised(files.bold, sidecar),
         tuple(np.flatnonzero(censored).tolist()),
         len(censored) - len(empty),
         _n_dropped(files, sidecar, len(censored)),
-        bool(cutoff),
+        low_pass,
     )
 
 

@@ -114,7 +114,7 @@ def inspect_run(files: RunFiles, subject: str, has_space: bool, settings: Settin
             (*shape[:-1], shape[-1] + earlier.n_removed),
             timing,
             mask,
-            file_stamp([*run_paths(files.bold), mask, files.confounds, files.events]),
+            file_stamp([*run_paths(files.bold), mask, files.confounds, files.events, files.outliers]),
             earlier=earlier,
             regions=series.names if series else (),
         )

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from gcm_bids import notes
@@ -10,6 +11,7 @@ from gcm_bids.errors import DataError, Problems
 from gcm_bids.inputs.bids.companions import RunFiles
 from gcm_bids.inputs.bids.dataset import Dataset
 from gcm_bids.inputs.runs.events import usual_trial_types
+from gcm_bids.inputs.runs.file_states import deciding_files
 from gcm_bids.inputs.runs.run import Run, inspect_run
 from gcm_bids.inputs.runs.run_length import long_enough
 from gcm_bids.inputs.runs.scan_notes import tell_of_scan
@@ -28,6 +30,7 @@ class Scan:
     space: str  # in full, as --space takes it
     runs: tuple[Run, ...]
     sources: tuple[str, ...]  # BIDS URIs
+    files: dict[str, Path] = field(default_factory=dict)  # by URI: all that decide it, even runs that are too short
 
     @property
     def tr(self) -> float:
@@ -56,7 +59,7 @@ def inspect_scan(
     entities = entities | {key: value for key, value in space.items() if key == "space"}
     if settings.series_atlas:
         entities["seg"] = settings.series_atlas
-    return Scan(entities, space_name(space), tuple(runs), _sources(dataset, runs))
+    return Scan(entities, space_name(space), tuple(runs), _sources(dataset, runs), deciding_files(dataset, run_files))
 
 
 def _inspect_runs(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,6 +10,7 @@ from gcm_bids import notes
 from gcm_bids.errors import DataError
 from gcm_bids.inputs.producers import PRODUCERS, advice_on
 from gcm_bids.io.text import read_json
+from gcm_bids.model.summaries import SliceTiming
 
 History = Literal["raw", "realigned", "resampled", "regional"]  # realigned images still have their slices
 _WHY_IT_MATTERS = "Slice offsets are lags, so they can show up as direction."
@@ -17,6 +18,10 @@ _SHORTEST_TR, _LONGEST_TR = 0.02, 30.0
 _LATEST_START = 60.0
 _SECONDS_PER_UNIT = {"msec": 1e-3, "usec": 1e-6}
 _FREQUENCY_KEYS = tuple(key for producer in PRODUCERS for key in producer.frequency_keys)
+TIMING_KEYS = (
+    *("RepetitionTime", "VolumeTiming", "StartTime", "DelayTime", *_FREQUENCY_KEYS),
+    *("SliceTiming", "SliceTimingCorrected", "SliceEncodingDirection"),
+)
 
 
 def _as_float(value: Any) -> float:
@@ -72,6 +77,7 @@ class Timing:
     slice_times: tuple[float, ...] = ()  # by slice index; empty if there is nothing to correct
     slice_axis: int = 2
     mean_offset: float = 0.0  # how long after a volume's start its average slice is, where slices stay uncorrected
+    slices: SliceTiming = "unknown"
 
 
 def read_tr(sidecar: Sidecar) -> float:
@@ -114,17 +120,17 @@ def read_timing(sidecar: Sidecar, header: Any | None, *, correct: bool, history:
         _check_header_tr(header, tr, sidecar.bold)
     if corrected:
         notes.describe("Slice timing had been corrected during preprocessing.")
-        return Timing(tr, _start_time(sidecar, tr))
+        return Timing(tr, _start_time(sidecar, tr), slices="corrected")
     if history != "raw" and corrected is None:
         _tell_of_unknown_correction(history, tr)
         return uncorrected_timing(sidecar)
     if obstacle := _why_not_correct(sidecar, header, correct, history):
         notes.warn(obstacle)
         notes.describe("Slice timing was not corrected.")
-        return uncorrected_timing(sidecar)
+        return replace(uncorrected_timing(sidecar), slices="uncorrected")
     times, axis = _slice_times(sidecar, header, tr)
     notes.describe("Slice timing was corrected by sinc interpolation to the middle of each acquisition.")
-    return Timing(tr, (min(times) + max(times)) / 2, times if len(set(times)) > 1 else (), axis)
+    return Timing(tr, (min(times) + max(times)) / 2, times if len(set(times)) > 1 else (), axis, slices="corrected")
 
 
 def _start_time(sidecar: Sidecar, tr: float) -> float:

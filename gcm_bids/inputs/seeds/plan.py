@@ -39,12 +39,15 @@ class SeedPlan:
     stamp: tuple[tuple[int, int], ...]
 
     @property
+    def files(self) -> list[Path]:
+        return [each for path in _files_of(self.place, self.within) for each in both_hemispheres(path)]
+
+    @property
     def content(self) -> str:
         """Returns a digest of the definition, with its files' content in place of their paths; "" without files."""
-        paths = _files_of(self.place, self.within)
-        held = [hashlib.sha256(each.read_bytes()).hexdigest() for path in paths for each in both_hemispheres(path)]
+        held = [hashlib.sha256(path.read_bytes()).hexdigest() for path in self.files]
         rest = re.sub(r"(^|(?<=, within ))(?!glm:).*?\.(nii(\.gz)?|gii)(?=:|,|$)", "", self.definition)
-        return hashlib.sha256(f"{held}{rest}".encode()).hexdigest()[:16] if paths else ""
+        return hashlib.sha256(f"{held}{rest}".encode()).hexdigest()[:16] if held else ""
 
     @classmethod
     def of(cls, spec: SeedSpec, within: Place | None = None) -> "SeedPlan":

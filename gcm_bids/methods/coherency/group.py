@@ -37,7 +37,7 @@ def check_delays(key: EffectKey, terms: SubjectTerms, design: Design) -> None:
     lengths = ("BlockLength", "WindowLength") if key.measure == "delay" else ()
     if any(length_biases_the_test(length, terms, design, _LONG_BLOCK) for length in lengths):
         notes.warn(
-            "What is compared differs in the length of its blocks or of coherency's windows. Short ones shrink a "
+            "what is compared differs in the length of its blocks or of coherency's windows. Short ones shrink a "
             "delay, so a fixed lag does not cancel, and can give a significant difference in delay. Compare like "
             "with like."
         )

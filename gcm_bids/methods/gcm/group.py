@@ -9,18 +9,19 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.threads import threaded_map
+from gcm_bids.effects.counterparts import digests_beside
 from gcm_bids.effects.reliability import reliability_of
 from gcm_bids.effects.terms import SubjectTerms, Term, all_terms, sum_maps
-from gcm_bids.inference.verdicts import skew_verdict
+from gcm_bids.inference.verdicts import EVIDENCE, LAG, LATENCY_MEASURES, skew_verdict
 from gcm_bids.methods.gcm.veins import coupled_places
 from gcm_bids.methods.group_hooks import FoundCluster, GroupHooks, GroupMaps, Pool, PooledResults
 from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.keys import EffectKey, ResultKey
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import MEAN_MAPS, MeanMapSummary
+from gcm_bids.registry import MEASURES
 from gcm_bids.settings import Settings
-from gcm_bids.store.records import read_records
-from gcm_bids.store.units import Sources, key_of
+from gcm_bids.store.units import Sources
 
 
 class GcmHooks(GroupHooks):
@@ -58,13 +59,22 @@ class GcmHooks(GroupHooks):
         )
         return coupled
 
-    def outside_inputs(self, result: ResultKey, sources: Sources, settings: Settings) -> list[object]:
-        """The vein mask's `inst` may come from another command."""
-        if not settings.vein_mask:
+    def companions(self, key: EffectKey) -> list[EffectKey]:
+        """Another method's clusters get their lags in seconds, and their verdicts, from the same seed's maps."""
+        if not _consults_lags(key.result) or not MEASURES[key.measure].is_directed:
             return []
-        batches = (batch for name in sources for batch in read_records(settings.out_dir, settings.out_dir / name))
-        units = ((key_of(unit), unit.get("Digest")) for batch in batches for unit in batch.units.values())
-        return [[digest for key, digest in units if key.method == "gcm" and key.case.seed == result.case.seed]]
+        return [EffectKey(key.case, measure) for measure in (*LATENCY_MEASURES, EVIDENCE[LAG])]
+
+    def outside_inputs(self, result: ResultKey, sources: Sources, settings: Settings) -> list[object]:
+        """Those lags, and the vein mask's `inst`, may come from another command."""
+        if not (settings.vein_mask or _consults_lags(result)):
+            return []
+        seed = result.case.seed
+        return [digests_beside(sources, settings.out_dir, lambda key: key.method == "gcm" and key.case.seed == seed)]
+
+
+def _consults_lags(result: ResultKey) -> bool:
+    return result.case.is_map and result.method != "gcm" and not result.case.modulator
 
 
 def _mean_skewness(terms: SubjectTerms) -> float:

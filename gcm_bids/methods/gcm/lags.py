@@ -11,12 +11,14 @@ from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.timeline import Timeline
 from gcm_bids.errors import DataError
+from gcm_bids.inference.verdicts import LATENCY_MEASURES
 from gcm_bids.io.names import spelled_out
 from gcm_bids.measures.band import BandTransform
-from gcm_bids.measures.latency import coupled_lags, describe_latencies
+from gcm_bids.measures.latency import coupled_lags, describe_latencies, why_no_latencies
 from gcm_bids.measures.latency_map import LagMaps, References, slice_zigzag
 from gcm_bids.methods.cases import Case
 from gcm_bids.methods.halves import repeatability, sampled
+from gcm_bids.model.keys import CaseKey
 from gcm_bids.model.recording import Recording
 from gcm_bids.model.results import Results
 
@@ -55,6 +57,8 @@ def add_latency(results: Results[Any], recording: Recording, cases: Sequence[Cas
             maps = lag_maps(recording, slice(None), own, own[0].timeline)
         except DataError as error:
             notes.inform(f"{spelled_out(entities)}{': ' if entities else ''}There are no verdicts. {error}")
+            for case in own:
+                notes.explain_absence(str(CaseKey.of(case.entities)), LATENCY_MEASURES, why_no_latencies(error))
             continue
         repeats = repeatability(partial(_sampled_effects, recording, own), own[0].timeline)
         for index, case in enumerate(own):

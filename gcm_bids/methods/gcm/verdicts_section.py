@@ -4,19 +4,20 @@ import numpy as np
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.inference.verdicts import BEYOND, EVIDENCE
+from gcm_bids.model.keys import CaseKey
 from gcm_bids.model.summaries import Entities
 from gcm_bids.reports.blocks import Picture
 from gcm_bids.reports.figures.brain import Layer, View
 from gcm_bids.reports.reading.clusters import headline_clusters, read_clusters
 from gcm_bids.reports.text.signs import ends_of
-from gcm_bids.reports.text.verdicts import NO_VERDICT, share_in_words, sides_in_words, verdict_finding
+from gcm_bids.reports.text.verdicts import no_verdict, share_in_words, sides_in_words, verdict_finding
 from gcm_bids.store.records import Record
 
 
 def map_verdict(record: Record, entities: Entities, is_lag: Array) -> tuple[str, str]:
     """Returns the finding on one seed, and what latencies explain. Each measure's table gives the verdict it earns."""
     if not record.has_statmap(entities, "reslag"):
-        return NO_VERDICT, ""
+        return no_verdict(record, CaseKey.of(entities)), ""
     found = {
         verdict: [
             each for each in headline_clusters(read_clusters(record, entities, measure)) if each["verdict"] == verdict

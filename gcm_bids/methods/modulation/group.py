@@ -11,7 +11,7 @@ from gcm_bids.model.keys import EffectKey
 class ModulationHooks(GroupHooks):
     def facts(self, key: EffectKey, terms: SubjectTerms) -> dict[str, float]:
         ratio = float(np.median([term.metadata["SeedVarianceRatio"] for term in all_terms(terms)]))
-        warn_of_changing_variance(key.case.entities, ratio)
+        warn_of_changing_variance(ratio)
         return {"SeedVarianceRatio": ratio}
 
 

@@ -3,7 +3,6 @@
 from typing import TypedDict
 
 from gcm_bids import notes
-from gcm_bids.io.names import spelled_out
 from gcm_bids.model.summaries import Entities, Topic
 
 
@@ -19,9 +18,10 @@ MODULATION = Topic[ModulationSummary]("modulation")
 _STEADY_VARIANCE = 1.25
 
 
-def warn_of_changing_variance(entities: Entities, ratio: float) -> None:
+def warn_of_changing_variance(ratio: float) -> None:
+    """Call it where an effect is concerned."""
     if not 1 / _STEADY_VARIANCE <= ratio <= _STEADY_VARIANCE:
         notes.warn(
-            f"{spelled_out(entities)}: the seed's variance changes {ratio:.2f}-fold with the modulator. That alone can "
+            f"the seed's variance changes {ratio:.2f}-fold with the modulator. That alone can "
             "make a fixed link look modulated, so these maps prove no change of coupling."
         )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gcm_bids.core.arrays import Array
+from gcm_bids.effects.counterparts import digests_beside
 from gcm_bids.effects.terms import SubjectTerms
 from gcm_bids.inference.design import Design
 from gcm_bids.inference.pvalues import ALPHA
@@ -14,8 +15,10 @@ from gcm_bids.methods.coherency.group import check_delays
 from gcm_bids.methods.group_hooks import GroupHooks, NetworkMatrices
 from gcm_bids.methods.link_tables import add_links, add_nodes, node_flows
 from gcm_bids.model.comparison import Comparison
-from gcm_bids.model.keys import CaseKey, EffectKey
+from gcm_bids.model.keys import CaseKey, EffectKey, ResultKey
 from gcm_bids.model.results import Results
+from gcm_bids.settings import Settings
+from gcm_bids.store.units import Sources
 
 
 class NetworkHooks(GroupHooks):
@@ -28,7 +31,12 @@ class NetworkHooks(GroupHooks):
     def companions(self, key: EffectKey) -> list[EffectKey]:
         """Given components, the verdicts come from the pairwise matrices, which are another result."""
         pairwise = [EffectKey(key.case.pairwise, EVIDENCE[verdict]) for verdict in (LAG, BEYOND)]
-        return pairwise if key.measure == "dgc" and pairwise[0].result != key.result else []
+        return pairwise if key.method == "network" and key.measure == "dgc" and pairwise[0].result != key.result else []
+
+    def outside_inputs(self, result: ResultKey, sources: Sources, settings: Settings) -> list[object]:
+        if result.method != "network" or result.case == result.case.pairwise:
+            return []
+        return [digests_beside(sources, settings.out_dir, lambda key: key.method == "network" and not key.case.given)]
 
     def add_network_tables(
         self, results: Results[Any], networks: Mapping[CaseKey, NetworkMatrices], comparison: Comparison

@@ -21,7 +21,7 @@ from gcm_bids.reports.sections.method_hooks import Tests
 from gcm_bids.reports.sections.networks import figure_entities, network_title
 from gcm_bids.reports.sections.repeatability import subject_repeatability
 from gcm_bids.reports.text.link_sentences import link_sentences
-from gcm_bids.reports.text.verdicts import NO_VERDICT, STOPS_AT_LAG, share_in_words, verdict_finding
+from gcm_bids.reports.text.verdicts import STOPS_AT_LAG, no_verdict, share_in_words, verdict_finding
 from gcm_bids.store.records import Record
 
 
@@ -56,7 +56,7 @@ def judged_network(
         yield _directions(links)
     further = []
     if others := [(name, links.p[name] < level if name in links.p else None) for name in measures if name != leading]:
-        figure = matrices_figure(record, case.entities, others)
+        figure = matrices_figure(record, case.entities, others, links.names)
         further.append(Picture(figure_entities(case, "matrices"), figure, "In the same order."))
     if arrows and not is_pairwise:
         further.append(arrows)
@@ -70,7 +70,8 @@ def _finding(links: JudgedLinks) -> str:
     if links.has_latency:
         return verdict_finding(links.counts, "link")
     n_links = notes.count(len(links.ranked), "link")
-    return f"{n_links}, {links.counts[LAG] or 'none'} with a lag that survives time reversal. {NO_VERDICT}"
+    lags = f"{links.counts[LAG] or 'none'} with a lag that survives time reversal"
+    return f"{n_links}, {lags}. {no_verdict(links.record, links.case)}"
 
 
 def _latencies_in_words(links: JudgedLinks, level: float) -> str:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from gcm_bids.core.arrays import Array
+from gcm_bids.io.matrices import among
 from gcm_bids.reports.figures import style
 from gcm_bids.reports.reading.matrices import facts_of, load_matrix
 from gcm_bids.store.records import Record
@@ -49,16 +50,16 @@ def matrix_figure(
     return figure
 
 
-def matrices_figure(record: Record, entities: dict[str, str], panels: Sequence[tuple[str, Array | None]]) -> Figure:
-    """Each panel is a measure, and the cells to mark as significant."""
+def matrices_figure(
+    record: Record, entities: dict[str, str], panels: Sequence[tuple[str, Array | None]], names: Sequence[str]
+) -> Figure:
+    """Each panel is a measure, and the cells among `names` to mark as significant."""
     n_columns, n_rows, facts = min(len(panels), 3), -(-len(panels) // 3), facts_of(record, entities)
     figure = style.new_figure(3.2 * n_rows, style.WIDTH * n_columns / 3)
     figure.set_layout_engine("constrained", wspace=0.08)
     for index, (measure, marked) in enumerate(panels, start=1):
-        (names, matrix), axes = (
-            load_matrix(record, entities, measure, "effect"),
-            figure.add_subplot(n_rows, n_columns, index),
-        )
+        matrix = among(names, *load_matrix(record, entities, measure, "effect"))
+        axes = figure.add_subplot(n_rows, n_columns, index)
         has_labels, networks = len(names) <= _MOST_SMALL_LABELS and max(map(len, names)) <= 20, facts.networks(names)
         image, order = _draw(axes, matrix, networks, marked if has_labels else None)
         figure.colorbar(image, shrink=0.7)

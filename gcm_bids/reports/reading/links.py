@@ -64,6 +64,11 @@ class JudgedLinks:
                 ranked += list(map(tuple, np.argwhere(chosen)[np.argsort(-self.effects[measure][chosen])].tolist()))
         return ranked
 
+    def n_regions(self, measure: str) -> int:
+        """Returns how many it was tested in: more than `names`, if those who lack the measure also lack regions."""
+        pairwise = self.record.batch_with(EffectKey(self.case.pairwise, measure).result) or self.record
+        return len(load_matrix(pairwise, self.case.pairwise.entities, measure, "effect")[0])
+
     def least_p(self, measure: str, cell: Cell) -> float:
         """Returns the smaller p of the pair's two cells, since a test of one tail finds a link in only one."""
         return float(np.fmin(self.p[measure][cell], self.p[measure][cell[::-1]]))

@@ -15,6 +15,7 @@ from gcm_bids.reports.figures.group_charts import seed_positions_figure
 from gcm_bids.reports.sections.group_seeds import group_seed
 from gcm_bids.reports.sections.method_hooks import section_of
 from gcm_bids.reports.sections.quality import quality_section
+from gcm_bids.reports.text.statistics import in_fewer_subjects
 from gcm_bids.settings.declare import flag
 from gcm_bids.store.records import Record
 
@@ -28,9 +29,10 @@ def cohort_section(record: Record) -> Iterator[Block]:
     if cohort["Sessions"]:
         rows.append(["Sessions", notes.listing(cohort["Sessions"])])
     if tests := record.summaries(GROUP_TESTS):
-        rows += [*_design_rows(record, cohort, tests[0]), *_correction_rows(record, tests)]
+        rows += [*_design_rows(record, cohort, tests), *_correction_rows(record, tests)]
     if record.listed("mask"):
         rows.append(["Covered by all", notes.count(record.geometry.n_columns, record.geometry.unit)])
+    rows += [[f"Subjects differ in {name}", words] for name, words in cohort.get("Differing", {}).items()]
     rows += [[f"Left out: {reason}", ", ".join(who)] for reason, who in cohort["LeftOut"].items()]
     yield Listing(["Design", ""], rows)
     yield from quality_section(record)
@@ -48,14 +50,16 @@ def _finding(cohort: CohortSummary, settings: Mapping[str, Any]) -> str:
     return finding
 
 
-def _design_rows(record: Record, cohort: CohortSummary, test: GroupTestSummary) -> Iterator[Row]:
+def _design_rows(record: Record, cohort: CohortSummary, tests: Sequence[GroupTestSummary]) -> Iterator[Row]:
     yield ["Tested", str(record.comparison)]
+    if fewer := in_fewer_subjects(tests, len(cohort["Subjects"])):
+        yield ["Measures that only some have", fewer]
     if groups := record.comparison.groups:
         yield ["Groups", ", ".join(f"{name} ({len(own)})" for name, own in groups.members.items())]
-    nuisance = test["Nuisance"] + (["each map's mean"] if record.settings["ancova"] else [])
+    nuisance = list(dict.fromkeys(name for test in tests for name in test["Nuisance"]))
+    nuisance += ["each map's mean"] if record.settings["ancova"] else []
     yield ["Nuisance variables", notes.listing(nuisance)]
-    for name, levels in cohort.get("Factors", {}).items():
-        yield [f"Levels of {name}", ", ".join(f"{level} ({size})" for level, size in levels.items())]
+    yield from ([f"Column {name}", f"taken as {words}"] for name, words in cohort.get("Columns", {}).items())
     if blocks := cohort.get("Blocks"):
         yield ["Blocks", blocks]
     if record.settings.get("unequal_variances"):

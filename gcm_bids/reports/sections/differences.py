@@ -10,6 +10,7 @@ from gcm_bids.registry import MEASURES, METHODS
 from gcm_bids.reports.blocks import Block, Heading, Picture
 from gcm_bids.reports.figures.brain import Layer, View
 from gcm_bids.reports.figures.matrices import matrices_figure
+from gcm_bids.reports.reading.matrices import load_matrix
 from gcm_bids.reports.sections.method_hooks import section_of
 from gcm_bids.reports.text.phrases import title_of
 from gcm_bids.reports.text.signs import DIFFERENCE
@@ -29,7 +30,8 @@ def differences_section(record: Record) -> Iterator[Block]:
         if case.is_map:
             figure = View(record).figure([_layer(record, entities, name) for name in shown])
         else:
-            figure = matrices_figure(record, entities, [(name, None) for name in shown])
+            names = load_matrix(record, entities, shown[0], "effect")[0]
+            figure = matrices_figure(record, entities, [(name, None) for name in shown], names)
         caption = "One subject's differences, untested. The group level tests them."
         yield Picture(entities | {"desc": "difference"}, figure, caption)
         for method in METHODS if case.is_map else ():

@@ -16,6 +16,7 @@ from gcm_bids.reports.figures.matrices import matrices_figure
 from gcm_bids.reports.reading.matrices import load_matrix
 from gcm_bids.reports.sections.link_tables import MOST_ROWS, end_titles
 from gcm_bids.reports.text.phrases import probability, title_of
+from gcm_bids.reports.text.statistics import in_fewer_subjects
 from gcm_bids.store.records import Record
 
 _NODES = {"seeds": "the seeds", "ica": "the components", "icaAtlas": "the group's components", "table": "the columns"}
@@ -34,9 +35,10 @@ def figure_entities(case: CaseKey, name: str) -> Entities:
 
 def group_threshold(record: Record, tests: Mapping[str, GroupTestSummary]) -> tuple[str, str, float]:
     """Returns what was tested, in words, the name of the p that decides, and its level."""
-    first = next(iter(tests.values()))
+    first = max(tests.values(), key=lambda test: len(test["Subjects"]))
     stat = first.get("Correction", "pfwe")
-    text = f"Tested for each link: {record.comparison}, in {len(first['Subjects'])} subjects."
+    text = f"Tested for each link: {record.comparison}, in {len(first['Subjects'])} subjects"
+    text += f", but {fewer}." if (fewer := in_fewer_subjects(tests.values(), len(first["Subjects"]))) else "."
     text += "" if stat == "pfwe" else " The test is of whole subnetworks, and says nothing of any one link in them."
     return text, stat, ALPHA
 
@@ -55,6 +57,6 @@ def plain_network(
         least = np.fmin(p[leading], p[leading].T)
         rows = [[names[a], names[b], f"{effect[a, b]:.3g}", probability(least[a, b])] for a, b in links[:MOST_ROWS]]
         yield Listing([*end_titles(record.comparison), leading, stat], rows)
-    figure = matrices_figure(record, case.entities, [(name, each < level) for name, each in p.items()])
+    figure = matrices_figure(record, case.entities, [(name, each < level) for name, each in p.items()], names)
     entities = figure_entities(case, "matrices") | {"meas": leading}
     yield Picture(entities, figure, "Positive where the row leads the column.")

@@ -33,13 +33,20 @@ def group_reliability(tests: Sequence[GroupTestSummary]) -> Iterator[Block]:
     rows = [
         [
             test["Measure"],
+            str(len(test["Subjects"])),
             *("–" if r is None else f"{r:.2f}" for r in (own["BetweenHalves"], own["WithinSubjects"], own["Icc"])),
         ]
         for test in tests
         if (own := test.get("Reliability"))
     ]
     if rows:
-        header = ["Measure", "Halves of the subjects (r)", "Halves of a subject's data (r)", "Sessions (median ICC)"]
+        header = [
+            "Measure",
+            "Subjects",
+            "Halves of the subjects (r)",
+            "Halves of a subject's data (r)",
+            "Sessions (median ICC)",
+        ]
         yield Folded("Does it repeat?", [Listing(header, rows, "A dash means too few subjects, rows or sessions.")])
 
 

@@ -11,7 +11,7 @@ from gcm_bids.registry import MEASURES
 from gcm_bids.reports.reading.links import JudgedLinks
 from gcm_bids.reports.reading.matrices import load_matrix
 from gcm_bids.reports.text.phrases import joined, probability
-from gcm_bids.reports.text.statistics import change_in_words, opening, statistic_in_words
+from gcm_bids.reports.text.statistics import change_in_words, opening, own_sample, statistic_in_words, too_few
 from gcm_bids.reports.text.verdicts import MEANINGS
 
 _MOST_NAMED = 3
@@ -19,20 +19,25 @@ _MOST_NAMED = 3
 
 def link_sentences(links: JudgedLinks, tests: Mapping[str, GroupTestSummary]) -> list[str]:
     """Returns a sentence for each verdict that some link has earned. A subject has no `tests`."""
-    start, sentences = opening(links.case, tests.get(EVIDENCE[LAG])), list[str]()
-    among_what = f"among the {len(links.names):,} {'networks' if links.case.between_networks else 'regions'}"
+    lag, beyond, sentences = tests.get(EVIDENCE[LAG]), tests.get(EVIDENCE[BEYOND]), list[str]()
+    noun = "networks" if links.case.between_networks else "regions"
     effect = "a significant change in lag" if links.record.comparison else "a lag"
     for verdict in (verdict for verdict in (BEYOND, LAG) if links.counts[verdict]):
         test, count = tests.get(EVIDENCE[verdict]), notes.count(links.counts[verdict], "link")
-        subject = f"In addition, {count}" if sentences else f"{start}, {count} {among_what}"
+        subject = f"{opening(links.case, test or lag)}, {count} among the {links.n_regions(EVIDENCE[verdict]):,} {noun}"
+        if sentences and not own_sample(test, beyond):
+            subject = f"In addition, {count}"
         kind, caution = (f" {BEYOND}", _poor_repeatability(test)) if verdict == BEYOND else ("", "")
         sentences.append(
             f"{subject} had {effect}{kind}{_examples(links, verdict, test)}. {MEANINGS[verdict]}.{caution}"
         )
     if not sentences:
-        return [f"{start}, no link {among_what} had {effect} that survived time reversal and correction."]
+        return [
+            f"{opening(links.case, lag)}, no link among the {len(links.names):,} {noun} had {effect} that survived "
+            f"time reversal and correction.{too_few(lag)}"
+        ]
     if EVIDENCE[BEYOND] in links.p and not links.counts[BEYOND]:
-        sentences[-1] += " No link was beyond latency."
+        sentences[-1] += f" No link was beyond latency{own_sample(beyond, lag)}.{too_few(beyond)}"
     if links.stat in ("pcluster", "ptfce"):
         sentences.append("The p-values are those of whole subnetworks, and not of single links.")
     return sentences

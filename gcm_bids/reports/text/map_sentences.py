@@ -12,7 +12,14 @@ from gcm_bids.model.summaries import COHORT, GroupTestSummary
 from gcm_bids.registry import MEASURES
 from gcm_bids.reports.reading.clusters import Cluster, headline_clusters, peaks, read_clusters, size_of
 from gcm_bids.reports.text.phrases import joined, located, with_article
-from gcm_bids.reports.text.statistics import change_in_words, opening, statistic_in_words, with_minus
+from gcm_bids.reports.text.statistics import (
+    change_in_words,
+    opening,
+    own_sample,
+    statistic_in_words,
+    too_few,
+    with_minus,
+)
 from gcm_bids.reports.text.verdicts import MEANINGS
 from gcm_bids.store.records import Record
 
@@ -24,20 +31,23 @@ def map_sentences(record: Record, case: CaseKey, tests: Mapping[str, GroupTestSu
     """Returns those on a method's `leading` measure, or on each verdict that it gives. A subject has no `tests`."""
     has_verdicts = leading == EVIDENCE[LAG]
     measures = {verdict: EVIDENCE[verdict] for verdict in (BEYOND, LAG)} if has_verdicts else {"": leading}
-    seed, start, sentences = _seed_in_words(record, case.seed), opening(case, tests.get(leading)), list[str]()
+    seed, sentences, stated = _seed_in_words(record, case.seed), list[str](), None
     for verdict, measure in measures.items():
-        clusters = headline_clusters(read_clusters(record, case.entities, measure))
+        clusters, test = headline_clusters(read_clusters(record, case.entities, measure)), tests.get(measure)
         if clusters := [each for each in clusters if verdict != LAG or each.get("verdict") != BEYOND]:
-            found = _clusters_in_words(record, clusters, measure, tests.get(measure), "the seed" if sentences else seed)
-            sentences.append(f"{'In addition' if sentences else start}, {found}.{_meaning(measure, verdict)}")
+            found = _clusters_in_words(record, clusters, measure, test, "the seed" if sentences else seed)
+            start = "In addition" if sentences and not own_sample(test, stated) else opening(case, test)
+            sentences.append(f"{start}, {found}.{_meaning(measure, verdict)}")
+            stated = test
     if not sentences:
-        sentences.append(
-            f"{start}, no {_what_was_sought(leading, record.comparison)} {seed} was significant in {leading}."
-        )
+        stated, sought = tests.get(leading), _what_was_sought(leading, record.comparison)
+        sentences.append(f"{opening(case, stated)}, no {sought} {seed} was significant in {leading}.{too_few(stated)}")
+    elif has_verdicts and len(sentences) == 1 and (fewer := own_sample(beyond := tests.get(EVIDENCE[BEYOND]), stated)):
+        sentences[-1] += f" No cluster was beyond latency{fewer}.{too_few(beyond)}"
     if has_verdicts and (n := _count_unconfirmed(record, case)):
-        sentences.append(
-            f"Time reversal left {notes.count(n, 'cluster')} of the classic Granger difference {UNCONFIRMED}."
-        )
+        clusters_of = f"{notes.count(n, 'cluster')} of the classic Granger difference"
+        sample = own_sample(tests.get(EVIDENCE[UNCONFIRMED]), stated)
+        sentences.append(f"Time reversal left {clusters_of} {UNCONFIRMED}{sample}.")
     return sentences
 
 

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from gcm_bids import __version__, notes
 from gcm_bids.io.atomic import write_text
-from gcm_bids.model.summaries import COHORT, RUNS
+from gcm_bids.model.summaries import COHORT, GROUP_TESTS, RUNS
 from gcm_bids.reports.text.phrases import median_and_range, record_title
 from gcm_bids.reports.text.references import REFERENCES
+from gcm_bids.reports.text.statistics import in_fewer_subjects
 from gcm_bids.store.records import Record
 
 _KEY = "@(?:" + "|".join(REFERENCES) + ")"
@@ -45,6 +46,8 @@ def _sample(record: Record) -> Iterator[str]:
         members = groups.members if (groups := record.comparison.groups) else {}
         sizes = ", ".join(f"{len(own)} {name}" for name, own in sorted(members.items()))
         yield f"The sample was {notes.count(len(cohort['Subjects']), 'subject')}{f' ({sizes})' if sizes else ''}."
+        if fewer := in_fewer_subjects(record.summaries(GROUP_TESTS), len(cohort["Subjects"])):
+            yield f"Not all had every measure: there were {fewer}."
         for reason, who in cohort["LeftOut"].items():
             whom = f"Each of {len(who):,} further subjects" if len(who) > 1 else "One further subject"
             yield f"{whom} was left out, since {reason}."

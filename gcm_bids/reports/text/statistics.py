@@ -1,6 +1,11 @@
 """What the sentences on maps and on links share: who was tested, what was compared, and the statistic."""
 
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+
 from gcm_bids import notes
+from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.model.comparison import Comparison, Slope
 from gcm_bids.model.keys import CaseKey
 from gcm_bids.model.summaries import GroupTestSummary
@@ -16,6 +21,30 @@ def opening(case: CaseKey, test: GroupTestSummary | None) -> str:
         CaseKey(condition=case.condition, given=case.given, modulator=case.modulator).entities.items()
     )
     return f"{who} ({', '.join(setting)})" if setting else who
+
+
+def own_sample(test: GroupTestSummary | None, stated: GroupTestSummary | None) -> str:
+    """Returns ` in the 3 subjects who had it` for a test of other subjects than the one whose number was stated."""
+    if not test or not stated or test["Subjects"] == stated["Subjects"]:
+        return ""
+    return f" in the {notes.count(len(test['Subjects']), 'subject')} who had {test['Measure']}"
+
+
+def too_few(test: GroupTestSummary | None) -> str:
+    """Returns a sentence for a test in which nothing could have been significant, with a space before it."""
+    if not test or test.get("SmallestP", 0) < ALPHA:
+        return ""
+    return f" With so few subjects or relabellings, no test of {test['Measure']} could have been significant."
+
+
+def in_fewer_subjects(tests: Iterable[GroupTestSummary], n_subjects: int) -> str:
+    """Returns, for example, `reslag, rawlag of seg-A in 3 subjects`; empty where all have every measure."""
+    fewer = defaultdict[tuple[CaseKey, int], dict[str, None]](dict)
+    for test in (test for test in tests if len(test["Subjects"]) < n_subjects):
+        fewer[replace(CaseKey.of(test["Entities"]), between_networks=False), len(test["Subjects"])][test["Measure"]] = (
+            None
+        )
+    return "; ".join(f"{', '.join(own)} of {case} in {notes.count(n, 'subject')}" for (case, n), own in fewer.items())
 
 
 def change_in_words(comparison: Comparison, is_positive: bool) -> str:

@@ -2,23 +2,32 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
-from gcm_bids.inference.verdicts import BEYOND, LAG, UNCONFIRMED, explained_share
+from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, LAG, UNCONFIRMED, explained_share
+from gcm_bids.model.keys import CaseKey, EffectKey
 from gcm_bids.reports.reading.clusters import Cluster, headline_clusters, size_of
 from gcm_bids.reports.text.phrases import capitalised
 from gcm_bids.reports.text.signs import DIRECTION
+from gcm_bids.store.records import Record
 
 NOTHING = "Nothing is significant"
 MEANINGS = {
     BEYOND: "Regional latencies, such as those of blood flow, do not account for this",
     LAG: "This cannot be told from regional differences in blood flow",
 }
-NO_VERDICT = "No verdict: too few regions are coupled to tell a lag from blood flow, or the results are of 0.1.0"
 STOPS_AT_LAG = "One subject's reslag has no p, so the verdict stops at lag. The group level tests it."
+
+
+def no_verdict(record: Record, case: CaseKey) -> str:
+    """Returns why a lag cannot be told from blood flow, for a case without latencies."""
+    key = EffectKey(replace(case.pairwise, between_networks=False), EVIDENCE[BEYOND])
+    causes = (record.batch_with(key.result) or record).why_absent(key)
+    return f"No verdict, since {causes[0]}" if causes else "No verdict, since there are no latencies"
 
 
 def verdict_finding(counts: Mapping[str, int], noun: str, sides: str = "") -> str:

@@ -5,6 +5,7 @@ from nipype.pipeline.engine import Workflow
 from gcm_bids.interfaces.diffusion import FitTensors, TrackSeeds
 from gcm_bids.interfaces.writing import WriteOutputs
 from gcm_bids.settings import Settings
+from gcm_bids.store.outdated import input_metadata
 from gcm_bids.workflows.graphs.building import Graph, node_name
 from gcm_bids.workflows.planning.subjects import DwiPlan
 
@@ -32,7 +33,7 @@ def init_dwi_wf(plan: DwiPlan, settings: Settings) -> Workflow:
         entities=dwi.entities,
         datatype="dwi",
         units=plan.units,
-        metadata={"Sources": list(dwi.sources)},
+        metadata={"Sources": list(dwi.sources)} | input_metadata(dict(zip(dwi.sources, dwi.files, strict=True))),
         results=[tensors, tracts],
     )
     return graph.with_outputs(written=written)

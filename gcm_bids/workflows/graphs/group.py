@@ -108,7 +108,14 @@ def init_cohort_wf(cohort: Cohort, name: str, settings: Settings) -> Workflow:
         name = f"permutation_test_{file_stem(case.entities)}"
         results.append(graph.add(GroupTests, name, cohort=pooled, space=space, family=case.entities))
     metadata = source_metadata(cohort.sources) | comparison_metadata(cohort.comparison)
+    metadata["Settings"] = settings.of_level("group")  # a node's own lack --participant-label
     written = graph.add(
-        WriteOutputs, "write", entities=cohort.key.entities, metadata=metadata, units=cohort.units, results=results
+        WriteOutputs,
+        "write",
+        entities=cohort.key.entities,
+        earlier_notes=list(cohort.warnings),
+        metadata=metadata,
+        units=cohort.units,
+        results=results,
     )
     return graph.with_outputs(written=written)

@@ -37,6 +37,7 @@ from gcm_bids.steps.denoising import denoise_runs
 from gcm_bids.steps.methods import run_follow_up, run_method
 from gcm_bids.steps.reading import correct_slice_timing, read_run
 from gcm_bids.steps.seeds import select_seed, select_seeds
+from gcm_bids.store.outdated import input_metadata
 from gcm_bids.workflows.graphs.building import Graph, Port, node_name
 from gcm_bids.workflows.planning.subjects import ScanPlan
 
@@ -127,4 +128,4 @@ def _metadata(plan: ScanPlan) -> dict[str, Any]:
     if not first.alignment.to_template and not first.regions:
         # The maps have the grid of the first image, which BIDS may not know by name.
         metadata["SpatialReference"] = scan.sources[0] if plan.key.space else "orig"
-    return metadata
+    return metadata | input_metadata(scan.files)

@@ -77,6 +77,12 @@ class SubjectPlan:
     def record_keys(self) -> list[RecordKey]:
         return [scan.key for scan in self.scans] + [dwi.key for dwi in self.diffusion]
 
+    @property
+    def results(self) -> set[tuple[RecordKey, str]]:
+        """The record and the name of each that it makes or keeps."""
+        plans: list[ScanPlan | DwiPlan] = [*self.scans, *self.diffusion]
+        return {(plan.key, name) for plan in plans for name in plan.units}
+
     def only(self, pending: Collection[RecordKey]) -> "SubjectPlan":
         scans = [scan for scan in self.scans if scan.key in pending]
         return replace(self, scans=scans, diffusion=[dwi for dwi in self.diffusion if dwi.key in pending])

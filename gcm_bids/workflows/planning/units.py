@@ -12,10 +12,11 @@ from gcm_bids.core.spelling import label_key
 from gcm_bids.declarations import Method
 from gcm_bids.inputs.atlases.label_images import network_label
 from gcm_bids.inputs.runs.diffusion import Dwi
+from gcm_bids.inputs.runs.file_states import content_digest, states_of
 from gcm_bids.inputs.runs.run import file_stamp
 from gcm_bids.inputs.runs.scan import Scan
 from gcm_bids.inputs.seeds.plan import SeedPlan, place_for
-from gcm_bids.io.names import both_hemispheres
+from gcm_bids.io.names import both_hemispheres, for_subject
 from gcm_bids.model.keys import CaseKey, RecordKey, RecordKind, ResultKey, network_given
 from gcm_bids.registry import BOLD_METHODS, METHODS
 from gcm_bids.settings import Settings
@@ -31,6 +32,8 @@ def units_of_scan(scan: Scan, seeds: Sequence[SeedPlan], atlas_stamp: object, se
     definitions |= {f"cond-{spec.label}": spec.types for spec in settings.condition}
     definitions |= {f"mod-{as_label(text)}": label_key(text) for text in settings.modulator}
     runs = [(run.name, run.stamp, run.timing, run.earlier) for run in scan.runs]
+    sidecars = {uri: content_digest(path) for uri, path in scan.files.items() if path.suffix == ".json"}
+    seed_files = {f"seed-{plan.spec.name}": plan.files for plan in seeds}
     contents, atlas_content = {f"seed-{plan.spec.name}": plan.content for plan in seeds}, _atlas_content(settings)
     units = {}
     for method in (METHODS[name] for name in settings.method if name in BOLD_METHODS):
@@ -39,8 +42,15 @@ def units_of_scan(scan: Scan, seeds: Sequence[SeedPlan], atlas_stamp: object, se
             unit = units[result.name] = describe_unit(result, RecordKey.of(scan.entities), options, definitions)
             unit["Contents"] = {name: contents[name] for name in unit["Definitions"] if contents.get(name)}
             unit["Contents"] |= atlas_content if uses_atlas else {}
-            unit["Inputs"] = digest_of(__version__, runs, uses_atlas and atlas_stamp)
+            unit["Inputs"] = digest_of(__version__, runs, list(scan.files), sidecars, uses_atlas and atlas_stamp)
+            named = [path for name in unit["Definitions"] for path in seed_files.get(name, [])]
+            unit["NamedFiles"] = states_of(named + _mask_and_atlas(scan, settings, uses_atlas))
     return units
+
+
+def _mask_and_atlas(scan: Scan, settings: Settings, uses_atlas: bool) -> list[Path]:
+    patterns = filter(None, [settings.mask, uses_atlas and settings.atlas_pattern])
+    return [each for pattern in patterns for each in both_hemispheres(for_subject(str(pattern), scan.entities["sub"]))]
 
 
 def _atlas_content(settings: Settings) -> dict[str, str]:

@@ -1,0 +1,126 @@
+"""Which of the subjects' results have outlived their inputs."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gcm_bids import notes
+from gcm_bids.errors import GcmError
+from gcm_bids.inputs.bids.dataset import Dataset, subject_labels
+from gcm_bids.inputs.bids.discovery import Finder
+from gcm_bids.inputs.runs.file_states import FileState, deciding_files, has_changed, state_of
+from gcm_bids.model.keys import CaseKey, RecordKind
+from gcm_bids.model.summaries import RUNS
+from gcm_bids.settings import Settings
+from gcm_bids.store.records import Record, find_records
+from gcm_bids.store.units import Unit, digest_of, key_of
+
+
+@dataclass(frozen=True)
+class Outdated:
+    record: Record  # with only the outdated results in it
+    files: tuple[str, ...]  # the names of those that have changed, come or gone
+    is_gone: bool = False  # no run is left, so nothing can renew it
+
+
+def input_metadata(files: Mapping[str, Path]) -> dict[str, Any]:
+    """Returns what a record keeps of its input files, which are given by their BIDS URIs, a run's own first."""
+    uri, path = next(iter(files.items()))
+    return {
+        "InputFiles": {uri: state_of(path) for uri, path in files.items()},
+        "InputFolder": digest_of(str(path).removesuffix(uri.split(":", 2)[2])),
+    }
+
+
+class InputWatch:
+    """Holds records against the input folder of `settings`. Of results from another folder, it knows nothing."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._bids_dir, self._out_dir = settings.bids_dir, settings.out_dir
+        self._datasets: dict[str | None, Dataset | None] = {}  # by --derivatives
+        self._is_own: dict[object, bool] = {}  # by the origin of a record
+
+    def outdated(self, records: Iterable[Record]) -> list[Outdated]:
+        """Returns an entry for each cause in each record. Differences follow their sources, and are passed over."""
+        own = (record for record in records if record.is_finished and record.key.kind is not RecordKind.DIFFERENCE)
+        return [each for record in own for each in self._of_record(record)]
+
+    def _of_record(self, record: Record) -> Iterator[Outdated]:
+        dataset = self._dataset(record)
+        if dataset and not _has_a_run(record, dataset):
+            if self._came_from_here(record):
+                yield Outdated(record, (), is_gone=True)
+                return
+            dataset = None
+        changed = self._changed_in(record, dataset) if dataset else []
+        by_files = defaultdict(list)
+        for name, unit in record.units.items():
+            files = [file for file in changed if _uses_events(unit) or not file.endswith("_events.tsv")]
+            named = ((Path(path), state) for path, state in unit.get("NamedFiles", {}).items())
+            by_files[(*files, *(path.name for path, state in named if has_changed(path, state)))].append(name)
+        yield from (Outdated(record.only(names), files) for files, names in by_files.items() if files)
+
+    def _dataset(self, record: Record) -> Dataset | None:
+        """Returns the folders as the record's command would find them today; None where they hold no subject."""
+        derivatives = record.settings.get("derivatives")
+        if derivatives not in self._datasets:
+            self._datasets[derivatives] = None
+            with suppress(GcmError), notes.collecting():
+                dataset = Dataset.locate(Settings(self._bids_dir, self._out_dir, derivatives=derivatives))
+                if subject_labels(dataset.raw or next(iter(dataset.roots.values()))):
+                    self._datasets[derivatives] = dataset
+        return self._datasets[derivatives]
+
+    def _came_from_here(self, record: Record) -> bool:
+        """Whether other results from the same folder have their runs here, wherever that folder was at the time."""
+        origin, out_dir = _origin(record), self._out_dir
+        if origin not in self._is_own:
+            others = (each for label in subject_labels(out_dir) for each in find_records(out_dir, f"sub-{label}"))
+            alike = (each for each in others if each.is_finished and _origin(each) == origin)
+            self._is_own[origin] = any((own := self._dataset(each)) and _has_a_run(each, own) for each in alike)
+        return self._is_own[origin]
+
+    def _changed_in(self, record: Record, dataset: Dataset) -> list[str]:
+        """Returns the names of the files that differ, are missing or are new. Formats 1 and 2 show only the second."""
+        states: dict[str, FileState] = record.content.get("InputFiles", {})
+        paths = {uri: path for uri in states or record.content.get("Sources", []) if (path := dataset.path_of(uri))}
+        changed = [
+            path.name
+            for uri, path in paths.items()
+            if not os.path.lexists(path) or (uri in states and has_changed(path, states[uri]))
+        ]
+        if states and record.key.kind is RecordKind.SCAN:
+            changed += [path.name for uri, path in self._files_today(record, dataset).items() if uri not in states]
+        return changed
+
+    def _files_today(self, record: Record, dataset: Dataset) -> dict[str, Path]:
+        """Returns the files that its command would read now; none where that cannot be known."""
+        with suppress(GcmError), notes.collecting():
+            options = {name: value for name, value in record.settings.items() if name in ("atlas", "bids_filter_file")}
+            settings = Settings(self._bids_dir, self._out_dir, space=record.content["Space"], **options)
+            finder = Finder(dataset, [record.key.subject], settings)
+            for scan in finder.candidates(record.key.subject):
+                if (scan.entities.get("ses", ""), scan.entities["task"]) == (record.key.session, record.key.task):
+                    return deciding_files(dataset, finder.runs(scan)[1])
+        return {}
+
+
+def _origin(record: Record) -> object:
+    """Formats 1 and 2 did not say which folder a result came from, so each task may have its own."""
+    return record.content.get("InputFolder") or (record.key.task, record.key.atlas)
+
+
+def _has_a_run(record: Record, dataset: Dataset) -> bool:
+    names, uris = {run["File"] for run in record.summaries(RUNS)}, record.content.get("Sources", [])
+    paths = map(dataset.path_of, [uri for uri in uris if uri.rpartition("/")[2] in names] or uris[:1])
+    return any(path and os.path.lexists(path) for path in paths)
+
+
+def _uses_events(unit: Unit) -> bool:
+    """All do but an atlas's network over the whole run."""
+    result = key_of(unit)
+    return result.case != CaseKey(atlas=result.case.atlas) or result.has_own_regions or bool(unit["Definitions"])
