@@ -40,12 +40,12 @@ def collecting() -> Iterator[list[Note]]:
 
 
 @contextmanager
-def told_once() -> Iterator[None]:
+def told_once() -> Iterator[list[Note]]:
     """Pass on the notes made inside the block when it ends, however it ends, without repeating any."""
     made: list[Note] = []
     try:
         with collecting() as made:
-            yield
+            yield made
     finally:
         add(made)
 

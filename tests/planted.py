@@ -1,5 +1,6 @@
 """Subjects whose finished maps and matrices are planted straight into an output folder, and the group level on them."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,7 +65,8 @@ def of(measure, **case):
 def run_summary(motion=None, **changes):
     displacement = None if motion is None else [0, *[float(motion)] * 99]
     summary = {"File": "run", "RepetitionTime": 2.0, "Volumes": 100, "DummyVolumes": 0, "CensoredVolumes": []}
-    return summary | {"Confounds": [], "FramewiseDisplacement": displacement} | changes
+    summary |= {"Confounds": [], "Filter": "none", "SliceTiming": "corrected"}
+    return summary | {"FramewiseDisplacement": displacement} | changes
 
 
 def told(function, *arguments, kind="warning", **options):
@@ -72,6 +74,12 @@ def told(function, *arguments, kind="warning", **options):
     with notes.collecting() as collected:
         function(*arguments, **options)
     return [note.text for note in (collected if kind == "methods" else notes.as_told(collected)) if note.kind == kind]
+
+
+def advised(doubt):
+    """The option that a doubt recommends, as `Settings` takes it."""
+    option, values = re.search(r"(?:Add|Give) --([a-z-]+) ?(.*?)[,.]", doubt).groups()
+    return {option.replace("-", "_"): values.split() if option == "covariates" else values or True}
 
 
 def variables_of(settings, subjects, sessions=("",)):

@@ -12,8 +12,9 @@ from numpy.testing import assert_allclose
 from gcm_bids import granger
 from gcm_bids.errors import DataError, MissingError, UsageError
 from tests import datasets as ds
+from tests import in_memory
 from tests.inputs.scans import analysed, planned
-from tests.regional import by_hand, regions, series_run
+from tests.regional import XCPD, by_hand, regions, series_run
 
 CENSORED = np.isin(np.arange(160), [0, 40, 41, 42, 90, 159])
 ROWS = np.r_[2:40, 44:90, 92:159]  # kept volumes that follow a kept one
@@ -114,3 +115,10 @@ def test_parcels_in_cifti_equal_the_table_and_are_not_counted_beside_it(bids):
     path.unlink()
     path.with_suffix(".json").unlink()
     assert analysed(bids, effects_only=False).matrices == both.matrices != []
+
+
+@pytest.mark.parametrize("ending", ["atlas-A", "seg-A_stat-mean", XCPD])
+def test_the_series_do_not_hide_the_confounds_beside_them(bids, ending):
+    series_run(bids, ending=ending)
+    path = ds.save_table(bids / "sub-01" / "func" / "sub-01_task-a_desc-confounds_timeseries.tsv", ds.confound_table())
+    assert in_memory.planned(bids)[0].scan.runs[0].files.confounds == path

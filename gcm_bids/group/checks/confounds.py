@@ -30,7 +30,7 @@ class _Confound:
     cure: str  # where no design can allow for it
     unit: str = ""
     is_relative: bool = False  # `least` is a share of the mean
-    has_few_values: bool = False
+    has_few_values: bool = False  # so that they can be blocks
 
 
 _ONE_SEED = "Give all one sphere, mask or region as --seed."
@@ -49,7 +49,7 @@ _CONFOUNDS = (
     _Confound("slice timing", ("slice_timing",), 0.02, "Correct slice timing in all.", has_few_values=True),
     _Confound("the seed's size", ("seed_size",), 0.25, _ONE_SEED, is_relative=True),
     _Confound("the seed's place", ("seed_x", "seed_y", "seed_z"), 4, _ONE_SEED, "mm"),
-    _Confound("the seed's region", ("seed_region",), 0.02, _ONE_SEED, has_few_values=True),
+    _Confound("the seed's region", ("seed_region",), 0.02, _ONE_SEED),
 )
 _ROWS = _Confound(
     "the number of time points", ("rows_fitted",), 0.15, "Compare scans of like length.", is_relative=True

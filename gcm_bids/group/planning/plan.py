@@ -54,25 +54,25 @@ def plan_group(settings: Settings) -> GroupPlan:
             require_image(settings.group_mask)
     for warning in selection.outdated:
         notes.warn(warning)
-    sessions = _sessions(selection.finished)
+    # One session is enough to know the names of the groups, and cannot disagree with another.
+    sessions = {subject: {min(own)} for subject, own in _sessions(selection.finished).items()}
     tables = ParticipantTables(settings, list(sessions))
     with notes.collecting():  # each task tells of its own columns
-        variables = read_variables(tables, _first_of_each(sessions), settings)
+        variables = read_variables(tables, sessions, settings)
     contrasts, plan = choose_contrasts(selection, variables, settings), GroupPlan()
     for contrast in [None, *contrasts]:
         for task, records in by_task(selection.scans, contrast).items():
             try:
-                with notes.collecting() as made:
-                    own = read_variables(tables, _first_of_each(sessions) | _sessions(records), settings)
+                with notes.told_once() as remarks:
+                    own = read_variables(tables, sessions | _sessions(records), settings)
                     own = own.with_quality(quality_of(records), settings.max_mean_fd)
                     eligible = list(_eligible_records(task, records, subjects, contrast, own, settings))
             except DataError as error:
                 plan.failures.append((RecordKey(task=task.task), error))
                 continue
-            notes.add(made)
+            outdated = outdated_in_task(selection.outdated, task, contrast)
             for each in eligible:
-                outdated = outdated_in_task(selection.outdated, task, contrast)
-                _add_cohorts(plan, replace(each, outdated=outdated, remarks=tuple(made)), settings)
+                _add_cohorts(plan, replace(each, outdated=outdated, remarks=tuple(remarks)), settings)
     _require_something_to_test(plan, contrasts, bool(asked_contrasts(settings, variables)), selection, settings.out_dir)
     check_plan(plan.cohorts, settings)
     for cohort in plan.cohorts:
@@ -87,11 +87,6 @@ def _sessions(records: Sequence[Record]) -> dict[str, set[str]]:
     for record in (record for record in records if record.is_finished):
         sessions[record.key.subject].add(record.key.session)
     return dict(sessions)
-
-
-def _first_of_each(sessions: dict[str, set[str]]) -> dict[str, set[str]]:
-    """One session is enough to know the names of the groups, and cannot disagree with another."""
-    return {subject: {min(own)} for subject, own in sessions.items()}
 
 
 def _eligible_records(

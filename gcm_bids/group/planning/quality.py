@@ -16,7 +16,7 @@ MOTION_COLUMNS = {
     "rows_censored": "Volumes that were censored",
     "max_fd": "Largest framewise displacement in mm",
 }
-# In a design, each map or matrix has its own value of these. qc.tsv has the mean over a subject's results.
+# As a covariate, each map or matrix has its own value of these. qc.tsv has the mean over a subject's results.
 EFFECT_COLUMNS = {
     "tr": "Repetition time in seconds",
     "rows_fitted": "Time points that a result was fitted on, which in a condition are only its own",

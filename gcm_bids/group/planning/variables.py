@@ -136,31 +136,27 @@ class SubjectVariables:
 
     def of_effect(self, quality: Mapping[str, Quality]) -> "SubjectVariables":
         """Returns them with one map's or matrix's own values of the measured covariates."""
-        own = [name for name in self.measured if label_key(name) in EFFECT_COLUMNS]
-        return replace(self.filled(quality, own), blocks=self.blocks)
+        own = (name for name in self.measured if name in self.nuisance and label_key(name) in EFFECT_COLUMNS)
+        return replace(self, nuisance=self.nuisance | {name: _known(quality, name) for name in own})
 
     def filled(self, quality: Mapping[str, Quality], names: Sequence[str]) -> "SubjectVariables":
         """Returns them with the values of these measured covariates and blocks."""
-        nuisance, blocks = (
-            self.nuisance | {name: _known(quality, name) for name in names if name in self.nuisance},
-            None,
-        )
-        if self.blocks and (name := self.blocks[0]) in names:
-            blocks = name, {subject: _as_level(value) for subject, value in _known(quality, name).items()}
-        return replace(self, nuisance=nuisance, blocks=blocks or self.blocks)
+        nuisance = self.nuisance | {name: _known(quality, name) for name in names if name in self.nuisance}
+        blocks = self.blocks
+        if blocks and blocks[0] in names:
+            blocks = blocks[0], {subject: _as_level(value) for subject, value in _known(quality, blocks[0]).items()}
+        return replace(self, nuisance=nuisance, blocks=blocks)
 
 
 def values_in_words(values: Sequence[float | str], unit: str = "", meanings: Mapping[str, str] | None = None) -> str:
     """Returns `numbers from 20 to 35 years`, or `the levels F (5), M (7)`."""
     if numbers := [value for value in values if not isinstance(value, str)]:
         return f"numbers from {min(numbers):.4g} to {max(numbers):.4g} {unit}".strip()
-    sizes = sorted(Counter(map(str, values)).items())
-    stated = {level: (meanings or {}).get(label_key(level), level) for level, _ in sizes}
-    named = {
-        level: level if label_key(text) in (label_key(level), "") else f"{level} = {text}"
-        for level, text in stated.items()
-    }
-    return f"the level{'s' * (len(sizes) > 1)} {notes.listing(f'{named[level]} ({size})' for level, size in sizes)}"
+    levels = []
+    for level, size in sorted(Counter(map(str, values)).items()):
+        meaning = (meanings or {}).get(label_key(level)) or level
+        levels.append(f"{level}{'' if label_key(meaning) == label_key(level) else ' = ' + meaning} ({size})")
+    return f"the {'level' if len(levels) == 1 else 'levels'} {notes.listing(levels)}"
 
 
 def _as_level(value: float | str) -> str:

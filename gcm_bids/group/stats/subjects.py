@@ -11,6 +11,7 @@ from gcm_bids.group.planning.quality import quality_of
 from gcm_bids.group.stats.methods_text import blocks_in_words, describe_sources
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import COHORT, CohortSummary
+from gcm_bids.store.records import Record
 
 
 def describe_cohort(cohort: Cohort, out_dir: Path) -> Results[CohortSummary]:
@@ -27,7 +28,17 @@ def describe_cohort(cohort: Cohort, out_dir: Path) -> Results[CohortSummary]:
         RepetitionTimes=sorted({tr for record in records if (tr := record.content.get("RepetitionTime"))}),
         Blocks=blocks_in_words(cohort),
         Columns=variables.in_words(cohort.subjects),
-        Differing=differences_in_words(quality_of(records)),
+        Differing=_differing(cohort, records),
         Seeds=[spread for name in cohort.seeds if (spread := seed_spread(name, by_subject))],
     )
     return Results(COHORT, summaries=[summary])
+
+
+def _differing(cohort: Cohort, records: list[Record]) -> dict[str, str]:
+    """Returns how the subjects differ, by column of qc.tsv. Of several seeds, each has its own entries."""
+    differing = differences_in_words(quality_of(records))
+    for seed in cohort.seeds if len(cohort.seeds) > 1 else ():
+        own = (record.only([each.name for each in record.results if each.case.seed == seed]) for record in records)
+        words = differences_in_words(quality_of(record for record in own if record.units))
+        differing |= {f"{column} of {seed}": text for column, text in words.items() if column.startswith("seed_")}
+    return differing

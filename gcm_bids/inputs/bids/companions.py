@@ -49,7 +49,7 @@ def find_companions(bold: Path, versions: Sequence[Path], indexes: Mapping[str, 
         bold=bold,
         sidecars=sidecars,
         mask=_mask(index, bold) if is_preprocessed and not is_series(bold) else None,
-        confounds=next((path for path in tables if not atlas_of(path)), None),
+        confounds=next(iter(tables), None),
         events=events,
         is_preprocessed=is_preprocessed,
         outliers=_outliers(index, bold) if is_postprocessed(bold) else None,
@@ -125,8 +125,8 @@ def _mask(index: Index, bold: Path) -> Path | None:
 def _confound_tables(index: Index, bold: Path) -> list[Path]:
     """Returns every table whose name fits, the preferred one first."""
     names = _CONFOUND_TABLES + (_MOTION_TABLES if is_postprocessed(bold) else ())
-    found = (index.nearest(bold, suffix, [".tsv"], desc=name.desc) for name in names for suffix in name.suffixes)
-    return [path for path in found if path]
+    found = (index.inherited(bold, suffix, ".tsv", desc=name.desc) for name in names for suffix in name.suffixes)
+    return [path for paths in found for path in reversed(paths) if not atlas_of(path)]  # regional series fit too
 
 
 def _near_confounds(bold: Path, files: Sequence[Path]) -> str:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from nipype.pipeline.engine import Workflow
 
+from gcm_bids import notes
 from gcm_bids.errors import Problems
 from gcm_bids.group.planning.cohort import Cohort
 from gcm_bids.group.planning.plan import plan_group
@@ -65,7 +66,8 @@ def init_group_wf(settings: Settings) -> Workflow:
     in Python. Frontiers in Neuroinformatics 5:13.
     """
     check_output_folder(settings)
-    plan, problems = plan_group(settings), Problems()
+    with notes.told_once():
+        plan, problems = plan_group(settings), Problems()
     for _, error in plan.failures:
         problems.add(error)
     problems.raise_any()
