@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gcm_bids.effects.agreement import require_comparable
-from gcm_bids.effects.terms import SubjectTerms, Term, all_terms
+from gcm_bids.effects.terms import SubjectTerms, Term, all_terms, averaged
 from gcm_bids.errors import DataError
 from gcm_bids.model.keys import EffectKey, ResultKey
 from gcm_bids.settings.options import OPTIONS, PREPARATION
@@ -21,8 +21,13 @@ def counterparts(terms: SubjectTerms, other: EffectKey) -> SubjectTerms:
         found = term.counterpart(EffectKey(replace(other.case, condition=term.key.case.condition), other.measure))
         return found if found and _preparation(found) == _preparation(term) else None
 
-    found = {subject: list(filter(None, map(counterpart, own))) for subject, own in terms.items()}
-    if having := {subject: own for subject, own in found.items() if len(own) == len(terms[subject])}:
+    having = {}
+    for subject, own in terms.items():  # as in its own test, the sessions that have it are averaged
+        sides = {sign: [term for term in own if term.weight * sign > 0] for sign in (1, -1)}
+        found = {sign: list(filter(None, map(counterpart, side))) for sign, side in sides.items() if side}
+        if all(found.values()):
+            having[subject] = [term for sign, side in found.items() for term in averaged(side, sign)]
+    if having:
         with suppress(DataError):
             require_comparable([term.record.only([term.key.result.name]) for term in all_terms(having)])
             return having

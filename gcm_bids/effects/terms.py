@@ -71,13 +71,13 @@ def effect_terms(records: Sequence[Record], contrast: Contrast | None) -> dict[E
                 difference = EffectKey(contrast.case_of(key.case), key.measure)
                 (plus if side == contrast.first else minus)[difference].append(Term(record, key))
     return {
-        key: _averaged(terms, 1) + _averaged(minus[key], -1)
+        key: averaged(terms, 1) + averaged(minus[key], -1)
         for key, terms in plus.items()
         if contrast is None or minus[key]
     }
 
 
-def _averaged(terms: Sequence[Term], sign: int) -> list[Term]:
+def averaged(terms: Sequence[Term], sign: int) -> list[Term]:
     return [replace(term, weight=sign / len(terms)) for term in terms]
 
 

@@ -30,12 +30,13 @@ def find_stale(records: Sequence[Record], settings: Settings) -> list[Stale]:
         return []
     names = dict.fromkeys(name for record in records for unit in record.units.values() for name in unit["Sources"])
     sources = [record for name in names for record in read_records(out_dir, out_dir / name)]
-    now, outdated, known = sources_of(sources), InputWatch(settings).outdated(sources), known_subjects(settings)
+    watch, known = InputWatch(settings), known_subjects(settings)
+    now, outdated = sources_of(sources), watch.outdated(sources)
     for record in (record for record in records if record.is_finished):
         options = renewing_options(record, known)
         command = command_line("group", options, settings)
         if command not in plans:
-            plans[command] = _plan_quietly(Settings(settings.bids_dir, out_dir, **options))
+            plans[command] = _plan_quietly(Settings(settings.bids_dir, out_dir, **options), watch)
         by_verdict = defaultdict(list)
         for name, unit in record.units.items():
             today, behind = plans[command], outdated_sources(unit, outdated)
@@ -71,10 +72,10 @@ class _Today:
         return "Today's subjects and columns do not give results of that name"
 
 
-def _plan_quietly(settings: Settings) -> _Today:
+def _plan_quietly(settings: Settings, watch: InputWatch) -> _Today:
     try:
         with notes.collecting():
-            return _Today(plan_group(settings))
+            return _Today(plan_group(settings, watch))
     except GcmError as error:
         return _Today(GroupPlan(failures=[(RecordKey(), error)]), is_known=not isinstance(error, NoTableError))
 

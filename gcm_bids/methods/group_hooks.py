@@ -116,10 +116,6 @@ class GroupHooks:
         return type(self).summarise is not GroupHooks.summarise
 
 
-def companions_of(key: EffectKey) -> list[EffectKey]:
-    return [companion for method in METHODS for companion in hooks_of(method).companions(key)]
-
-
 @cache
 def hooks_of(method: str) -> GroupHooks:
     return METHODS[method].module("group").HOOKS if METHODS[method].has_module("group") else GroupHooks()

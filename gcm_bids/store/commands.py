@@ -9,9 +9,18 @@ from gcm_bids import notes
 from gcm_bids.io.names import without
 from gcm_bids.model.keys import RecordKey
 from gcm_bids.settings import Settings
+from gcm_bids.settings.conditions import parse_condition
 from gcm_bids.settings.declare import flag
-from gcm_bids.settings.options import DEFAULTS, OPTIONS
+from gcm_bids.settings.options import DEFAULTS, OPTIONS, STIMULUS, methods_using
+from gcm_bids.settings.seeds import parse_seed
+from gcm_bids.settings.values import as_label, n_components_in
 from gcm_bids.store.outdated import Outdated
+from gcm_bids.store.records import Record
+
+_IF_ONLY_MOVED = (
+    "If the runs were only put away, give the group level a BIDS_DIR with nothing but the participants' tables; it "
+    "then checks nobody's runs."
+)
 
 
 def command_line(level: str, options: Mapping[str, Any], settings: Settings) -> str:
@@ -36,12 +45,42 @@ def renewing_commands(outdated: Iterable[Outdated], settings: Settings) -> list[
     """Returns the commands of the participant level that make these results again, but for those without inputs."""
     subjects, options = defaultdict[str, dict[str, None]](dict), {}
     for record in (each.record for each in outdated if not each.is_gone):
-        own = without(record.settings, "participant_label")
+        own = _options_for(record)
         options[str(own)], subjects[str(own)][record.key.subject] = own, None
     return [
         command_line("participant", {"participant_label": list(subjects[key]), **own}, settings)
         for key, own in options.items()
     ]
+
+
+def _options_for(record: Record) -> dict[str, Any]:
+    """Returns its command's options, less the methods, seeds and conditions of results that it no longer holds.
+
+    Those may have been made again since, in another way, which must stay.
+    """
+    options, results = without(record.settings, "participant_label"), record.results
+    defined = {name for unit in record.units.values() for name in unit["Definitions"]}
+    seeds = [text for text in options.get("seed", []) if f"seed-{parse_seed(text).name}" in defined]
+    names = {STIMULUS, *(parse_seed(text).name for text in seeds)}
+    methods = [method for method in options["method"] if any(result.method == method for result in results)]
+    narrowed = {
+        "task_id": [record.key.task] if record.key.task and "contrast" not in options else options.get("task_id", []),
+        "method": methods,
+        "seed": seeds,
+        "seed_within": [text for text in options.get("seed_within", []) if f"seed-{parse_seed(text).name}" in defined],
+        "given": [text for text in options.get("given", []) if n_components_in(text) or names >= set(text.split("+"))],
+        "modulator": [text for text in options.get("modulator", []) if f"mod-{as_label(text)}" in defined],
+        "condition": [
+            text
+            for text in options.get("condition", [])
+            if "contrast" in options or f"cond-{parse_condition(text).label}" in defined
+        ],
+    }
+    if "network" not in methods:
+        narrowed["given"] = [text for text in narrowed["given"] if not n_components_in(text)]
+    is_used = {name: not set(methods).isdisjoint(methods_using(name)) for name in OPTIONS}
+    is_used["atlas"] |= bool(record.key.atlas)  # it chooses the regional series
+    return {name: value for name, value in (options | narrowed).items() if value != [] and is_used[name]}
 
 
 def cause_in_words(outdated: Sequence[Outdated]) -> str:
@@ -52,19 +91,17 @@ def cause_in_words(outdated: Sequence[Outdated]) -> str:
 
 
 def outdated_in_words(outdated: Iterable[Outdated], settings: Settings) -> dict[str, list[Outdated]]:
-    """Returns one warning for what can be renewed and one for what cannot, each with the results that it is about."""
-    by_kind, warnings = defaultdict(list), {}
+    """Returns each warning with what it is about: the scans of one task that have the same results outdated."""
+    by_scan, warnings = defaultdict(list), {}
+    alike: dict[tuple[tuple[str, ...], RecordKey, bool], list[Outdated]] = defaultdict(list)
     for each in outdated:
-        by_kind[each.is_gone].append(each)
-    for is_gone, own in by_kind.items():
-        results = notes.listing(dict.fromkeys(name for each in own for name in each.record.units), 4)
-        keys = [each.record.key for each in own]
-        scans = notes.listing(dict.fromkeys(RecordKey(key.subject, key.session) for key in keys))
-        if tasks := dict.fromkeys(f"task-{key.task}" for key in keys if key.task):
-            scans += f" in {notes.listing(tasks)}"
-        remedy = f"To renew them: {' && '.join(renewing_commands(own, settings))}"
-        if is_gone:
-            remedy = "To use them all the same, give it a BIDS_DIR that holds only the participants' tables."
-        told = f"Stale: {results} of {scans}, {cause_in_words(own)}. The group level does not use them. {remedy}"
-        warnings[told] = own
+        by_scan[each.record.key, each.is_gone].append(each)
+    for (key, is_gone), own in by_scan.items():
+        results = tuple(sorted(name for each in own for name in each.record.units))
+        alike[results, RecordKey(task=key.task, analysis=key.analysis), is_gone] += own
+    for (results, task, is_gone), own in alike.items():
+        scans = dict.fromkeys(RecordKey(each.record.key.subject, each.record.key.session) for each in own)
+        what = f"{notes.listing(results, 4)} of {notes.listing(scans)}" + (f" in {task}" if task.entities else "")
+        remedy = _IF_ONLY_MOVED if is_gone else f"To renew them: {' && '.join(renewing_commands(own, settings))}"
+        warnings[f"Stale: {what}, {cause_in_words(own)}. The group level does not use them. {remedy}"] = own
     return warnings

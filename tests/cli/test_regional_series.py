@@ -115,3 +115,10 @@ def test_hcp_parcels_reach_the_group_matrix_of_the_array_functions(
     effects = np.array([by_hand(table) for table in tables])
     assert_allclose(matrix(out / "group", before="*Glasser_"), effects.mean(axis=0), atol=1e-8)
     assert_allclose(matrix(out / "group", stat="t", before="*Glasser_"), stats.ttest_1samp(effects, 0)[0], atol=1e-3)
+
+
+def test_a_subject_who_lacks_a_side_stops_no_other(gcm, bids, out):
+    for name in ("sub-0_ses-1", "sub-1_ses-1", "sub-1_ses-2"):
+        series_run(bids, f"{name}_task-a")
+    assert "lacks one side" in gcm(bids, out, "participant", "--effects-only", "--contrast", "2-1", expect=66)
+    assert list(out.glob("sub-1/func/*contrast-2vs1*"))

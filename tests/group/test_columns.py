@@ -37,12 +37,15 @@ def test_numbers_with_a_unit(study, cells, values, words):
 def test_units_that_cannot_be_converted_are_refused_and_other_endings_are_levels(study):
     with pytest.raises(DataError, match="'70 kg' in column 'x' is not a plain number"):
         covariate(study, ["70 kg", "170 cm", "80 kg"])
+    assert covariate(study, ["1.75 m", "1.6m"])[1].startswith("numbers from 1.6 to 1.75 m,")
+    assert covariate(study, ["6 m", "18m"], "age")[1].startswith("numbers from 6 to 18 months,")
+    assert covariate(study, ["2D", "3D"])[0] == ["2D", "3D"]
     assert covariate(study, ["3T", "7T", "3T"])[1:] == ("the levels 3T (2), 7T (1), from participants.tsv", [])
     [said] = covariate(study, ["20-25", "26-30", "31-35", "36-40", "20-25"])[2]
     assert "x is taken as 4 categories, for only 5 subjects" in said
 
 
-@pytest.mark.parametrize("code", [-9999, 999, -99, 8888, "-999.0"])
+@pytest.mark.parametrize("code", [-9999, 999, -1, -99, 8888, "-999.0"])
 def test_a_code_for_a_missing_value_leaves_its_subject_out(study, code):
     study.participants(iq=[code, *IQ])
     variables = read(study, 9, test_covariate="iq")
@@ -52,6 +55,8 @@ def test_a_code_for_a_missing_value_leaves_its_subject_out(study, code):
 
 def test_such_a_number_among_its_like_is_a_value_and_a_group_may_have_it_as_its_name(study):
     assert covariate(study, [999, 850, 1200, 1010])[::2] == ([999, 850, 1200, 1010], [])
+    assert covariate(study, [1, 2, 99, 2])[0] == [1, 2, 2]
+    assert [covariate(study, cells)[0] for cells in ([1, -1, 1], [-1, 0, 1, 2])] == [[1, -1, 1], [-1, 0, 1, 2]]
     study.participants(arm=[1, 2, 999, 999, 1, 2])
     assert read(study, 6, group_column="arm").group_names == ["999", "2", "1"]
 
@@ -65,6 +70,7 @@ def test_such_a_number_among_its_like_is_a_value_and_a_group_may_have_it_as_its_
         ([*IQ, 130], "iq", {"Maximum": 125}, "sub-09 (130)"),
         ([*IQ, 160], "iq", {}, None),
         ([0, 0, 0, 0, 0, 1, 2, 3, 5, 9, 14, 40], "symptoms", {}, None),
+        ([0.3, 0.5, 0.6, 0.9, 1.1, 1.4, 2, 9.5], "crp", {}, None),
         ([0, 0, 0, 0, 0, 0, 0, 1], "smokes", {}, None),
     ],
 )
@@ -151,6 +157,18 @@ def test_each_task_and_contrast_takes_its_own_sessions_and_says_how(study):
     assert told(study.plan, test_covariate="age", kind="info") == [
         f"age is taken as numbers from {ages} years, from sessions.tsv." for ages in ("21 to 40.5", "22 to 41")
     ]
+
+
+def test_a_task_whose_session_lacks_the_groups_stops_no_other(study):
+    study.add_some(3, session="1")
+    study.add_some(2, session="2", task="b")
+    study.add("04", session="2", task="b")
+    sessions_in_each_folder(
+        study, {"session_id": ["ses-1", "ses-2"] * 3, "arm": ["none", "x", "none", "y", "none", "z"]}
+    )
+    ds.save_table(study.bids / "sub-04" / "sub-04_sessions.tsv", {"session_id": ["ses-2"], "arm": ["x"]})
+    plan = study.plan(group_column="arm")
+    assert ([key.task for key, _ in plan.failures], plan.cohorts[0].key.contrast) == (["a"], "yvsx")
 
 
 @pytest.mark.parametrize(

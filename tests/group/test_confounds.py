@@ -120,6 +120,12 @@ def test_each_result_has_its_own_value_of_a_measured_covariate(study, rng):
     ]
 
 
+def test_advice_that_removes_a_second_doubt_is_the_only_advice(study, rng):
+    plant(study, rng, MOSTLY_ILL, UNUSUAL["TR"] | UNUSUAL["slice timing"] | {"numbers": {"RowsUsed": 200}})
+    assert list(map(advised, doubts(study, group_column="dx"))) == [{"blocks": "tr"}]
+    assert not any("goes with TR" in doubt for doubt in doubts(study, test_covariate="tr"))
+
+
 def test_groups_with_fewer_rows_are_told_to_have_their_own_variance(study, rng):
     [doubt] = doubts(plant(study, rng, ALL_ILL, {"numbers": {"RowsUsed": 40}}), group_column="dx")
     assert "the number of time points (ill: on average 40; well: on average 100)" in doubt

@@ -155,7 +155,7 @@ def test_a_measure_is_tested_in_those_who_have_it_and_costs_the_others_nothing(s
     assert {name: test["Subjects"] for name, test in found.tests().items()} == {"trgc": labels(4), "dgc": labels(3)}
     assert found.has_warned("For dgc of seed-S: only 3 of 4 subjects count. There is no value for sub-04,")
     assert found.has_warned(
-        "For reslag of seed-S: there is no result. The design needs at least 2 subjects, and there are 1."
+        "For reslag of seed-S: those who have it give no result. The design needs at least 2 subjects, and there are 1."
     )
 
 

@@ -66,7 +66,8 @@ def follow(advice, gcm_as_it_ends):
 
 
 def test_a_copy_and_edits_that_change_no_result_outdate_nothing(func, bids, out):
-    ds.save_json(next(func.glob("*.json")), {"Notes": "checked", "RepetitionTime": 1.0})
+    ds.save_json(next(func.glob("*.json")), {"Notes": "checked", "RepetitionTime": 1})
+    ds.save_table(bids / "task-a_events.tsv", ds.block_events(length=30) | {"response_time": 0.4})
     ds.save_json(bids / "task-a_timeseries.json", {"TaskName": "a"})
     series_run(bids, "sub-1_task-b")
     series_run(bids, "sub-9_task-a")
@@ -100,6 +101,37 @@ def test_nothing_is_known_without_the_input_folder_or_of_another_dataset(func, b
     assert outdated(bids, out) == outdated(tmp_path / "absent", out) == {}
     assert "Stale" not in gcm(tmp_path / "absent", out, "group", "--no-report")
     assert ds.load_json(out / "group", "task-a_space-fsLR_seg-A_meas-dgc_stat-t_*.json")["Subjects"] == list("0127")
+
+
+def test_another_dataset_at_the_same_path_does_not_withdraw_the_first(func, bids, out, gcm):
+    shutil.rmtree(bids)
+    series_run(bids, "sub-7_task-a", regions(7).iloc[:, :2])
+    assert "Stale" not in gcm(bids, out, "participant", *QUICK)
+
+
+def test_events_that_the_participant_level_could_not_see_or_read_are_no_news(gcm, tmp_path, out):
+    alone, raw = tmp_path / "fmriprep", tmp_path / "raw"
+    ds.preprocessed_run(alone, data=ds.chain(0, 60))
+    gcm(alone, out, "participant", *ds.SEED_OPTION, "--effects-only")
+    ds.raw_run(raw, data=ds.chain(0, 60), events=ds.block_events(n_times=60))
+    shutil.copytree(alone, raw / "derivatives" / "fmriprep")
+    assert outdated(raw, out) == {}
+    (alone / "task-a_events.tsv").symlink_to("not fetched")
+    gcm(alone, out, "participant", *ds.SEED_OPTION, "--effects-only")
+    assert outdated(alone, out) == {}
+
+
+def test_the_advice_renews_only_what_is_stale(gcm, gcm_as_it_ends, bids, out, tmp_path):
+    mask = np.zeros(ds.SHAPE, np.uint8)
+    mask[ds.TARGET] = 1
+    ds.preprocessed_run(bids, data=ds.chain(0, 60))
+    words = bids, out, "participant", *ds.SEED_OPTION, "--effects-only"
+    gcm(*words, "--seed", f"V={ds.save_image(tmp_path / 'v.nii', mask)}", "--seed-radius", 4)
+    ds.save_image(tmp_path / "v.nii", mask[::-1])
+    said = gcm(*words)
+    assert "Stale: gcm seed-V of sub-01 in task-a," in said
+    follow(said, gcm_as_it_ends)
+    assert re.fullmatch(r"(.*(Up to date|--effects-only).*\n)*", gcm(*words))
 
 
 def test_corrected_events_are_named_everywhere_until_the_advice_is_followed(func, bids, out, gcm, gcm_as_it_ends):

@@ -82,7 +82,7 @@ def _write_runs(root, study, dice):
     rng, n = dice.rng, len(study.subjects)
     uncoupled, short, lacking, absent, slow, twice = (rng.random(n) < dice.one_of(0, 0, 0.15, 0.5) for _ in range(6))
     for (number, subject), session, task in product(enumerate(study.subjects), study.sessions, study.tasks):
-        if absent[number] and (session == "2" or task == "b"):
+        if absent[number] and number != 1 and (session == "2" or task == "b"):
             continue
         for run in ("_run-1", "_run-2") if twice[number] and dice.chance(0.5) else ("",):
             name, n_times = (

@@ -59,7 +59,7 @@ def test_a_random_study(run, bids, out, tmp_path, draw, record_property):
 
     def run_both_levels():
         status, said = run(out, "participant", **study.participant, no_report=True)
-        assert not status or "lacks one side" in said, said
+        assert not status or re.search("lacks one side|There is no region", said), said
         return run(out, "group", **study.group)
 
     status, said = run_both_levels()
@@ -77,7 +77,7 @@ def test_a_random_study(run, bids, out, tmp_path, draw, record_property):
         if len(commands) > 1 and rng.random() < 0.5:
             run(other, "group", **study.group, no_report=True)
     other_status, _ = run(other, "group", **study.group, no_report=True)
-    assert bool(other_status) == bool(status)
+    assert bool(other_status) == bool(status), said
     if not status:
         names = sorted(path.relative_to(out) for path in out.glob("group/*.tsv"))
         assert names == sorted(path.relative_to(other) for path in other.glob("group/*.tsv"))

@@ -47,7 +47,7 @@ def check_comparison(
         return
     fits.warn_of_unequal_rows(key, terms, design)
     hooks_of(key.method).check_comparison(key, terms, design)
-    confounds.doubt_confounds(terms, variables, comparison, design)
+    variables, design = confounds.doubt_confounds(terms, variables, comparison, design)
     if MEASURES[key.measure].is_directed and not confounds.doubt_unequal_rows(terms, variables, comparison, design):
         precision.doubt_pooled_variance(values, list(terms), variables, design)
 

@@ -1,5 +1,6 @@
 """Differences in how the subjects or sides were measured, which go with what is tested."""
 
+import shlex
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -10,6 +11,7 @@ from scipy.special import fdtrc
 
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
+from gcm_bids.core.spelling import label_key
 from gcm_bids.effects.terms import SubjectTerms
 from gcm_bids.errors import DataError
 from gcm_bids.group.planning.quality import effect_quality
@@ -56,15 +58,22 @@ _ROWS = _Confound(
 )
 
 
-def doubt_confounds(terms: SubjectTerms, variables: SubjectVariables, comparison: Comparison, design: Design) -> None:
-    """Raise a doubt for each that the design does not allow for."""
+def doubt_confounds(
+    terms: SubjectTerms, variables: SubjectVariables, comparison: Comparison, design: Design
+) -> tuple[SubjectVariables, Design]:
+    """Raise a doubt for each that the design does not allow for. Returns the design that following their advice gives.
+
+    Each is judged with the advice on those before it followed, so that all advice can be combined.
+    """
     qualities = {subject: effect_quality(own) for subject, own in terms.items()}
     sides = _sides(terms) if comparison.within else []
-    for confound in _CONFOUNDS:
+    for confound in (each for each in _CONFOUNDS if not _is_tested(each, variables)):
         if comparison.between and _goes_with(_as_numbers(confound, qualities), confound, design):
-            _doubt(_between(confound, qualities, comparison), _remedy(confound, qualities, variables))
+            advice, variables, design = _remedy(confound, qualities, variables, design)
+            _doubt(_between(confound, qualities, comparison), advice)
         elif sides and _sides_differ(confound, sides, design):
             _doubt(_within(confound, sides, comparison), confound.cure)
+    return variables, design
 
 
 def doubt_unequal_rows(
@@ -76,6 +85,10 @@ def doubt_unequal_rows(
         return False
     _doubt(_between(_ROWS, qualities, comparison), _remedy_for_rows(qualities, variables))
     return True
+
+
+def _is_tested(confound: _Confound, variables: SubjectVariables) -> bool:
+    return bool(variables.tested and label_key(variables.tested.column) in confound.columns)
 
 
 def _doubt(finding: str, remedy: str) -> None:
@@ -153,24 +166,24 @@ def _typical(confound: _Confound, qualities: Sequence[Quality]) -> str:
     return f"on average {', '.join(f'{mean:g}' for mean in rounded)} {confound.unit}".strip()
 
 
-def _remedy(confound: _Confound, qualities: Qualities, variables: SubjectVariables) -> str:
-    """Returns the option that allows for it, if the design can be built with that."""
-    subjects, names = list(qualities), confound.columns
+def _remedy(
+    confound: _Confound, qualities: Qualities, variables: SubjectVariables, design: Design
+) -> tuple[str, SubjectVariables, Design]:
+    """Returns the advice, and the design that it leads to: the same, where no option allows for the confound."""
+    names, trials = confound.columns, {}
     measured = replace(variables, measured=(*variables.measured, *names))
-    trials = {}
     if confound.has_few_values and not variables.blocks:
         trials[f"Add --blocks {names[0]}"] = replace(measured, blocks=(names[0], {}))
-    covariates = " ".join([*variables.nuisance, *(name for name in names if name not in variables.nuisance)])
-    trials[f"Give --covariates {covariates}"] = replace(
-        measured, nuisance=variables.nuisance | {name: {} for name in names}
-    )
-    for advice, trial in trials.items():
+    nuisance = variables.nuisance | {name: dict[str, float | str]() for name in names}
+    trials[f"Give --covariates {shlex.join(nuisance)}"] = replace(measured, nuisance=nuisance)
+    for advice, unfilled in trials.items():
         with suppress(DataError):
-            design = trial.filled(qualities, names).design(subjects)
-            is_pooled = design.pooling is not None and trial.blocks != variables.blocks
-            if not is_pooled and not _goes_with(_as_numbers(confound, qualities), confound, design):
-                return f"{advice}, and see whether it stays."
-    return f"No design can tell the two apart. {confound.cure}"
+            trial = unfilled.filled(qualities, names)
+            own = trial.design(list(qualities))
+            is_pooled = own.pooling is not None and design.pooling is None
+            if not is_pooled and not _goes_with(_as_numbers(confound, qualities), confound, own):
+                return f"{advice}, and see whether it stays.", trial, own
+    return f"No design can tell the two apart. {confound.cure}", variables, design
 
 
 def _remedy_for_rows(qualities: Qualities, variables: SubjectVariables) -> str:

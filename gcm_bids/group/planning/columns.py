@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -11,12 +12,14 @@ from typing import Any
 import numpy as np
 
 from gcm_bids import notes
+from gcm_bids.core.arrays import Array
 from gcm_bids.core.spelling import label_key, normalised
 from gcm_bids.errors import DataError
 from gcm_bids.io.tables import Table, is_missing, is_number
 
 _OLDEST = "89+"  # as BIDS hides high ages
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]+)\s*([^\W\d]+|%)\.?")
+_DICOM_AGE = re.compile(r"\d{3}[DWMY]")
 _DAYS = {"days": 1, "weeks": 7, "months": 30.4375, "years": 365.25}
 _TIME_UNITS = {
     **dict.fromkeys(("d", "day", "days"), "days"),
@@ -24,8 +27,8 @@ _TIME_UNITS = {
     **dict.fromkeys(("m", "mo", "mos", "month", "months"), "months"),
     **dict.fromkeys(("y", "yr", "yrs", "yo", "year", "years"), "years"),
 }
-_OTHER_UNITS = ("kg", "g", "cm", "mm", "%")
-_MISSING_CODE = re.compile(r"(-9{2,}|9{3,}|-?8{3,}|-?7{3,})(\.0*)?")
+_OTHER_UNITS = ("kg", "g", "m", "cm", "mm", "%")
+_MISSING_CODE = re.compile(r"(-1|-9+|9{2,}|-?8{3,}|-?7{3,})(\.0*)?")
 _SAYS_MISSING = re.compile(r"(missing|unknown|not (available|applicable|recorded|known|reported))( data| value)?|[-?.]")
 _SHORT_FORMS = ({"m": "male", "f": "female"}, {"l": "left", "r": "right", "a": "ambidextrous"})  # as in BIDS
 _FAR = 3  # times the range of the other values
@@ -80,15 +83,24 @@ class Column:
         """Some numbers are enough, since a slip among them is no category. Codes that the sidecar names are none."""
         if self.meanings.keys() >= set(map(_level_key, self.texts)):
             return False
-        return any(map(is_number, self.texts)) or all(map(_number_and_unit, self.texts))
+        return any(map(is_number, self.texts)) or all(map(self._number_and_unit, self.texts))
 
     @property
     def unit(self) -> str:
         """That of `numbers`; empty where nothing states it."""
-        units = {own[1] for text in self.texts if (own := _number_and_unit(text))}
+        units = {own[1] for text in self.texts if (own := self._number_and_unit(text))}
         if len(units) > 1 and units <= _DAYS.keys():
             return max(units, key=_DAYS.__getitem__)
         return min(units, default=str(self.described.get("Units") or ""))
+
+    def _number_and_unit(self, text: str) -> tuple[str, str] | None:
+        """Returns the two parts of `025Y` or `70 kg`; None for any other text, such as `3T` or `2D`."""
+        if not (match := _WITH_UNIT.fullmatch(text)):
+            return None
+        number, unit = match[1], match[2].lower()
+        if len(unit) > 1 or unit == "y" or "age" in self.name.lower() or _DICOM_AGE.fullmatch(text):
+            unit = _TIME_UNITS.get(unit, unit)
+        return (number, unit) if unit in (*_DAYS, *_OTHER_UNITS) else None
 
     def numbers(self) -> dict[str, float]:
         """Returns each subject's value, which is the mean over its sessions."""
@@ -96,7 +108,7 @@ class Column:
             notes.warn(f"The {self.name} of {_who(oldest)} is {_OLDEST}, as BIDS hides high ages, and counts as 89.")
         cells, unit = [cell for own in self.cells.values() for cell in own], self.unit
         texts, factors = ["89" if label_key(cell.text) == _OLDEST else cell.text for cell in cells], np.ones(len(cells))
-        parts = list(filter(None, map(_number_and_unit, texts)))
+        parts = list(filter(None, map(self._number_and_unit, texts)))
         if len(parts) == len(texts) and all(own == unit or {own, unit} <= _DAYS.keys() for _, own in parts):
             texts, factors = [number for number, _ in parts], np.array([_DAYS.get(own, 1) for _, own in parts])
             factors = factors / _DAYS.get(unit, 1)
@@ -111,8 +123,11 @@ class Column:
         low, high = (self.described.get(key) for key in ("Minimum", "Maximum"))
         low = low if isinstance(low, int | float) else 0 if label_key(self.name) == "age" else -np.inf
         high = high if isinstance(high, int | float) else np.inf
-        far = _far_from_the_rest(list(values.values()))
-        if odd := {subject: value for subject, value in values.items() if value in far or not low <= value <= high}:
+        numbers = np.array(list(values.values()))
+        is_far = _far_from_the_rest(numbers)
+        if numbers.min() > 0:  # many quantities are skewed, and their logarithms are not
+            is_far &= _far_from_the_rest(np.log(numbers))
+        if odd := dict(compress(values.items(), is_far | (numbers < low) | (numbers > high))):
             who = notes.listing(f"sub-{subject} ({value:g})" for subject, value in odd.items())
             notes.warn(
                 f"The {self.name} of {who} is implausible beside the others', and can decide the result alone. Check "
@@ -178,33 +193,26 @@ def _level_key(text: str) -> str:
     return re.sub(r"^(\d+)\.0+$", r"\1", label_key(text))
 
 
-def _number_and_unit(text: str) -> tuple[str, str] | None:
-    """Returns the two parts of `025Y` or `70 kg`; None for any other text, such as `3T`."""
-    match = _WITH_UNIT.fullmatch(text)
-    unit = match and _TIME_UNITS.get(match[2].lower(), match[2].lower())
-    return (match[1], unit) if match and unit in (*_DAYS, *_OTHER_UNITS) else None
-
-
 def _missing_codes(texts: list[str]) -> set[str]:
-    """Returns such values as -9999 or 999, where they lie far from all other numbers."""
+    """Returns such values as -9999, 99 or -1, where they lie far from all other numbers."""
     numbers = {text: float(text) for text in texts if re.fullmatch(r"-?\d+(\.\d*)?", text)}
     rest = [value for text, value in numbers.items() if not _MISSING_CODE.fullmatch(text)]
-    if len(rest) < 2:
+    if len(set(rest)) < 2:
         return set()
-    margin = _FAR * np.ptp(rest)
-    return {
-        _level_key(text) for text, value in numbers.items() if not min(rest) - margin <= value <= max(rest) + margin
-    }
+    low, high = min(rest) - _FAR * np.ptp(rest), max(rest) + _FAR * np.ptp(rest)
+    if min(rest) > np.ptp(rest):  # so far above 0 that no true value is negative
+        low = max(low, 0)
+    return {_level_key(text) for text, value in numbers.items() if not low <= value <= high}
 
 
-def _far_from_the_rest(values: list[float]) -> set[float]:
-    """Returns those that a wide gap parts from the three quarters in the middle, and from what adjoins those."""
+def _far_from_the_rest(values: Array) -> Array:
+    """Returns a flag for those that a wide gap parts from the three quarters in the middle, and what adjoins those."""
     ordered, n_outer = np.sort(values), len(values) // 8 + 1
     middle = ordered[n_outer : len(values) - n_outer]
     if len(set(middle)) < 3:
-        return set()
+        return np.zeros(len(values), bool)
     low, high = middle[0], middle[-1]
-    for value in sorted({*ordered} - {*middle}, key=lambda value: abs(value - np.median(middle))):
+    for value in ordered[np.argsort(np.abs(ordered - np.median(middle)))]:
         if low - _FAR * (high - low) <= value <= high + _FAR * (high - low):
             low, high = min(low, value), max(high, value)
-    return {value for value in values if not low <= value <= high}
+    return (values < low) | (values > high)

@@ -51,7 +51,10 @@ class ParticipantTables:
         return bool(self._participants and self._participants.find(name))
 
     def column(self, name: str, sessions: Sessions) -> tuple[Column, dict[str, str]]:
-        """Returns it for the subjects who have a row there, and why each of the others is left out."""
+        """Returns it for the subjects who have a row there, and why each of the others is left out.
+
+        Those without `sessions` count only where their value needs none, so that all tasks have the same groups.
+        """
         if self._participants and self.has(name):
             source, rows = _PARTICIPANTS, self._participant_rows
         elif any(row.table.find(name) for own in self._session_rows.values() for row in own):
@@ -60,9 +63,9 @@ class ParticipantTables:
             raise self._no_column(name)
         cells, left_out = {}, {}
         for subject in self._subjects:
-            if own := _rows_for(subject, rows.get(subject, []), sessions[subject]):
+            if own := _rows_for(subject, rows.get(subject, []), sessions.get(subject, ())):
                 cells[subject] = [row.cell(name) for row in own]
-            else:
+            elif subject in sessions:
                 left_out[subject] = f"{'its session' if subject in rows else 'it'} is not in {source}"
         table = next((row.table for own in rows.values() for row in own if row.table.find(name)), None)
         described = self._description(table, name) if table else {}
@@ -135,10 +138,12 @@ def _by_subject(table: Table, subjects: Sequence[str]) -> dict[str, list[_Row]]:
         by_key[_key(subject, "sub")].append(subject)
     spelled_exactly, unpadded = exact.intersection(labels), []
     for index, label in enumerate(labels):
-        alike = [subject for subject in by_key[_key(label, "sub")] if subject not in spelled_exactly]
-        if label in exact or len(alike) == 1:
-            rows[subject := label if label in exact else alike[0]].append(_Row(table, index))
-            unpadded += [f"{label} as sub-{subject}"] * (label_key(label) != label_key(subject))
+        fitting = [label] if label in exact else [s for s in by_key[_key(label, "sub")] if s not in spelled_exactly]
+        if len(fitting) != 1:
+            continue
+        rows[fitting[0]].append(_Row(table, index))
+        if label_key(label) != label_key(fitting[0]):
+            unpadded.append(f"{label} as sub-{fitting[0]}")
     if unpadded:
         notes.warn(
             f"Some IDs in {table.path.name} differ from the subjects' in their leading zeros, as after a spreadsheet, "
@@ -154,7 +159,7 @@ def _rows_for(subject: str, rows: Sequence[_Row], sessions: Collection[str]) -> 
         if by_session.setdefault(row.session, row) is not row:
             line = row.table.lines[row.index]
             raise DataError(f"{row.table.path}, line {line}: sub-{subject} is listed twice. Keep one row.")
-    if len(rows) == 1 and (rows[0].table.path.name == _PARTICIPANTS or not any(sessions)):
+    if len(rows) == 1 and (rows[0].table.path.name == _PARTICIPANTS or list(sessions) == [""]):
         return list(rows)
     wanted = [_key(session, "ses") for session in sorted(sessions)]
     return [by_session[key] for key in wanted] if by_session.keys() >= set(wanted) else []

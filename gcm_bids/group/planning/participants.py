@@ -53,13 +53,14 @@ def _complete_columns(
         columns[name], without_row = tables.column(name, sessions)
         is_quantity = name not in (settings.group_column, settings.blocks)
         left_out = without_row | columns[name].lacking(may_hold_numbers=is_quantity) | left_out
-    complete = [subject for subject in sessions if subject not in left_out]
-    if not complete:
+    if left_out and left_out.keys() >= sessions.keys():
         subject, reason = next(iter(left_out.items()))
         raise DataError(
             f"No analysed subject has {notes.listing(names)} in {columns[names[0]].source}. For example, sub-{subject} "
             f"is left out since {reason}. Check that table's IDs and values."
         )
+    having = [set(column.cells) - left_out.keys() for column in columns.values()]
+    complete = sorted(set.intersection(*having)) if having else []
     return {name: column.among(complete) for name, column in columns.items()}, left_out
 
 

@@ -31,6 +31,7 @@ from gcm_bids.model.comparison import Contrast
 from gcm_bids.model.keys import RecordKey
 from gcm_bids.settings import Settings
 from gcm_bids.settings.resources import require_memory
+from gcm_bids.store.outdated import InputWatch
 from gcm_bids.store.records import Record
 from gcm_bids.store.transaction import complete_interrupted
 
@@ -43,28 +44,25 @@ class GroupPlan:
     failures: list[tuple[RecordKey, GcmError]] = field(default_factory=list)  # which stop no other result
 
 
-def plan_group(settings: Settings) -> GroupPlan:
+def plan_group(settings: Settings, watch: InputWatch | None = None) -> GroupPlan:
     """Returns the cohorts of each task: plain, and for each contrast. Raises an error where nothing can be tested."""
     subjects = chosen_subjects(settings)
     if not settings.dry_run:
         complete_interrupted(settings.out_dir, ["group", *(f"sub-{subject}" for subject in subjects)])
-    selection = select_records(subjects, settings)
+    selection = select_records(subjects, settings, watch or InputWatch(settings))
     if settings.group_mask and has_maps(selection.finished):
         with concerning("--mask: "):
             require_image(settings.group_mask)
     for warning in selection.outdated:
         notes.warn(warning)
-    # One session is enough to know the names of the groups, and cannot disagree with another.
-    sessions = {subject: {min(own)} for subject, own in _sessions(selection.finished).items()}
-    tables = ParticipantTables(settings, list(sessions))
-    with notes.collecting():  # each task tells of its own columns
-        variables = read_variables(tables, sessions, settings)
+    tables = ParticipantTables(settings, sorted({record.key.subject for record in selection.finished}))
+    variables = _variables_of_any_task(tables, selection, settings)
     contrasts, plan = choose_contrasts(selection, variables, settings), GroupPlan()
     for contrast in [None, *contrasts]:
         for task, records in by_task(selection.scans, contrast).items():
             try:
                 with notes.told_once() as remarks:
-                    own = read_variables(tables, sessions | _sessions(records), settings)
+                    own = read_variables(tables, _sessions(records), settings)
                     own = own.with_quality(quality_of(records), settings.max_mean_fd)
                     eligible = list(_eligible_records(task, records, subjects, contrast, own, settings))
             except DataError as error:
@@ -79,6 +77,18 @@ def plan_group(settings: Settings) -> GroupPlan:
         _require_room(cohort, settings)
         _tell_of_columns(cohort)
     return plan
+
+
+def _variables_of_any_task(tables: ParticipantTables, selection: Selection, settings: Settings) -> SubjectVariables:
+    """Returns those of the first task that has them, for the names of the groups. Each task tells of its own later."""
+    problems = []
+    for records in by_task(selection.finished, None).values():
+        try:
+            with notes.collecting():
+                return read_variables(tables, _sessions(records), settings)
+        except DataError as error:
+            problems.append(error)
+    raise problems[0]
 
 
 def _sessions(records: Sequence[Record]) -> dict[str, set[str]]:

@@ -116,8 +116,8 @@ def _cohort(together: ByResult, eligible: EligibleRecords, everyone: list[str], 
             warnings.append(notes.Note("warning", text))
             reasons = {each.record.key.subject: GONE if each.is_gone else OUTDATED for each in lacked}
             left_out |= without(reasons, *having, *eligible.variables.left_out)
-    told = [sorted(left_out.items()), warnings, settings.participant_label, settings.session_label]
-    units = {result.name: _unit(result, own, eligible, told, settings) for result, own in together.items()}
+    choice = digest_of(sorted(left_out.items()), warnings, settings.participant_label, settings.session_label)
+    units = {result.name: _unit(result, own, eligible, choice, settings) for result, own in together.items()}
     across_seeds = bool(settings.correct_across) and any(result.case.is_map for result in together)
     if across_seeds:  # each result then depends on all
         inputs = digest_of([unit["Inputs"] for _, unit in sorted(units.items())])
@@ -137,13 +137,11 @@ def _would_serve(outdated: Outdated, results: Collection[ResultKey], contrast: C
     return any(result in results for result in own)
 
 
-def _unit(
-    result: ResultKey, by_subject: BySubject, eligible: EligibleRecords, told: object, settings: Settings
-) -> Unit:
-    """`told` is what its record says of how the subjects were chosen, which must be kept true too."""
+def _unit(result: ResultKey, by_subject: BySubject, eligible: EligibleRecords, choice: str, settings: Settings) -> Unit:
+    """`choice` is a digest of what its record says on how the subjects were chosen, which must be kept true too."""
     records = _records_in(by_subject)
     sources, design = sources_of(records), eligible.variables.columns(list(by_subject))
-    inputs: list[object] = [sorted_sources(sources), design, eligible.variables.in_words(list(by_subject)), told]
+    inputs: list[object] = [sorted_sources(sources), design, eligible.variables.in_words(list(by_subject)), choice]
     if settings.group_mask:
         inputs.append(file_stamp(both_hemispheres(settings.group_mask)))
     inputs += [each for method in METHODS for each in hooks_of(method).outside_inputs(result, sources, settings)]

@@ -38,7 +38,7 @@ def chosen_subjects(settings: Settings) -> list[str]:
     return sorted(settings.participant_label or known)
 
 
-def select_records(subjects: list[str], settings: Settings) -> Selection:
+def select_records(subjects: list[str], settings: Settings, watch: InputWatch) -> Selection:
     records = [record for subject in subjects for record in find_records(settings.out_dir, f"sub-{subject}")]
     records = [record for record in records if is_selected(record.entities, settings)]
     scans = _without_tries_in_other_spaces([record for record in records if record.key.kind is RecordKind.SCAN])
@@ -48,7 +48,7 @@ def select_records(subjects: list[str], settings: Settings) -> Selection:
             f"{settings.out_dir} holds no finished fMRI results that match. Run the participant level into that folder "
             "first, and check --task-id, --session-label, --analysis and --space."
         )
-    outdated = InputWatch(settings).outdated(finished)
+    outdated = watch.outdated(finished)
     differences = [record for record in records if record.key.kind is RecordKind.DIFFERENCE and record.is_finished]
     return Selection(list(_current(scans, outdated)), finished, differences, outdated_in_words(outdated, settings))
 

@@ -19,7 +19,7 @@ from gcm_bids.group.stats.inference import Tested, across_seeds
 from gcm_bids.group.stats.methods_text import describe_maps
 from gcm_bids.group.stats.space import GroupSpace
 from gcm_bids.group.stats.tester import Sample, SubjectValues, Tester
-from gcm_bids.methods.group_hooks import GroupMaps, PooledResults, companions_of, hooks_of
+from gcm_bids.methods.group_hooks import GroupMaps, PooledResults, hooks_of
 from gcm_bids.model.keys import EffectKey
 from gcm_bids.model.results import MEMBERS
 from gcm_bids.registry import METHODS
@@ -31,7 +31,6 @@ class MapTests:
         self._tester, self._space, self._geometry = tester, space, space.geometry
         self._maps = {name: GroupMaps(self._geometry) for name in space.seeds}
         self._searched: dict[str, Array] = {}
-        self._sought: set[EffectKey] = set()  # the companions
 
     def add(self, together: Mapping[EffectKey, SubjectTerms]) -> None:
         """Test and write one measure, of each seed whose error is controlled with the others'."""
@@ -73,11 +72,9 @@ class MapTests:
         """Test those that other commands have made. Their own tests tell of their problems, so these say nothing."""
         by_measure = defaultdict[str, dict[EffectKey, SubjectTerms]](dict)
         for key, terms in together.items():
-            for companion in companions_of(key):
-                if companion not in self._sought and companion.result.name not in self._tester.result_names:
-                    self._sought.add(companion)
-                    if having := counterparts(terms, companion):
-                        by_measure[companion.measure][companion] = having
+            for companion in self._tester.untested_companions(key):
+                if having := counterparts(terms, companion):
+                    by_measure[companion.measure][companion] = having
         for own in by_measure.values():
             with notes.collecting(), suppress(DataError):
                 list(self._test_together(own))

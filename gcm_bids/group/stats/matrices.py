@@ -15,7 +15,7 @@ from gcm_bids.group.stats.matrix_stack import Cells, MatrixStack
 from gcm_bids.group.stats.methods_text import describe_matrices
 from gcm_bids.group.stats.regions import tested_regions
 from gcm_bids.group.stats.tester import Sample, Tester
-from gcm_bids.methods.group_hooks import NetworkMatrices, companions_of, hooks_of
+from gcm_bids.methods.group_hooks import NetworkMatrices, hooks_of
 from gcm_bids.model.keys import CaseKey, EffectKey
 from gcm_bids.model.regions import RegionFacts
 from gcm_bids.model.statistics import CORRECTIONS
@@ -44,7 +44,7 @@ class MatrixTests:
                 self._networks[key.case].region_columns |= tested_regions(self._tester, name, sample, stack.names)
         for own_key, own_stack in self._with_networks(key, stack):
             self._add_outputs(*self._test(own_key, terms, own_stack))
-        for companion in companions_of(key):
+        for companion in self._tester.untested_companions(key):
             self._test_companion(companion, terms)
 
     def add_tables(self) -> None:

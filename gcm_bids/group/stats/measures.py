@@ -39,7 +39,7 @@ def run_tests(cohort: Cohort, case: CaseKey, space: GroupSpace, settings: Settin
                 raise DataError(f"{next(iter(together))}: {error}") from error
             for key in together:  # what a few subjects have must not cost what all have
                 with key.concerned():
-                    notes.warn(f"there is no result. {error}")
+                    notes.warn(f"those who have it give no result. {error}")
                 notes.explain_absence(
                     str(key.case), [key.measure], f"too few subjects have {key.measure} for this design"
                 )

@@ -24,7 +24,7 @@ from gcm_bids.model.keys import EffectKey
 from gcm_bids.model.results import Results
 from gcm_bids.model.statistics import difference_sign
 from gcm_bids.model.summaries import GROUP_TESTS, GroupTestSummary
-from gcm_bids.registry import MEASURES
+from gcm_bids.registry import MEASURES, METHODS
 from gcm_bids.settings import Settings
 
 _PLOTTED = 4
@@ -56,7 +56,15 @@ class Tester:
 
     def __init__(self, cohort: Cohort, settings: Settings) -> None:
         self.settings, self.variables, self.comparison = settings, cohort.variables, cohort.comparison
-        self.results, self.result_names = Results(GROUP_TESTS), list(cohort.units)
+        self.results, self._in_cohort, self._sought = Results(GROUP_TESTS), cohort.results, set[EffectKey]()
+
+    def untested_companions(self, key: EffectKey) -> list[EffectKey]:
+        """Returns the effects that its tables need, and that are not tested with it anyway. Each comes only once."""
+        every = [companion for method in METHODS for companion in hooks_of(method).companions(key)]
+        with_it = [each for each in every if each.result in self._in_cohort and each.result.case == key.result.case]
+        untested = [each for each in every if each not in with_it and each not in self._sought]
+        self._sought.update(untested)
+        return untested
 
     def variables_of(self, terms: SubjectTerms) -> SubjectVariables:
         """Returns the cohort's, with this effect's own values of the measured covariates."""

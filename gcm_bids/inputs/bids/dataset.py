@@ -86,10 +86,10 @@ class Dataset:
         return present
 
     def labels(self, key: str) -> set[str]:
-        """Returns the values of an entity, such as `task`, in the names of all subjects' BOLD runs."""
+        """Returns the values of an entity, such as `task`, in the names of all subjects' runs, as images or as series."""
         root = next(iter(self.roots.values()))
-        paths = (path for folder in ("sub-*/func", "sub-*/ses-*/func") for path in root.glob(f"{folder}/*_bold.*"))
-        return {parse_name(path)[0].get(key, "") for path in paths} - {""}
+        paths = (path for folder in ("sub-*/func", "sub-*/ses-*/func") for path in root.glob(f"{folder}/sub-*"))
+        return {parse_name(path)[0].get(key, "") for path in paths if "_bold." in path.name or atlas_of(path)} - {""}
 
     def uri(self, path: Path) -> str:
         name, root = next((name, root) for name, root in self.roots.items() if path.is_relative_to(root))

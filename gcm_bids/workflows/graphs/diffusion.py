@@ -27,13 +27,14 @@ def init_dwi_wf(plan: DwiPlan, settings: Settings) -> Workflow:
     [maps_written] = graph.inputs("maps_written")
     tensors = graph.add(FitTensors, "fit", dwi=dwi)
     tracts = graph.add(TrackSeeds, "track", dwi=dwi, tensors=tensors, written=maps_written)
+    files = dict(zip(dwi.sources, dwi.files, strict=True))
     written = graph.add(
         WriteOutputs,
         "write",
         entities=dwi.entities,
         datatype="dwi",
         units=plan.units,
-        metadata={"Sources": list(dwi.sources)} | input_metadata(dict(zip(dwi.sources, dwi.files, strict=True))),
+        metadata={"Sources": list(files)} | input_metadata(files, plan.key.subject, plan.dataset),
         results=[tensors, tracts],
     )
     return graph.with_outputs(written=written)

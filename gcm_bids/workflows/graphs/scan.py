@@ -128,4 +128,4 @@ def _metadata(plan: ScanPlan) -> dict[str, Any]:
     if not first.alignment.to_template and not first.regions:
         # The maps have the grid of the first image, which BIDS may not know by name.
         metadata["SpatialReference"] = scan.sources[0] if plan.key.space else "orig"
-    return metadata | input_metadata(scan.files)
+    return metadata | input_metadata(scan.files, plan.key.subject, plan.dataset)

@@ -42,6 +42,7 @@ Found = TypeVar("Found")
 
 @dataclass(frozen=True)
 class ScanPlan:
+    dataset: Dataset
     scan: Scan
     seeds: tuple[SeedPlan, ...]
     notes: tuple[notes.Note, ...]
@@ -55,6 +56,7 @@ class ScanPlan:
 
 @dataclass(frozen=True)
 class DwiPlan:
+    dataset: Dataset
     dwi: Dwi
     units: dict[str, Unit]
 
@@ -145,7 +147,7 @@ def _plan_subject(finder: Finder, subject: str, settings: Settings) -> SubjectPl
         with plan.noting_failure(plan.key):
             dwi, of_scans = inspect_dwi(finder, path), {scan.key: scan.units for scan in plan.scans}
             check_diffusion_seeds(dwi, settings)
-            plan.diffusion.append(DwiPlan(dwi, units_of_dwi(dwi, of_scans, settings)))
+            plan.diffusion.append(DwiPlan(finder.dataset, dwi, units_of_dwi(dwi, of_scans, settings)))
     for text in settings.contrast if plan.scans else ():
         try:
             plan.contrasts += plan_differences(text, [scan.key for scan in plan.scans], finder.dataset, settings)
@@ -173,7 +175,8 @@ def _plan_scan(plan: SubjectPlan, finder: Finder, candidates: Candidates, settin
         stamp = file_stamp(atlas_files(atlas) if atlas else files)
         if settings.series_atlas and "network" in settings.method:
             facts_of_series(scan.runs[0].files.bold, settings.series_atlas)  # cached, so forked workers need not
-    plan.scans.append(ScanPlan(scan, seeds, tuple(made), stamp, units_of_scan(scan, seeds, stamp, settings)))
+    units = units_of_scan(scan, seeds, stamp, settings)
+    plan.scans.append(ScanPlan(finder.dataset, scan, seeds, tuple(made), stamp, units))
 
 
 def _check_events(scan: Scan, settings: Settings) -> None:

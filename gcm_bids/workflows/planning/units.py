@@ -12,7 +12,7 @@ from gcm_bids.core.spelling import label_key
 from gcm_bids.declarations import Method
 from gcm_bids.inputs.atlases.label_images import network_label
 from gcm_bids.inputs.runs.diffusion import Dwi
-from gcm_bids.inputs.runs.file_states import content_digest, states_of
+from gcm_bids.inputs.runs.file_states import state_of, states_of
 from gcm_bids.inputs.runs.run import file_stamp
 from gcm_bids.inputs.runs.scan import Scan
 from gcm_bids.inputs.seeds.plan import SeedPlan, place_for
@@ -32,7 +32,7 @@ def units_of_scan(scan: Scan, seeds: Sequence[SeedPlan], atlas_stamp: object, se
     definitions |= {f"cond-{spec.label}": spec.types for spec in settings.condition}
     definitions |= {f"mod-{as_label(text)}": label_key(text) for text in settings.modulator}
     runs = [(run.name, run.stamp, run.timing, run.earlier) for run in scan.runs]
-    sidecars = {uri: content_digest(path) for uri, path in scan.files.items() if path.suffix == ".json"}
+    sidecars = {uri: state_of(path)["Content"] for uri, path in scan.files.items() if path.suffix == ".json"}
     seed_files = {f"seed-{plan.spec.name}": plan.files for plan in seeds}
     contents, atlas_content = {f"seed-{plan.spec.name}": plan.content for plan in seeds}, _atlas_content(settings)
     units = {}
