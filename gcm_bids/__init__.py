@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gcm_bids.measures.direction import direction_test as direction_test
     from gcm_bids.measures.direction import skew_direction as skew_direction
     from gcm_bids.measures.geweke import granger as granger
+    from gcm_bids.measures.lag_change import lag_change as lag_change
     from gcm_bids.measures.latency import regional_lags as regional_lags
     from gcm_bids.measures.modulation import modulation_map as modulation_map
     from gcm_bids.measures.pattern import pattern_map as pattern_map
@@ -32,6 +33,7 @@ _HOMES = {
     "skew_direction": "measures.direction",
     "granger": "measures.geweke",
     "granger_map": "measures.seed_map",
+    "lag_change": "measures.lag_change",
     "regional_lags": "measures.latency",
     "spectral_granger": "measures.spectral",
     "modulation_map": "measures.modulation",

@@ -25,6 +25,12 @@ class Measure:
     ends: tuple[str, str] | None = None  # for a change of a link, which gets no verdict: negative and positive
     own_sign: str = ""  # what its sign means, if that is not a direction
     transpose_of: str | None = None  # as a matrix, it is that measure's with rows and columns swapped
+    needs_both_sides: bool = False  # only a contrast has it: a scan keeps one side's file, and `sides.py` joins two
+
+    @property
+    def is_lead(self) -> bool:
+        """Whether its sign says which end leads."""
+        return self.is_directed and not self.ends and not self.needs_both_sides
 
     @property
     def sign(self) -> str:
@@ -48,6 +54,7 @@ class Method:
     finds_regions: bool = False  # anew in each scan; their `seg` is the method's name, and their links are not pooled
     node: str = ""  # the name of its step in the graph, if that is not the method's own
     follow_up: str | None = None  # a module whose `analyse` also gets this method's results
+    beside: tuple[str, ...] = ()  # nobody chooses it: it has the cases of these methods, wherever a contrast may follow
 
     @property
     def all_options(self) -> tuple[str, ...]:

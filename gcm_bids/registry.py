@@ -14,10 +14,12 @@ _FOLDERS = (
     "network",
     "ica",
     "dti",
+    "lagchange",
 )
 
 METHODS: dict[str, Method] = {name: import_module(f"gcm_bids.methods.{name}").METHOD for name in _FOLDERS}
-BOLD_METHODS = tuple(name for name, method in METHODS.items() if method.needs != "diffusion")
+CHOICES = tuple(name for name, method in METHODS.items() if not method.beside)  # of --method
+BOLD_METHODS = tuple(name for name in CHOICES if METHODS[name].needs != "diffusion")
 MAP_METHODS = tuple(name for name in BOLD_METHODS if METHODS[name].per == "seed")
 
 _GLM = Measure(

@@ -21,7 +21,9 @@ from gcm_bids.model.grid import Grid
 from gcm_bids.model.keys import CaseKey, EffectKey, RecordKey
 from gcm_bids.model.results import BRAIN, MEAN, Results
 from gcm_bids.model.summaries import GROUP_TESTS, RUNS, SELECTED_SEEDS
+from gcm_bids.reports.findings.group import group_findings
 from gcm_bids.reports.reading.matrices import load_matrix
+from gcm_bids.reports.text.findings import paragraph
 from gcm_bids.settings import Settings
 from gcm_bids.steps.naming import name_places
 from gcm_bids.store.publishing import comparison_metadata, mark_started, publish
@@ -183,7 +185,7 @@ class Study:
         settings, cohort = self.settings(**options), cohort or self.cohort(**options)
         with notes.collecting():
             notes.add(cohort.warnings)
-            results, space = [describe_cohort(cohort, self.out)], find_group_space(cohort, settings)
+            results, space = [describe_cohort(cohort, settings)], find_group_space(cohort, settings)
             results += [find_group_seeds(cohort, space.geometry, settings)] if cohort.glm_seeds else []
             pool = Pool(cohort.read_records(self.out), cohort.comparison, space.geometry)
             pooled = filter(None, (hooks_of(method).summarise(pool, settings) for method in cohort.methods))
@@ -225,6 +227,12 @@ class Outcome:
     def tests(self, case=SEED):
         every = self.record.summaries(GROUP_TESTS)
         return {test["Measure"]: test for test in every if test["Entities"] == case.entities}
+
+    def findings(self, case=SEED):
+        return group_findings(self.record, case)
+
+    def paragraph(self, case=SEED):
+        return paragraph(self.findings(case)).replace("\xa0", " ")
 
     def notes(self, kind="warning"):
         return told(notes.add, self.record.notes, kind=kind)

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from gcm_bids.reports.blocks import Findings, Folded, Heading, Listing, Paragraph, Picture, pictures
 from gcm_bids.reports.figures import glass, style
 from gcm_bids.reports.figures.brain import View
+from gcm_bids.reports.text.findings import paragraph
 from gcm_bids.store.records import find_records
 
 _draw = Picture.png.func
@@ -36,8 +37,8 @@ def _lines(blocks):
                 yield f"{text}: {finding}"
             case Paragraph(text) | Picture(caption=text):
                 yield text
-            case Findings(sentences):
-                yield from sentences
+            case Findings(findings):
+                yield paragraph(findings)
             case Listing(header, rows, caption):
                 yield from (caption, *("|".join(map(str, row)) for row in (header, *rows)))
             case Folded(title, inside):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
-from nibabel.cifti2 import BrainModelAxis, SeriesAxis
+from nibabel.cifti2 import BrainModelAxis, ScalarAxis, SeriesAxis
 
 from tests import datasets as ds
 
@@ -29,10 +29,26 @@ def surface_run(root, kind, series, name="sub-01_task-a"):
     ds.save_json(root / "task-a_bold.json", {"RepetitionTime": 1, "SliceTimingCorrected": True})
     ds.save_table(root / "task-a_events.tsv", ds.block_events())
     stem = ds.func_stem(root, name)
-    Path(stem).parent.mkdir(parents=True)
+    Path(stem).parent.mkdir(parents=True, exist_ok=True)
     if kind == "cifti":
         nib.Cifti2Image(series, (SeriesAxis(0, 1, len(series)), MODELS)).to_filename(
             f"{stem}_space-fsLR_den-91k_bold.dtseries.nii"
         )
     else:
         save_gifti(f"{stem}_hemi-{{hemi}}_space-fsaverage5_bold.func.gii", series)
+
+
+def load(out, kind, ending):
+    if kind == "cifti":
+        image = nib.load(ds.only(out, f"*{ending}.dscalar.nii"))
+        assert image.header.get_axis(1) == MODELS
+        return image.get_fdata()[0]
+    return np.concatenate([nib.load(ds.only(out, f"*hemi-{side}_*{ending}.func.gii")).agg_data() for side in "LR"])
+
+
+def save_atlas(folder, kind):
+    if kind == "gifti":
+        save_gifti(path := folder / "hemi-{hemi}_atlas-parts_dseg.label.gii", LABELS.reshape(1, -1))
+        return path
+    nib.Cifti2Image(LABELS.reshape(1, -1), (ScalarAxis(["parts"]), MODELS)).to_filename(folder / "parts.dscalar.nii")
+    return (folder / "parts.dscalar.nii").rename(folder / "parts.dlabel.nii")

@@ -130,6 +130,8 @@ def _add_simulate_options(parser: Any) -> None:
         ("--background", not_negative, "study: add 30 regions, and networks of this strength in all (default: 0)"),
         ("--latency-spread", values.number(float, 0, 3), "study: SD of those regions' response latencies, in seconds"),
         ("--systemic", not_negative, "study: a signal in all regions, with its own arrival times (default: 0)"),
+        ("--strength-factor", not_negative, "study: add a task in which the link from the source is X times as strong"),
+        ("--delay-change", values.number(float, -10, 10), "study: add a task in which the target follows X s later"),
     ):
         parser.add_argument(flag, type=_argument_type(convert), metavar="X", help=text)
     parser.add_argument("--moving-heads", action="store_true", help="study: heads move, in scanner space")

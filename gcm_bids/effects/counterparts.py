@@ -1,17 +1,14 @@
 """The effects of other results of the same scans, whichever commands made them."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 from gcm_bids.effects.agreement import require_comparable
 from gcm_bids.effects.terms import SubjectTerms, Term, all_terms, averaged
 from gcm_bids.errors import DataError
-from gcm_bids.model.keys import EffectKey, ResultKey
+from gcm_bids.model.keys import EffectKey
+from gcm_bids.registry import MEASURES
 from gcm_bids.settings.options import OPTIONS, PREPARATION
-from gcm_bids.store.records import read_records
-from gcm_bids.store.units import Sources, key_of
 
 
 def counterparts(terms: SubjectTerms, other: EffectKey) -> SubjectTerms:
@@ -19,8 +16,10 @@ def counterparts(terms: SubjectTerms, other: EffectKey) -> SubjectTerms:
 
     def counterpart(term: Term) -> Term | None:
         found = term.counterpart(EffectKey(replace(other.case, condition=term.key.case.condition), other.measure))
-        return found if found and _preparation(found) == _preparation(term) else None
+        return found if found and _are_of_the_same_series(found, term) else None
 
+    if MEASURES[other.measure].needs_both_sides and all(term.weight > 0 for term in all_terms(terms)):
+        return {}
     having = {}
     for subject, own in terms.items():  # as in its own test, the sessions that have it are averaged
         sides = {sign: [term for term in own if term.weight * sign > 0] for sign in (1, -1)}
@@ -34,14 +33,10 @@ def counterparts(terms: SubjectTerms, other: EffectKey) -> SubjectTerms:
     return {}
 
 
-def _preparation(term: Term) -> dict[str, object]:
-    options = term.record.units[term.key.result.name]["Options"]
-    return {name: value for name, value in options.items() if OPTIONS[name].section is PREPARATION}
-
-
-def digests_beside(sources: Sources, out_dir: Path, is_wanted: Callable[[ResultKey], bool]) -> list[str]:
-    """Returns those of the wanted results in the records that hold the `sources`."""
-    units = (
-        unit for name in sources for batch in read_records(out_dir, out_dir / name) for unit in batch.units.values()
-    )
-    return sorted(unit.get("Digest", "") for unit in units if is_wanted(key_of(unit)))
+def _are_of_the_same_series(one: Term, other: Term) -> bool:
+    options = [each.record.units[each.key.result.name]["Options"] for each in (one, other)]
+    if any(options[0].get(name) != options[1].get(name) for name in OPTIONS if OPTIONS[name].section is PREPARATION):
+        return False
+    files = (each.record.content.get("InputFiles", {}).values() for each in (one, other))
+    first, second = ({digest for state in own for digest in state["Content"]} for own in files)
+    return first <= second or second <= first  # events may have gained a column

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from gcm_bids.core.spelling import respelled
 from gcm_bids.io.matrices import among, read_matrix
 from gcm_bids.model.comparison import Contrast
 from gcm_bids.model.geometry import Geometry
-from gcm_bids.model.keys import EffectKey
+from gcm_bids.model.keys import SIDE, EffectKey
+from gcm_bids.model.summaries import Entities
+from gcm_bids.registry import MEASURES, METHODS
 from gcm_bids.store.records import Record
 
 
@@ -27,13 +30,19 @@ class Term:
 
     @property
     def metadata(self) -> dict[str, Any]:
-        return self.record.metadata_of(self.key.entities | {"stat": "effect"})
+        return self.record.metadata_of(self._file("effect")[1])
 
     def has(self, stat: str) -> bool:
-        return self.key.entities | {"stat": stat} in self.record.listed(self.key.suffix)
+        suffix, entities = self._file(stat)
+        return entities in self.record.listed(suffix)
 
     def paths(self, stat: str = "effect") -> list[Path]:
-        return self.record.paths(self.key.suffix, self.key.entities | {"stat": stat})
+        return self.record.paths(*self._file(stat))
+
+    def _file(self, stat: str) -> tuple[str, Entities]:
+        if stat == "effect" and MEASURES[self.key.measure].needs_both_sides:
+            return SIDE, self.key.entities
+        return self.key.suffix, self.key.entities | {"stat": stat}
 
     def of_measure(self, measure: str) -> "Term":
         """Returns the term of another measure of the same result."""
@@ -64,7 +73,7 @@ def effect_terms(records: Sequence[Record], contrast: Contrast | None) -> dict[E
     plus: dict[EffectKey, list[Term]] = defaultdict(list)
     minus: dict[EffectKey, list[Term]] = defaultdict(list)
     for record in records:
-        for key in listed_effects(record):
+        for key in [*listed_effects(record), *map(EffectKey.of, record.listed(SIDE) if contrast else ())]:
             if contrast is None:
                 plus[key].append(Term(record, key))
             elif side := contrast.side_of(record.key, key.case):
@@ -82,14 +91,23 @@ def averaged(terms: Sequence[Term], sign: int) -> list[Term]:
 
 
 def sum_maps(terms: Sequence[Term], geometry: Geometry) -> Array:
+    if joining := _joining(terms[0].key):
+        return joining.map_of(terms, geometry)
     return np.sum([term.weight * geometry.read(term.paths()) for term in terms], axis=0)
 
 
 def sum_matrices(terms: Sequence[Term]) -> tuple[list[str], Array]:
     """Returns the regions that all terms have, and the sum among those."""
+    if joining := _joining(terms[0].key):
+        return joining.matrix_of(terms)
     named = spelled_alike([read_matrix(term.paths()[0]) for term in terms])
     names = common_regions([own for own, _ in named])
     return names, np.sum([term.weight * among(names, *each) for term, each in zip(terms, named, strict=True)], axis=0)
+
+
+def _joining(key: EffectKey) -> ModuleType | None:
+    """Returns the module that makes a measure from its two sides, for one that is no sum."""
+    return METHODS[key.method].module("sides") if MEASURES[key.measure].needs_both_sides else None
 
 
 def spelled_alike(named: Sequence[tuple[list[str], Array]]) -> list[tuple[list[str], Array]]:

@@ -10,6 +10,7 @@ CONFIRMING_SHARE = 0.25
 LEAST_SKEWNESS = 0.1
 UNCONFIRMED, LAG, BEYOND = "unconfirmed", "lag", "beyond latency"
 EVIDENCE = {BEYOND: "reslag", LAG: "trgc", UNCONFIRMED: "dgc"}  # the measure that earns each verdict, the best first
+TIMING, STRENGTH, LAG_CHANGE = "timing", "strength", "lagchange"  # what a contrast changes, and the measure that tells
 LATENCY_MEASURES = ("reslag", "rawlag", "latlag")  # a scan has all of these, or none
 
 
@@ -53,7 +54,25 @@ def judged_links(
         leads(*tested[name], level) if name in tested else nowhere for name in ("dgc", "trgc", "reslag")
     )
     is_link = dgc if by_dgc_alone else dgc | trgc | reslag
+    if LAG_CHANGE in tested and not by_dgc_alone:
+        is_link = is_link | (leads(*tested[LAG_CHANGE], level) & ~is_link.T)
     return is_link, np.where(reslag, BEYOND, np.where(trgc, LAG, UNCONFIRMED))
+
+
+def link_changes(lagchange_p: Array, level: float) -> Array:
+    """Returns what has changed in each link; empty where that was not tested."""
+    least = np.fmin(lagchange_p, lagchange_p.T)
+    return np.where(np.isnan(least), "", np.where(least < level, TIMING, STRENGTH))
+
+
+def cluster_change(significant_lagchange: Array) -> str:
+    """Returns what has changed in a cluster, from its values, which are 0 where they are not significant."""
+    return TIMING if np.mean(significant_lagchange != 0) >= CONFIRMING_SHARE else STRENGTH
+
+
+def told_by(measure: str) -> str:
+    """Returns the measure that tells each side of a comparison: itself, unless it has no value on one side."""
+    return EVIDENCE[LAG] if measure == LAG_CHANGE else measure
 
 
 def leads(effect: Array, p: Array, level: float) -> Array:

@@ -11,6 +11,7 @@ from gcm_bids.group.tables.reliability import write_reliability
 from gcm_bids.interfaces.base import Step, StepInputs
 from gcm_bids.io.atomic import write_text
 from gcm_bids.model.keys import RecordKey
+from gcm_bids.reports.findings.file import write_findings
 from gcm_bids.reports.page_state import page_path, page_state, set_aside_if_outdated, shown_state
 from gcm_bids.reports.text.methods import write_citation
 from gcm_bids.settings import Settings
@@ -60,6 +61,8 @@ def finish_folder(owner: RecordKey, settings: Settings, *, report: bool, is_forc
     write_citation(out_dir, records)
     write_reliability(out_dir, records)
     write_quality(out_dir, records)
+    if owner.is_group:
+        write_findings(out_dir, records, stale)
     state = page_state(records, stale)
     if not report:
         set_aside_if_outdated(out_dir, folder_name, state, stale)

@@ -25,7 +25,7 @@ class CheckCohort(Step):
     input_spec = _CohortInputs
 
     def compute(self, settings: Settings) -> Results[CohortSummary]:
-        return describe_cohort(self.inputs.cohort, settings.out_dir)
+        return describe_cohort(self.inputs.cohort, settings)
 
 
 class GroupMask(Step):

@@ -45,7 +45,7 @@ class RunMethod(Step):
 
     def __init__(self, method: str | None = None, **inputs: Any) -> None:
         self.method = method or self.method
-        self.options = METHODS[self.method].all_options
+        self.options = (*METHODS[self.method].all_options, *(["method"] if METHODS[self.method].beside else []))
         super().__init__(**inputs)
 
     def compute(self, settings: Settings) -> Results[Any]:

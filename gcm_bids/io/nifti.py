@@ -11,6 +11,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 from xml.parsers.expat import ExpatError
+from zipfile import BadZipFile
 
 import nibabel as nib
 import numpy as np
@@ -34,7 +35,7 @@ _SMALL_FILE = 2**23  # bytes
 _BEST_COMPRESSION = 1032  # of gzip
 
 _UNREADABLE: tuple[Any, ...] = (
-    OSError, EOFError, ValueError, IndexError, zlib.error, isal_zlib.error, ExpatError,
+    OSError, EOFError, ValueError, IndexError, zlib.error, isal_zlib.error, ExpatError, BadZipFile,
     ImageFileError, HeaderDataError, WrapStructError,
 )  # fmt: skip
 

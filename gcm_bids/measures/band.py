@@ -25,24 +25,32 @@ class BandTransform:
     columns of length 1 is then their correlation within the band.
     """
 
-    def __init__(self, segments: Sequence[slice], tr: float, band: Sequence[float], keep: Array | None = None) -> None:
+    def __init__(
+        self,
+        segments: Sequence[slice],
+        tr: float,
+        band: Sequence[float],
+        keep: Array | None = None,
+        shortest: float = 0,
+    ) -> None:
         """Volumes that are False in `keep` count as lines between their neighbours."""
         band = as_band(band, tr)
         low, high = band[0], min(band[1], 0.45 / tr)
-        self._segments = [segment for segment in segments if segment.stop - segment.start > 2]
-        duration = tr * sum(segment.stop - segment.start for segment in self._segments)
+        self._segments = [segment for segment in segments if segment.stop - segment.start >= max(3, shortest / tr)]
+        self.duration = duration = tr * sum(segment.stop - segment.start for segment in self._segments)
         if (high - low) * duration < 4:
             raise DataError(
                 f"{duration:g} s of series at a TR of {tr:g} s hold too little of the band {band[0]:g}–{band[1]:g} Hz."
             )
         self._keep = keep
-        frequencies, self._waves = [], []
+        frequencies, self._waves, self._tapers, self._tr = [], [], [], tr
         for segment in self._segments:
             times = tr * (np.arange(segment.stop - segment.start) + 0.5)
             length = tr * len(times)
             number = math.ceil((high - low) * (length + _PADDING))
             frequencies.append(low + (high - low) * (np.arange(number) + 0.5) / number)
             taper = np.sin(np.pi / 2 * np.minimum(np.minimum(times, length - times) / min(_TAPER, length / 2), 1)) ** 2
+            self._tapers.append(taper)
             waves = np.exp(-2j * np.pi * np.outer(frequencies[-1], times)) * taper / np.sqrt(number)
             waves -= np.outer(waves.sum(axis=1), taper) / taper.sum()
             if keep is not None:
@@ -55,8 +63,11 @@ class BandTransform:
         self.chance = self._chance(self._white)
 
     @classmethod
-    def over(cls, timeline: Timeline, tr: float) -> "BandTransform":
-        """Short gaps of censoring are bridged. The band's periods are far longer, and cutting there leaves nothing."""
+    def over(cls, timeline: Timeline, tr: float, band: Sequence[float] = BAND, shortest: float = 0) -> "BandTransform":
+        """Segments under `shortest` seconds are left out.
+
+        Short gaps of censoring are bridged. The band's periods are far longer, and cutting there leaves nothing.
+        """
         joined = timeline.used.copy()
         for run in timeline.runs:
             for gap in stretches(~run.keep, run.rows.start):
@@ -64,7 +75,7 @@ class BandTransform:
                 if is_inner and (gap.stop - gap.start) * tr <= LONGEST_BRIDGE:
                     joined[gap] = timeline.used[gap.start - 1] and timeline.used[gap.stop]
         is_bridged = (joined != timeline.used).any()
-        return cls(replace(timeline, used=joined).segments(), tr, BAND, timeline.used if is_bridged else None)
+        return cls(replace(timeline, used=joined).segments(), tr, band, timeline.used if is_bridged else None, shortest)
 
     def __call__(self, series: Array) -> Array:
         """Columns of length 1, in the precision of `series`; 0 for a series that is constant or not finite."""
@@ -89,6 +100,25 @@ class BandTransform:
     def _chance(self, power: Array) -> float:
         """The variance of a correlation between independent series."""
         return float(self._oversampling * (power**2).sum() / power.sum() ** 2 / 2)
+
+    def curvature_by_chance(self, first: Array, second: Array) -> float:
+        """Returns the SD of a cross-correlation's curvature, between independent series with the spectra of these."""
+        one, other = (sum(np.split((each**2).mean(axis=1, dtype=np.float64), 2)) for each in (first, second))
+        return float(np.sqrt(self._oversampling * np.sum(one * other * self.omega**4) / 2))
+
+    def overlap(self, seconds: float) -> float:
+        """Returns the share of a correlation that is left when the tapered segments are shifted against each other."""
+        places = [np.arange(len(taper)) for taper in self._tapers]
+        shifted = (
+            np.interp(at + seconds / self._tr, at, taper, 0, 0) for at, taper in zip(places, self._tapers, strict=True)
+        )
+        return float(sum(map(np.dot, self._tapers, shifted)) / sum(map(np.dot, self._tapers, self._tapers)))
+
+    @property
+    def block_length(self) -> float:
+        """The length in seconds of the segment that a volume is in, on average."""
+        lengths = self._tr * np.array([len(taper) for taper in self._tapers])
+        return float(lengths @ lengths / lengths.sum())
 
     def earlier(self, coefficients: Array, seconds: Array | float) -> Array:
         """Each column moved back in time by its own `seconds`."""

@@ -1,6 +1,6 @@
 """What a method may add to the group level. Its `group.py` subclasses `GroupHooks`, and has an instance as `HOOKS`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -8,15 +8,15 @@ from typing import Any
 from gcm_bids.core.arrays import Array
 from gcm_bids.effects.terms import SubjectTerms
 from gcm_bids.inference.design import Design
+from gcm_bids.inference.sides import Sides
 from gcm_bids.io.matrices import among
-from gcm_bids.model.comparison import Comparison
+from gcm_bids.model.comparison import Comparison, Contrast
 from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.keys import CaseKey, EffectKey, ResultKey
 from gcm_bids.model.results import Results
 from gcm_bids.registry import METHODS
 from gcm_bids.settings import Settings
 from gcm_bids.store.records import Record
-from gcm_bids.store.units import Sources
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,11 @@ class NetworkMatrices:
     by_measure: dict[str, tuple[list[str], dict[str, Array]]] = field(default_factory=dict)  # regions and statistics
     region_columns: dict[str, dict[str, float]] = field(default_factory=dict)  # by column and region
     correction: str = "pfwe"
+    sides: dict[str, Callable[[], Sides]] = field(default_factory=dict)  # by measure, in a comparison; read when asked
+
+    def sides_at(self, measure: str, source: str, target: str) -> Sides:
+        """Returns the sides of one link."""
+        return self.sides[measure]().at(*map(self.by_measure[measure][0].index, (source, target)))
 
     def among(self, names: Sequence[str]) -> dict[str, dict[str, Array]]:
         """Returns the matrices of these regions, by measure and statistic."""
@@ -71,6 +76,9 @@ class GroupHooks:
     def summarise(self, pool: Pool, settings: Settings) -> PooledResults | None:
         """Returns what it pools besides its effects. Overriding this gives the method a node in the group's graph."""
         return None
+
+    def check_contrast(self, contrast: Contrast, records: Mapping[str, list[Record]], settings: Settings) -> None:
+        """Warn of what it lacks for a contrast. It is asked for the subjects' results of every method."""
 
     def check_comparison(self, key: EffectKey, terms: SubjectTerms, design: Design) -> None:
         """Warn of what biases a comparison of one of its measures."""
@@ -91,9 +99,9 @@ class GroupHooks:
         """Returns those of the `searched` columns that are tested. It is asked for the maps of every method."""
         return searched
 
-    def outside_inputs(self, result: ResultKey, sources: Sources, settings: Settings) -> list[object]:
-        """Returns what `limit_search` and `companions` read besides the `sources`, so that a change renews it."""
-        return []
+    def consults(self, result: ResultKey, other: ResultKey, contrast: Contrast | None, settings: Settings) -> bool:
+        """Whether `limit_search` or `companions` read `other` for `result`, which must then be renewed with it."""
+        return False
 
     def region_values(self, measure: str, matrices: Array) -> dict[str, Array]:
         """Returns values of each region to test, (n_subjects, n_regions), by the name of their column."""

@@ -1,18 +1,20 @@
 """A network's links and regions as tables, at either level."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from gcm_bids.core.arrays import Array
-from gcm_bids.inference.verdicts import judged_links
+from gcm_bids.inference.sides import Sides, common_direction, pattern_of
+from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, LAG, LAG_CHANGE, TIMING, judged_links, link_changes
 from gcm_bids.measures.latency import latency_from
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import Entities
 from gcm_bids.registry import MEASURES
 
 Matrices = Mapping[str, Mapping[str, Array]]  # by measure and statistic
+SidesAt = Callable[[str, str, str], Sides]  # of a measure, from a source to a target
 _IN_SECONDS = {"rawlag": "lag_s", "latlag": "latency_s"}
 
 
@@ -24,12 +26,15 @@ def add_links(
     pairwise: Matrices,
     stat: str,
     level: float,
+    sides: SidesAt | None = None,
 ) -> None:
-    """`pairwise` gives the verdicts; it is `matrices` itself, unless those are given the other regions."""
+    """`pairwise` gives the verdicts; it is `matrices` itself, unless those are given the other regions.
+
+    A comparison has `sides`.
+    """
     tested = {name: (own["effect"], own[stat]) for name, own in {**pairwise, **matrices}.items() if stat in own}
-    is_link, verdicts = judged_links(tested, level, by_dgc_alone=matrices is not pairwise)
-    if "reslag" not in pairwise:
-        verdicts[:] = ""
+    is_link, judged = judged_links(tested, level, by_dgc_alone=matrices is not pairwise)
+    verdicts, ends = judged[is_link], np.array(names)[np.argwhere(is_link).T].tolist()
     has_direction, columns = not np.array_equal(tested["dgc"][0] > 0, tested["dgc"][0].T > 0), {}
     for name in (name for name in MEASURES if name in matrices and not (name == "vox2seed" and has_direction)):
         for kind in (kind for kind in dict.fromkeys(("effect", "p", "pfwe", stat)) if kind in matrices[name]):
@@ -37,15 +42,45 @@ def add_links(
             if kind != "effect" and MEASURES[name].is_directed:  # one tail finds a link in one of its two cells
                 values = np.fmin(values, values.T)
             columns[_IN_SECONDS.get(name, name) + ("" if kind == "effect" else f"_{kind}")] = values[is_link]
-    what = "whose source leads by" if has_direction else "in no particular order, that differs between the groups in"
-    results.add_numbers(
-        entities,
-        "links",
-        ["source", "target", "verdict", *columns],
-        [*np.array(names)[np.argwhere(is_link).T].tolist(), verdicts[is_link].tolist()],
-        np.column_stack(list(columns.values())),
-        Description=f"Each pair {what} dgc, trgc or reslag at {stat} < {level:g}; lags are in seconds",
+    header = ["source", "target", "verdict", *columns]
+    labels = [*ends, verdicts.tolist() if "reslag" in pairwise else [""] * len(verdicts)]
+    if sides is None:
+        description = f"Each pair whose source leads by dgc, trgc or reslag at {stat} < {level:g}; lags are in seconds"
+        results.add_numbers(
+            entities, "links", header, labels, np.column_stack([*columns.values()]), Description=description
+        )
+        return
+    changes = (
+        link_changes(matrices[LAG_CHANGE][stat], level)[is_link]
+        if LAG_CHANGE in matrices
+        else np.full(len(verdicts), "")
     )
+    telling = np.where((verdicts == BEYOND) & (changes != TIMING), EVIDENCE[BEYOND], EVIDENCE[LAG])
+    told = _as_they_run(ends, telling.tolist() if matrices is pairwise else ["dgc"] * len(verdicts), sides)
+    told = {"leader": told.pop("leader"), "follower": told.pop("follower"), "change": changes.tolist(), **told}
+    rows = list(zip(*labels, *(values.tolist() for values in columns.values()), *told.values(), strict=True))
+    order = "The source is the end that leads more, or follows less," if has_direction else "The pairs have no order,"
+    description = (
+        f"Each pair that differs in dgc, trgc, reslag or lagchange at {stat} < {level:g}. {order} and the numbers run "
+        "from source to target. Leader and follower say how the link itself runs, by each side's mean of the measure "
+        "in sides_of. The change is one of timing where lagchange is significant, and else one of strength."
+    )
+    results.add_table(entities, "links", [*header, *told], rows, Description=description)
+
+
+def _as_they_run(ends: list[list[str]], measures: list[str], sides_at: SidesAt) -> dict[str, list[Any]]:
+    """Returns the columns on each link's sides, which are told by its entry of `measures`."""
+    columns: dict[str, list[Any]] = {"leader": [], "follower": [], "pattern": [], "sides_of": measures}
+    for source, target, measure in zip(*ends, measures, strict=True):
+        sides = sides_at(measure, source, target)
+        directions, means = sides.directions.tolist(), sides.means.tolist()
+        leader, follower = {1: (source, target), -1: (target, source), 0: ("", "")}[common_direction(directions)]
+        own = {"leader": leader, "follower": follower, "pattern": pattern_of(directions, means)}
+        for name, value in (
+            own | {f"mean_{side}": mean for side, mean in zip(sides.names, means, strict=True)}
+        ).items():
+            columns.setdefault(name, []).append(value)
+    return columns
 
 
 def node_flows(measure: str, matrices: Array) -> dict[str, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.io.matrices import encode_matrix
+from gcm_bids.io.names import without
 from gcm_bids.io.numbers import encode_numbers
 from gcm_bids.io.tables import DIGITS, encode_table
 from gcm_bids.model.geometry import EncodedFile, Geometry
@@ -25,6 +26,7 @@ COHERENT = {"desc": "coherent"}
 
 
 MEMBERS = "members"  # in a cluster's row: its columns, the peak first
+LAST = "last"  # in a cluster's row: the columns that follow all others
 
 
 @dataclass(frozen=True)
@@ -32,10 +34,12 @@ class ClusterTable:
     """Its rows stay open until they are written, which gives them their regions."""
 
     rows: list[dict[str, Any]]
+    last: tuple[str, ...] = ()  # the names in each row's LAST
 
     def encode(self) -> bytes:
-        header = [name for name in self.rows[0] if name != MEMBERS] if self.rows else _NO_CLUSTERS
-        return encode_table(header, [[row[name] for name in header] for row in self.rows])
+        rows = [without(row, MEMBERS, LAST) | row.get(LAST, {}) for row in self.rows]
+        header = list(rows[0]) if rows else [*_NO_CLUSTERS, *self.last]
+        return encode_table(header, [[row[name] for name in header] for row in rows])
 
 
 @dataclass(frozen=True)
@@ -124,12 +128,21 @@ class Results(Generic[Summary]):
             if measure in correlations and output.entities == entities | {"meas": measure, "stat": "effect"}:
                 output.metadata["Repeatability"] = correlations[measure]
 
-    def add_clusters(self, entities: dict[str, str], measure: str, rows: list[dict[str, Any]], **metadata: Any) -> None:
+    def add_clusters(
+        self,
+        entities: dict[str, str],
+        measure: str,
+        rows: list[dict[str, Any]],
+        last: tuple[str, ...] = (),
+        **metadata: Any,
+    ) -> None:
         meaning = {
             "Description": "Connected significant places of one sign, with the position (mm) and value of each peak",
             "SignConvention": MEASURES[measure].sign,
         }
-        self.outputs.append(Output(entities | {"meas": measure}, "clusters", ClusterTable(rows), meaning | metadata))
+        self.outputs.append(
+            Output(entities | {"meas": measure}, "clusters", ClusterTable(rows, last), meaning | metadata)
+        )
 
 
 def _meaning(measure: str, stat: str) -> dict[str, str]:

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from gcm_bids.reports.findings.model import Finding
+
 
 @dataclass(frozen=True)
 class Heading:
@@ -26,6 +28,7 @@ class Picture:
     entities: dict[str, str]  # name its files
     figure: "Figure"
     caption: str
+    illustrates: "Finding | None" = None  # those of the page's firmest finding move to its top
 
     @cached_property
     def png(self) -> bytes:
@@ -57,10 +60,9 @@ def _encode(figure: "Figure", kind: str) -> bytes:
 
 @dataclass(frozen=True)
 class Findings:
-    """Sentences for the top of the page. One picture goes there too, and the others stay where they are."""
+    """Those of one case, the firmest first. They are told at the top of the page."""
 
-    sentences: Sequence[str]
-    picture: Picture | None = None
+    findings: Sequence["Finding"]
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,5 @@ def pictures(blocks: Sequence[Block]) -> Iterator[Picture]:
     for block in blocks:
         if isinstance(block, Picture):
             yield block
-        elif isinstance(block, Findings) and block.picture:
-            yield block.picture
         elif isinstance(block, Folded):
             yield from pictures(block.blocks)

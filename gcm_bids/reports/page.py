@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from importlib.resources import files
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +26,9 @@ from gcm_bids.model.summaries import (
     Topic,
 )
 from gcm_bids.registry import METHODS
-from gcm_bids.reports.blocks import Block, Findings, Heading, pictures
+from gcm_bids.reports.blocks import Block, Findings, Heading, Picture, pictures
 from gcm_bids.reports.figures import style
+from gcm_bids.reports.findings.model import firmest_first
 from gcm_bids.reports.page_state import Stale, page_path, page_state
 from gcm_bids.reports.sections.cohort import cohort_section
 from gcm_bids.reports.sections.differences import differences_section
@@ -35,6 +37,7 @@ from gcm_bids.reports.sections.group_networks import group_networks_section
 from gcm_bids.reports.sections.registration import registration_section
 from gcm_bids.reports.sections.scan import conditions_section, runs_section, seeds_section
 from gcm_bids.reports.sections.variants import variants_section
+from gcm_bids.reports.text.findings import paragraph, short_list
 from gcm_bids.reports.text.guide import GUIDE
 from gcm_bids.reports.text.methods import methods_text
 from gcm_bids.reports.text.phrases import record_title
@@ -143,11 +146,11 @@ def render(
 ) -> str:
     """A page of parts, each with a title and blocks, and perhaps with notes, methods and settings."""
     script = (files("gcm_bids.reports") / "templates" / "viewer.js").read_text(encoding="utf-8")
-    found = [(part, [block for block in part["blocks"] if isinstance(block, Findings)]) for part in parts]
-    found = [(part, own) for part, own in found if own or part.get("doubts")]
+    found = [(part, [block.findings for block in part["blocks"] if isinstance(block, Findings)]) for part in parts]
+    found = [(part, sorted(own, key=lambda each: each[0].firmness)) for part, own in found if own or part.get("doubts")]
     return _template().render(
-        findings=[(part, [block.sentences for block in own]) for part, own in found],
-        lead=next((block.picture for _, own in found for block in own if block.picture), None),
+        findings=[(part, short_list([*chain(*own)]), list(map(paragraph, own))) for part, own in found],
+        lead=_first_pictures(parts),
         script=script,
         script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         alerts=list(dict.fromkeys(text for part in parts for text in part.get("alerts", ()))),
@@ -158,6 +161,16 @@ def render(
         guide=guide,
         state=state,
     )
+
+
+def _first_pictures(parts: Sequence[dict[str, Any]]) -> list[Picture]:
+    """Returns those of the firmest finding, in the first part that has a picture of any."""
+    for part in parts:
+        own = [(each, each.illustrates) for each in part["blocks"] if isinstance(each, Picture) and each.illustrates]
+        if own:
+            firmest = firmest_first(finding for _, finding in own)[0]
+            return [picture for picture, finding in own if finding is firmest]
+    return []
 
 
 @cache

@@ -16,19 +16,20 @@ from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.errors import GcmError
 from gcm_bids.inference.pvalues import ALPHA
+from gcm_bids.inference.verdicts import UNCONFIRMED
 from gcm_bids.inputs.atlases.anatomy import find_anatomy
-from gcm_bids.io.names import without
-from gcm_bids.io.tables import as_typed
 from gcm_bids.model.grid import Grid
-from gcm_bids.model.keys import CaseKey
+from gcm_bids.model.keys import EffectKey
 from gcm_bids.model.results import MEAN
-from gcm_bids.model.summaries import GROUP_TESTS, Entities
 from gcm_bids.model.surface import Surface
 from gcm_bids.registry import MEASURES
 from gcm_bids.reports.figures import style
 from gcm_bids.reports.figures.cortex import cortex_pixels
-from gcm_bids.reports.reading.clusters import order_in_reports, read_clusters
-from gcm_bids.reports.text.phrases import title_of
+from gcm_bids.reports.findings.clusters import cluster_findings
+from gcm_bids.reports.findings.group import group_findings
+from gcm_bids.reports.findings.model import Finding, Place
+from gcm_bids.reports.text.phrases import capitalised, title_of
+from gcm_bids.reports.text.places import clause
 from gcm_bids.reports.text.signs import ends_of
 from gcm_bids.store.records import Record
 
@@ -62,29 +63,31 @@ def viewer_data(record: Record, budget: int) -> dict[str, Any] | None:
         **_regions(record, spread),
     }
     layers = []
-    for entities, statistic, values, is_significant in shown:
-        layers.append(_layer(record, entities, statistic, values, is_significant, spread, is_whole=budget > 0))
+    for findings in shown:
+        layers.append(_layer(record, findings, spread, is_whole=budget > 0))
         budget -= len(layers[-1]["values"])
     return data | {"layers": layers}
 
 
-def _tested_maps(record: Record) -> Iterator[tuple[Entities, str, Array, Array]]:
-    """Yields each map's entities, statistic, values and significance, the most trusted measure of a seed first."""
-    tests = {
-        tuple((test["Entities"] | {"meas": test["Measure"]}).items()): test for test in record.summaries(GROUP_TESTS)
-    }
-    listed = [each for each in record.listed("clusters") if MEASURES[each["meas"]].title]
-    cases = list(map(CaseKey.of, listed))
-    for entities in sorted(listed, key=lambda each: (cases.index(CaseKey.of(each)), order_in_reports(each["meas"]))):
-        if test := tests.get(tuple(entities.items())):
-            statistic = test.get("Statistic", "t")
-            values, p = (
-                record.values("statmap", entities | {"stat": stat}) for stat in (statistic, test["Correction"])
-            )
-            yield entities, statistic, values, p < ALPHA
-        else:
-            values, kept = (record.values("statmap", entities | {"stat": stat}) for stat in ("effect", "thresh"))
-            yield entities, entities["meas"], values, kept != 0
+def _tested_maps(record: Record) -> Iterator[list[Finding]]:
+    """Yields the findings of each map. Of a seed, those with the firmest come first."""
+    listed = [EffectKey.of(each) for each in record.listed("clusters") if MEASURES[each["meas"]].title]
+    for case in dict.fromkeys(key.case for key in listed):
+        measures = [key.measure for key in listed if key.case == case]
+        findings = group_findings(record, case) or cluster_findings(record, case, dict.fromkeys(measures))
+        for measure in dict.fromkeys(each.measure for each in findings if each.measure in measures):
+            yield [each for each in findings if each.measure == measure]
+
+
+def _values(record: Record, finding: Finding) -> tuple[str, Array, Array]:
+    """Returns the name of what its map shows, the values, and where they are significant."""
+    entities, test = finding.key.case.entities, finding.test
+    if test:
+        statistic = test.get("Statistic", "t")
+        values, p = (record.statmap(entities, finding.measure, stat) for stat in (statistic, test["Correction"]))
+        return statistic, values, p < ALPHA
+    values, kept = (record.statmap(entities, finding.measure, stat) for stat in ("effect", "thresh"))
+    return finding.measure, values, kept != 0
 
 
 def _upright(grid: Grid) -> tuple[Array, list[list[float]]]:
@@ -105,16 +108,10 @@ def _regions(record: Record, spread: Spread) -> dict[str, Any]:
     return {"names": [""], "regions": None}
 
 
-def _layer(
-    record: Record,
-    entities: Entities,
-    statistic: str,
-    values: Array,
-    is_significant: Array,
-    spread: Spread,
-    is_whole: bool,
-) -> dict[str, Any]:
-    case, measure, step = without(entities, "meas"), entities["meas"], float(np.abs(values).max() or 1) / 127
+def _layer(record: Record, findings: list[Finding], spread: Spread, is_whole: bool) -> dict[str, Any]:
+    case, measure = findings[0].key.case.entities, findings[0].measure
+    statistic, values, is_significant = _values(record, findings[0])
+    step = float(np.abs(values).max() or 1) / 127
     # In one byte for each place: 1 where it is significant, and 2 in the seed.
     marks = is_significant + 2 * (record.values("mask", {"seed": case["seed"]}) > 0)
     ends = ends_of(record.comparison, measure)
@@ -126,11 +123,20 @@ def _layer(
         "values": spread(np.round(values * (is_significant | is_whole) / step).astype(np.int8)),
         "marks": spread(marks.astype(np.uint8)),
         "peaks": [
-            {"name": as_typed(cluster.get("region", "n/a")), "mm": [float(cluster[axis]) for axis in "xyz"]}
-            for cluster in read_clusters(record, case, measure)[:_MOST_PEAKS]
+            {"number": place.cluster, "name": place.target, "mm": place.peak_mm, "says": _says(finding, place)}
+            for finding in findings
+            for place in finding.places
             if record.geometry.is_grid
-        ],
+        ][:_MOST_PEAKS],
     }
+
+
+def _says(finding: Finding, place: Place) -> str:
+    return (
+        "Time reversal does not confirm this."
+        if finding.kind == UNCONFIRMED
+        else f"{capitalised(clause(finding, place))}."
+    )
 
 
 def _packed(volume: Array) -> str:

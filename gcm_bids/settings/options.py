@@ -5,8 +5,9 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
+from gcm_bids.declarations import Method
 from gcm_bids.errors import UsageError
-from gcm_bids.registry import BOLD_METHODS, MAP_METHODS, METHODS
+from gcm_bids.registry import BOLD_METHODS, CHOICES, MAP_METHODS, METHODS
 from gcm_bids.settings import values as v
 from gcm_bids.settings.atlases import BUILT_IN, BuiltInAtlas, built_in_atlas
 from gcm_bids.settings.conditions import ConditionSpec, parse_condition
@@ -67,8 +68,8 @@ class Settings:
         "fMRIPrep's output for BIDS_DIR (default: derivatives/fmriprep, where it exists)")
 
     method: tuple[str, ...] = option(
-        _Unchosen(["gcm"]), METHOD, v.choice(*METHODS), "METHOD",
-        f"one or more of {', '.join(METHODS)}; regional series get network unless told otherwise", many="list")
+        _Unchosen(["gcm"]), METHOD, v.choice(*CHOICES), "METHOD",
+        f"one or more of {', '.join(CHOICES)}; regional series get network unless told otherwise", many="list")
 
     seed: tuple[SeedSpec, ...] = option(
         (), SEEDS, parse_seed, "NAME=SPEC",
@@ -290,6 +291,13 @@ class Settings:
         return not isinstance(self.method, _Unchosen)
 
     @property
+    def bold_methods(self) -> list[Method]:
+        """Those that analyse a scan: the chosen ones, and then any that prepare a contrast of their results."""
+        chosen = [METHODS[name] for name in self.method if name in BOLD_METHODS]
+        further = (method for method in METHODS.values() if not set(method.beside).isdisjoint(self.method))
+        return [*chosen, *(further if self.contrast or self.condition else ())]
+
+    @property
     def needs_a_seed(self) -> bool:
         chosen = [METHODS[name] for name in self.method if name in MAP_METHODS]
         return any(not (method.has_networks and self.atlas) for method in chosen)
@@ -360,9 +368,9 @@ class _Subset(Settings):
 
 def methods_using(name: str) -> tuple[str, ...]:
     if any(name in method.options for method in METHODS.values()):
-        return tuple(method.name for method in METHODS.values() if name in method.all_options)
+        return tuple(method for method in CHOICES if name in METHODS[method].all_options)
     is_for_bold = name != "mask" and (OPTIONS[name].section in (PREPARATION, SUBSETS) or name == "contrast")
-    return BOLD_METHODS if is_for_bold else tuple(METHODS)
+    return BOLD_METHODS if is_for_bold else CHOICES
 
 
 OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in fields(Settings) if f.metadata}

@@ -22,7 +22,7 @@ from gcm_bids.simulate.background import Background
 from gcm_bids.simulate.bold import Hrf, n_steps_for, respond, standardised
 from gcm_bids.simulate.neural import Link, Network
 
-TASK = "chain"
+TASK, CHANGED_TASK = "chain", "changed"
 REGIONS = {"source": (-14, -86, 2), "seed": (40, -54, -14), "target": (38, -20, 50)}
 DECOY = (-38, 22, 26)
 DECOY_LATENCY = 1.5
@@ -50,6 +50,18 @@ class Study:
     latency_spread: float = 0.0  # the SD, in seconds, of the response latencies of those other regions
     systemic: float = 0.0  # a signal in all regions, with arrival times of its own
     decoy: bool = False  # a region that shares the seed's activity with no lag, and responds late
+    strength_factor: float = 1.0  # in a second task, the link from the source is so many times as strong
+    delay_change: float = 0.0  # in a second task, the link to the target takes so many seconds longer
+
+    @property
+    def networks(self) -> dict[str, Network]:
+        """The chain in each task. There is a second task only if something changes in it."""
+        if self.delay + self.delay_change < 0:
+            raise UsageError(f"--delay-change cannot shorten the delay of {self.delay:g} s by more than that.")
+        first = Network(3, [Link(0, 1, self.strength, self.delay), Link(1, 2, self.strength, self.delay)])
+        stronger = Link(0, 1, self.strength * self.strength_factor, self.delay)
+        second = Network(3, [stronger, Link(1, 2, self.strength, self.delay + self.delay_change)])
+        return {TASK: first} if first == second else {TASK: first, CHANGED_TASK: second}
 
 
 DEMO = Study(
@@ -119,7 +131,8 @@ def write_study(root: Path | str, study: Study) -> None:
 
     Three spheres of 11 mm radius form a chain: a source at MNI (-14, -86, 2) drives a seed at (40, -54, -14), which
     drives a target at (38, -20, 50). So a map of that seed should be negative in the source and positive in the target.
-    Each subject has one run of the task "chain", whose events excite the seed.
+    Each subject has one run of the task "chain", whose events excite the seed. With a `strength_factor` or a
+    `delay_change` it also has one of the task "changed", in which the first link is stronger, or the second is slower.
 
     Parameters
     ----------
@@ -158,7 +171,9 @@ def write_study(root: Path | str, study: Study) -> None:
         raise UsageError(f"{root} is not empty. Give a new folder for the simulated study.")
     if any(int(path.name[4:]) > study.n_subjects for path in root.glob("sub-[0-9]*")):
         raise UsageError(f"{root} holds a larger simulated study, whose other subjects would stay. Give a new folder.")
-    brain, (grid, anatomy) = _Brain.of(study), template(study.voxel_size)
+    brain, networks, (grid, anatomy) = _Brain.of(study), study.networks, template(study.voxel_size)
+    if CHANGED_TASK not in networks and (root / f"task-{CHANGED_TASK}_bold.json").exists():
+        raise UsageError(f"{root} holds a simulated study with a second task, which would stay. Give a new folder.")
     n_slices = grid.mask.shape[2]
     slice_times = np.argsort([*range(0, n_slices, 2), *range(1, n_slices, 2)]) * study.tr / n_slices
     labels = [f"sub-{number:02d}" for number in range(1, study.n_subjects + 1)]
@@ -168,8 +183,9 @@ def write_study(root: Path | str, study: Study) -> None:
         f"{_NAME}, made by gcm_tools. The planted regions and links are in code/truth.json.\n",
     )
     write_bytes(root / "participants.tsv", encode_table(["participant_id"], [[label] for label in labels]))
-    sidecar = {"TaskName": TASK, "RepetitionTime": study.tr, "SliceTiming": np.round(slice_times, 4)}
-    write_json(root / f"task-{TASK}_bold.json", sidecar)
+    for task in networks:
+        sidecar = {"TaskName": task, "RepetitionTime": study.tr, "SliceTiming": np.round(slice_times, 4)}
+        write_json(root / f"task-{task}_bold.json", sidecar)
     truth = {
         "FormatVersion": 1,
         "Regions": REGIONS | ({"decoy": DECOY} if study.decoy else {}),
@@ -180,17 +196,20 @@ def write_study(root: Path | str, study: Study) -> None:
     write_json(root / "code" / "truth.json", truth | {"Links": links})
 
     def write_subject(job: tuple[str, np.random.Generator]) -> None:
-        label, rng = job
+        for task in networks:
+            write_run(*job, task)
+
+    def write_run(label: str, rng: np.random.Generator, task: str) -> None:
         onsets = np.cumsum(rng.uniform(6, 14, study.n_volumes)).round(1)
         onsets = onsets[onsets < study.tr * study.n_volumes - 6]
-        stem = root / label / "func" / f"{label}_task-{TASK}"
+        stem = root / label / "func" / f"{label}_task-{task}"
         events = [[onset, 1, "stimulus"] for onset in onsets]
         write_bytes(Path(f"{stem}_events.tsv"), encode_table(["onset", "duration", "trial_type"], events))
         moves = _head_moves(study.n_volumes, rng) if study.moving_heads else [np.eye(4)]
         # Slice times belong to the scanner, so a voxel's is that of the slice in which it mostly lies.
         heights = grid.indices_of(apply_affine(moves[len(moves) // 2], grid.coordinates()))[:, 2]
         acquired = slice_times[np.clip(np.round(heights).astype(int), 0, n_slices - 1)]
-        series = 1400 * anatomy + _SIGNAL * _voxel_series(grid, acquired, onsets, study, brain, rng)
+        series = 1400 * anatomy + _SIGNAL * _voxel_series(grid, acquired, onsets, networks[task], brain, rng)
         volumes, affine = grid.unmask(series.T), grid.affine
         if study.moving_heads:
             volumes, affine = _as_scanned(volumes, grid, labels.index(label) % 2 == 1, moves)
@@ -225,10 +244,10 @@ def _as_scanned(volumes: Array, grid: Grid, is_las: bool, moves: list[Array]) ->
 
 
 def _voxel_series(
-    grid: Grid, acquired: Array, onsets: Array, study: Study, brain: _Brain, rng: np.random.Generator
+    grid: Grid, acquired: Array, onsets: Array, network: Network, brain: _Brain, rng: np.random.Generator
 ) -> Array:
     """(n_volumes, n_voxels): noise everywhere, and each region's signal at its slices' own times."""
-    network = Network(3, [Link(0, 1, study.strength, study.delay), Link(1, 2, study.strength, study.delay)])
+    study = brain.study
     clock = np.arange(n_steps_for(network, study.tr * study.n_volumes)) * network.step
     # Activity comes in bursts, which skews it as in real data. Events add bursts to the seed alone.
     chance = _BURSTS_PER_SECOND * network.step

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from gcm_bids.inputs.runs.run import Run
 from gcm_bids.inputs.runs.scan import Scan
 from gcm_bids.inputs.seeds.plan import SeedPlan
-from gcm_bids.registry import BOLD_METHODS, METHODS
+from gcm_bids.registry import METHODS
 from gcm_bids.settings import Settings
 from gcm_bids.settings.seeds import GlmPeak
 from gcm_bids.steps.alignment import find_motion, register_runs, resample_run
@@ -75,7 +75,7 @@ def analyse_scan(
     results = (
         [step("conditions", check_conditions, recording=recording, settings=settings)] if settings.condition else []
     )
-    for method in (METHODS[name] for name in settings.method if name in BOLD_METHODS):
+    for method in settings.bold_methods:
         inputs = {"method": method.name, "recording": recording, "seeds": seeds}
         own_data = unsmoothed if method.needs_unsmoothed else None
         results.append(step(method.node or method.name, run_method, unsmoothed=own_data, settings=settings, **inputs))

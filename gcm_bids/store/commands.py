@@ -7,7 +7,8 @@ from typing import Any
 
 from gcm_bids import notes
 from gcm_bids.io.names import without
-from gcm_bids.model.keys import RecordKey
+from gcm_bids.model.keys import RecordKey, ResultKey
+from gcm_bids.registry import METHODS
 from gcm_bids.settings import Settings
 from gcm_bids.settings.conditions import parse_condition
 from gcm_bids.settings.declare import flag
@@ -43,9 +44,14 @@ def command_line(level: str, options: Mapping[str, Any], settings: Settings) -> 
 
 def renewing_commands(outdated: Iterable[Outdated], settings: Settings) -> list[str]:
     """Returns the commands of the participant level that make these results again, but for those without inputs."""
+    return participant_commands([each.record for each in outdated if not each.is_gone], settings, {})
+
+
+def participant_commands(records: Iterable[Record], settings: Settings, further: Mapping[str, Any]) -> list[str]:
+    """Returns the commands that ask for the results of these records, with `further` options."""
     subjects, options = defaultdict[str, dict[str, None]](dict), {}
-    for record in (each.record for each in outdated if not each.is_gone):
-        own = _options_for(record)
+    for record in records:
+        own = _options_for(record, further)
         options[str(own)], subjects[str(own)][record.key.subject] = own, None
     return [
         command_line("participant", {"participant_label": list(subjects[key]), **own}, settings)
@@ -53,16 +59,16 @@ def renewing_commands(outdated: Iterable[Outdated], settings: Settings) -> list[
     ]
 
 
-def _options_for(record: Record) -> dict[str, Any]:
+def _options_for(record: Record, further: Mapping[str, Any]) -> dict[str, Any]:
     """Returns its command's options, less the methods, seeds and conditions of results that it no longer holds.
 
     Those may have been made again since, in another way, which must stay.
     """
-    options, results = without(record.settings, "participant_label"), record.results
+    options, results = without(record.settings, "participant_label") | dict(further), record.results
     defined = {name for unit in record.units.values() for name in unit["Definitions"]}
     seeds = [text for text in options.get("seed", []) if f"seed-{parse_seed(text).name}" in defined]
     names = {STIMULUS, *(parse_seed(text).name for text in seeds)}
-    methods = [method for method in options["method"] if any(result.method == method for result in results)]
+    methods = [method for method in options["method"] if any(_makes(method, result, results) for result in results)]
     narrowed = {
         "task_id": [record.key.task] if record.key.task and "contrast" not in options else options.get("task_id", []),
         "method": methods,
@@ -81,6 +87,12 @@ def _options_for(record: Record) -> dict[str, Any]:
     is_used = {name: not set(methods).isdisjoint(methods_using(name)) for name in OPTIONS}
     is_used["atlas"] |= bool(record.key.atlas)  # it chooses the regional series
     return {name: value for name, value in (options | narrowed).items() if value != [] and is_used[name]}
+
+
+def _makes(method: str, result: ResultKey, among: Sequence[ResultKey]) -> bool:
+    """Whether the method must be named for it. What comes beside several methods needs those only where it is alone."""
+    is_alone = all(other == result or other.case != result.case for other in among)
+    return method == result.method or (is_alone and method in METHODS[result.method].beside)
 
 
 def cause_in_words(outdated: Sequence[Outdated]) -> str:

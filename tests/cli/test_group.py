@@ -69,7 +69,8 @@ def test_paired_contrasts(gcm, bids, out, key, first, second):
     assert effect[TARGET].min() > 0.3
 
     gcm(bids, out, "participant", *CHEAP, "--order", 2, "--participant-label", 0)
-    assert not list(out.glob("sub-0/**/*contrast*"))
+    left = {path.name.split("meas-")[1].split("_")[0] for path in out.glob("sub-0/**/*contrast*meas-*")}
+    assert left == {"lagchange"}  # which has no order
 
 
 def test_the_options_of_the_design_reach_the_tests(gcm, study, bids, out):

@@ -1,35 +1,17 @@
 """CIFTI and GIFTI runs, through the command."""
 
-import nibabel as nib
 import numpy as np
 import pytest
-from nibabel.cifti2 import ScalarAxis
 from numpy.testing import assert_allclose
 
 from gcm_bids.errors import DataError, UsageError
 from gcm_bids.model.meshes import load_mesh
 from tests import datasets as ds
 from tests.inputs.scans import analysed, planned
-from tests.surfaces import LABELS, MODELS, save_gifti, surface_run
+from tests.surfaces import LABELS, load, save_atlas, surface_run
 
 METHODS = "gcm", "coherency", "network"
 SERIES = ds.chain().reshape(-1, 160).T.copy()
-
-
-def load(out, kind, ending):
-    if kind == "cifti":
-        image = nib.load(ds.only(out, f"*{ending}.dscalar.nii"))
-        assert image.header.get_axis(1) == MODELS
-        return image.get_fdata()[0]
-    return np.concatenate([nib.load(ds.only(out, f"*hemi-{side}_*{ending}.func.gii")).agg_data() for side in "LR"])
-
-
-def save_atlas(folder, kind):
-    if kind == "gifti":
-        save_gifti(path := folder / "hemi-{hemi}_atlas-parts_dseg.label.gii", LABELS.reshape(1, -1))
-        return path
-    nib.Cifti2Image(LABELS.reshape(1, -1), (ScalarAxis(["parts"]), MODELS)).to_filename(folder / "parts.dscalar.nii")
-    return (folder / "parts.dscalar.nii").rename(folder / "parts.dlabel.nii")
 
 
 @pytest.fixture(scope="module")

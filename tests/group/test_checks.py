@@ -99,7 +99,7 @@ def test_subjects_of_unknown_motion_are_skipped():
 
 def of_the_cohort(study, kind="warning", **options):
     cohort = study.cohort(**options)
-    return told(checks.check_cohort, cohort, cohort.read_records(study.out), kind=kind)
+    return told(checks.check_cohort, cohort, cohort.read_records(study.out), study.settings(), kind=kind)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def test_sessions_that_differ_in_motion(study, n_subjects, p, expected):
     for subject, (pre, post) in zip(labels(len(pairs)), pairs, strict=True):
         study.add(subject, session="pre", motion=pre)
         study.add(subject, session="post", motion=post)
-    assert of_the_cohort(study, contrast=["post-pre"]) == [
+    assert [text for text in of_the_cohort(study, contrast=["post-pre"]) if "timing" not in text] == [
         f"Head motion differs between the two sides {numbers}, which alone can give a result. Censor it with "
         "--fd-threshold, and see whether the result stays."
         for numbers in expected

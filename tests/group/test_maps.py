@@ -242,3 +242,11 @@ class TestAcrossSeeds:
 def test_one_seed_is_corrected_across_nothing(study):
     study.add_some(2)
     assert "CorrectedAcross" not in study.run(correct_across="seeds").tests()["trgc"]
+
+
+def test_the_vein_mask_is_that_of_all_subjects_even_if_few_have_latencies(study):
+    for row, subject in enumerate(labels(8)):
+        own = {"trgc": with_t(blobs(9, 9))[row], "inst": blobs(1, row < 3)}
+        study.add(subject, own | ({"reslag": own["trgc"], "rawlag": own["trgc"]} if row < 3 else {}))
+    found = study.run(vein_mask=True, inst_threshold=0.5)
+    assert_array_equal(found.record.values("mask", {"seed": "S", "desc": "coupled"}), LEFT)

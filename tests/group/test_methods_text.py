@@ -95,14 +95,14 @@ def test_the_tests_of_maps_and_of_matrices_describe_themselves(study):
 def test_blocks_are_not_mentioned_where_links_are_only_counted(study):
     study.add("01", {of("dgc", atlas="ica"): links(ab=1)})
     study.participants(site=["x"])
-    assert describe_cohort(study.cohort(blocks="site"), study.out).summaries[0]["Blocks"] == ""
+    assert describe_cohort(study.cohort(blocks="site"), study.settings()).summaries[0]["Blocks"] == ""
 
 
 def test_the_subjects_methods_are_taken_over_but_for_the_naming_of_clusters(study):
     said = [notes.Note("methods", "Denoised."), notes.Note("methods", "Named.", NAMING), notes.Note("info", "Done.")]
     study.add_some(2, said=said)
     with notes.collecting() as collected:
-        describe_cohort(study.cohort(), study.out)
+        describe_cohort(study.cohort(), study.settings())
     assert collected == said[:1]
 
 
@@ -115,14 +115,14 @@ def test_how_a_subjects_results_were_combined(study, sessions, contrast, is_aver
         study.add_some(2, effects={of("trgc", condition=name): blobs(1) for name in ("on", "off")}, session=session)
     expected = [f"The difference {contrast.replace('-', ' minus ')} was taken within each subject."] if contrast else []
     expected += ["A subject's sessions were averaged, so that each subject counts once."] * is_averaged
-    assert methods(describe_cohort, study.cohort(contrast=[contrast] if contrast else []), study.out) == expected
+    assert methods(describe_cohort, study.cohort(contrast=[contrast] if contrast else []), study.settings()) == expected
 
 
 def test_the_summary_of_a_cohort(study):
     for subject, session, tr in zip(labels(4), ["2", "1", "", "3"], [2.0, 0.8, None, 3.0], strict=True):
         study.add(subject, session=session, content={"RepetitionTime": tr})
     study.participants(site=["y", "x", "y", None], age=[20, 30, 50, 40])
-    [summary] = describe_cohort(study.cohort(covariates=["site", "age"]), study.out).summaries
+    [summary] = describe_cohort(study.cohort(covariates=["site", "age"]), study.settings()).summaries
     assert list(summary.pop("Quality")) == labels(4)
     assert [seed["Subjects"] for seed in summary.pop("Seeds")] == [labels(3)]
     assert summary == {

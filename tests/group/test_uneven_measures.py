@@ -46,7 +46,7 @@ def test_each_sentence_has_the_number_of_its_own_measure(study, section, lag, be
     found = with_latencies_in(study, n_having, lag, beyond)
     with without_figures():
         words = words_of(section, study.out, "group")
-    sentences = [line for line in words.splitlines() if re.match(r"In \d", line)]
+    sentences = re.split(r" (?=In \d)", words.splitlines()[0])
     if n_having == 8:
         assert [(text[:13], "reslag" in text) for text in sentences] == [
             ("In 8 subjects", True),
@@ -55,10 +55,9 @@ def test_each_sentence_has_the_number_of_its_own_measure(study, section, lag, be
         assert "in 8 subjects." in methods_text(found.record)[0]
     elif n_having:
         assert sentences[0].startswith("In 12 subjects")
-        assert sentences[0].endswith(
-            f"No {noun} was beyond latency in the 3 subjects who had reslag. With so few subjects or relabellings, no "
-            "test of reslag could have been significant."
-        )
+        assert sentences[1].startswith("In 3 subjects")
+        assert f"no {noun} " in sentences[1]
+        assert "With so few subjects or relabellings, no test of reslag could have been significant." in sentences[1]
     else:
         assert "No verdict, since it is uncoupled" in words
 

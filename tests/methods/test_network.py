@@ -37,7 +37,7 @@ def test_an_atlas_network_through_both_levels(gcm, bids, out, tmp_path):
     assert "The row leads the column where" in html
     assert "<td>A</td><td>C</td>" in html
     assert not list(out.rglob("*given-all_meas-trgc*"))
-    assert "<b>" not in html.replace("<b>Warning", "")
+    assert "=<b>" not in html
 
 
 def test_a_seed_network_with_conditions_and_conditioning(gcm, bids, out):

@@ -4,9 +4,8 @@ import pytest
 
 from gcm_bids.group.staleness import find_stale
 from gcm_bids.model.keys import CaseKey
-from gcm_bids.model.summaries import GROUP_TESTS
-from gcm_bids.reports.reading.links import JudgedLinks
-from gcm_bids.reports.text.link_sentences import link_sentences
+from gcm_bids.reports.findings.group import group_findings
+from gcm_bids.reports.text.findings import paragraph
 from gcm_bids.settings import Settings
 from gcm_bids.store.records import find_records
 from tests.reading import without_figures
@@ -24,16 +23,16 @@ def study(tmp_path_factory):
 @pytest.mark.parametrize(
     ("contrast", "words"),
     [
-        ("patientvscontrol", "the lead of r2 over r3 was greater in patient than in control (trgc: t(7)"),
-        ("score", "the lead of r2 over r3 rose with score"),
-        ("stageGroups", "differed between ill, old and young (trgc: F(2, 7)"),
-        ("onvsoff", "the lead of r0 over r10 was greater in on than in off"),
+        ("patientvscontrol", "trgc from r2 to r3 was higher in patient than in control (trgc: t(7)"),
+        ("score", "trgc from r2 to r3 rose with score"),
+        ("stageGroups", "differed between young, old and ill (trgc: F(2, 7)"),
+        ("onvsoff", "trgc from r0 to r10 was higher in on than in off"),
     ],
 )
 def test_its_comparisons_are_told_as_they_were_planted(study, contrast, words):
+    """They have no table of the sides, so they name no leader."""
     [record] = (each for each in find_records(study / "out", "group") if each.key.contrast == contrast)
-    tests = {test["Measure"]: test for test in record.summaries(GROUP_TESTS) if test["Entities"] == {"seg": "A"}}
-    assert words in link_sentences(JudgedLinks.read(record, CaseKey(atlas="A"), "pfwe", 0.05), tests)[0]
+    assert words in paragraph(group_findings(record, CaseKey(atlas="A")))
 
 
 def test_its_results_are_current_and_a_new_design_joins_them(gcm, study):

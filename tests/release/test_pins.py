@@ -6,6 +6,7 @@ import re
 import tomllib
 from collections import Counter
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 import nibabel as nib
@@ -64,6 +65,19 @@ def columns_of(path):
     return {name: [row[index] for row in rows] for index, name in enumerate(header)}
 
 
+def without_changes_of_timing(new, old):
+    """Tables gain the rows of lagchange, and the links that it alone finds."""
+    if "source" in old and "change" in new:
+        known = set(zip(old["source"], old["target"], strict=True))
+        rows = zip(new["source"], new["target"], new["change"], strict=True)
+        is_kept = [row[:2] in known or row[2] != "timing" for row in rows]
+    elif "meas" in old:
+        is_kept = [measure != "lagchange" for measure in new["meas"]]
+    else:
+        return new
+    return {column: list(compress(cells, is_kept)) for column, cells in new.items()}
+
+
 def as_numbers(cells):
     try:
         return np.array([cell.replace("n/a", "nan") for cell in cells], float)
@@ -105,6 +119,7 @@ def test_every_map_has_its_value(release):
 def test_every_table_has_its_columns_and_values(release):
     for name in release.files("*.tsv"):
         new, old = (columns_of(folder / name) for folder in (release.now, release.then))
+        new = without_changes_of_timing(new, old)
         assert list(new)[: len(old)] == list(old), name
         numeric = {column: numbers for column in old if (numbers := as_numbers(old[column])) is not None}
         assert_same_numbers(
@@ -143,7 +158,7 @@ def test_its_records_are_read_as_those_of_today(release):
         return {(record.key, unit): record.only([unit]) for record in records for unit in record.units}
 
     then, now = read(release.then), read(release.now)
-    assert then.keys() == now.keys()
+    assert then.keys() == {key for key in now if not key[1].startswith("lagchange")}
     for key, record in then.items():
         assert record.comparison == now[key].comparison, key
         facts_then, facts_now = (

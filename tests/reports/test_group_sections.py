@@ -64,11 +64,8 @@ def test_maps_with_latencies_open_with_their_verdict(study):
     planted = {"trgc": blobs(9, -7), "reslag": blobs(8), "rawlag": blobs(4, -4), "latlag": blobs(-1, -4)}
     effects = {name: with_t(t) for name, t in planted.items()} | {EffectKey(CaseKey(), "latency"): with_t(blobs(1))}
     blocks = list(group_maps_section(study.add_all(effects, space="Own").run().record))
-    assert (
-        blocks[0].finding
-        == "1 cluster beyond latency (follows the seed: 1); 1 cluster with a lag that blood flow could explain"
-    )
-    assert "Regional latencies predict the direction of 50% of these lags" in blocks[1].text
+    assert blocks[1].finding == "1 cluster beyond latency; 1 cluster with a lag that blood flow could explain"
+    assert "Regional latencies predict the direction of 50% of these lags" in blocks[2].text
     assert "This is the mean over subjects." in text_of(blocks)
     assert "does not repeat" not in text_of(blocks)
 
@@ -77,7 +74,7 @@ def test_a_result_whose_halves_disagree_is_said_not_to_repeat_and_other_methods_
     found = study.add_all(dict.fromkeys(["trgc", "pattrgc", "avgdgc"], np.eye(4, 72))).run()
     text = text_of(group_maps_section(found.record))
     assert "this trgc result does not repeat: halves of the subjects agree at r = -0.03" in text
-    assert "no lag to or from the seed “S” was significant in pattrgc" in text
+    assert "No cluster was significant in pattrgc" in text
 
 
 def test_an_f_test_of_maps(study):
@@ -95,7 +92,7 @@ def test_a_slope_in_the_maps_of_regions(study):
     study.add_all({"trgc": np.outer(age + age % 2 / 10, [0, 1, 0])}, geometry=Parcels.of("abc"), centre=None)
     study.participants(age=age)
     text = text_of(group_maps_section(study.run(test_covariate="age").record))
-    assert "In the slope of age, positive means that the seed leads more" in text
+    assert "The sign does not say who leads" in text
     assert "Each subject, with the least-squares line and its 95 % band." in text
 
 
@@ -104,7 +101,7 @@ def test_a_network_with_latencies_subnetworks_hubs_and_the_networks_of_its_atlas
     effects = dict.fromkeys(["trgc", "dgc", "rawlag", "latlag"], lags) | {"reslag": with_t(links(ac=9))}
     study.add_all(effects | {"seed2vox": np.maximum(lags, 0)}, facts=FACTS)
     blocks = list(group_networks_section(study.run(cluster_threshold=5).record))
-    assert blocks[0].finding == "1 link beyond latency; 3 links with a lag that blood flow could explain"
+    assert blocks[1].finding == "1 link beyond latency; 3 links with a lag that blood flow could explain"
     for words in ("Between the networks of A", "Subnetwork of", "trgc|4|4|", "net_trgc|a, b|c, d"):
         assert words in text_of(blocks)
     assert {"graph", "matrix", "matrices", "latency", "networksmatrix"} <= set(figures_in(blocks))
@@ -113,17 +110,18 @@ def test_a_network_with_latencies_subnetworks_hubs_and_the_networks_of_its_atlas
 def test_one_tail_finds_a_link_from_either_end_and_components_borrow_its_verdict(study):
     lags = with_t(links(ab=9))
     pairwise = study.add_all({"trgc": lags, "dgc": lags}).run(tail="neg").record
-    assert "1 link, 1 with a lag that survives time reversal" in text_of(group_networks_section(pairwise))
+    assert "1 link with a lag that blood flow could explain. No verdict" in text_of(group_networks_section(pairwise))
     given = study.add_all({of("dgc", atlas="A", given="components2"): lags}).run(tail="neg").record
     text = text_of(group_networks_section(given))
-    assert "Given components2: 1 link, 1 with a lag that survives time reversal" in text
+    assert "Given components2: 1 link in dgc" in text
+    assert "a|b|yes|" in text
     assert "The verdicts come from the pairwise measures." in text
     assert not (study.out / "replaced").exists()
 
 
-def test_an_f_test_of_links_names_no_leader(study):
+def test_an_f_test_of_links_shows_each_group(study):
     lags = np.multiply.outer(np.arange(9) // 3 + np.arange(9) % 3 / 10, links(ab=1))
     study.add_all({"trgc": lags, "dgc": lags}).participants(dose=list("aaabbbccc"))
     blocks = list(group_networks_section(study.run(group_column="dose", cluster_threshold=0.05).record))
-    assert "Between|And|" in text_of(blocks)
-    assert figures_in(blocks) == ["matrix", "matrices", "subjects"]
+    assert "Mean of|c|b|a|" in text_of(blocks)
+    assert figures_in(blocks) == ["graph", "matrix", "matrices", "sides", "subjects"]

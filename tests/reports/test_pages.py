@@ -79,14 +79,14 @@ def test_a_delay_cluster_says_how_coherent_it_is(results):
     assert clusters.coherent_share.max() > 0.9
 
 
-def test_the_findings_come_first_and_say_which_side_leads_more(results):
+def test_the_findings_come_first_and_say_who_leads_on_each_side(results):
     findings = (results / "group.html").read_text().split("<nav>")[0]
     assert re.search(
-        r"In 6 subjects, the lead of the seed “S” .*?peak at −1\d, −1\d, −\d mm; \d+\smm³; "
-        r"trgc: t\(5\) = −\d.*? was smaller in on than in off",
+        r"In 6 subjects \(condition on against off\), with the seed “S”.*?the cluster led the seed in on.*?"
+        r"peak at −1\d, −1\d, −\d mm; \d+\smm³; mean trgc from the seed \[95 % CI\]: on −",
         findings,
     )
-    assert findings.count("<img") == 1
+    assert findings.count("<img") == 2
 
 
 def test_every_figure_is_also_an_svg_file_with_text_at_a_journals_width(results):

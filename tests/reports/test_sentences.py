@@ -4,23 +4,22 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gcm_bids.inference.verdicts import BEYOND, LAG
 from gcm_bids.model.comparison import Comparison, Contrast, Groups, Slope
 from gcm_bids.model.keys import CaseKey
-from gcm_bids.reports.reading.links import JudgedLinks
 from gcm_bids.reports.text import verdicts
-from gcm_bids.reports.text.link_sentences import link_sentences
-from gcm_bids.reports.text.map_sentences import map_sentences
-from gcm_bids.reports.text.signs import ends_of
+from gcm_bids.reports.text.findings import short_list, summary
+from gcm_bids.reports.text.places import clause
 from gcm_bids.reports.text.statistics import change_in_words, statistic_in_words
 from tests.planted import ATLAS, SEED, Study, blobs, links, of, with_t
 
-BLOOD, NO_BLOOD = f"{verdicts.MEANINGS[LAG]}.", f"{verdicts.MEANINGS[BEYOND]}."
-LEFT, RIGHT = "a cluster (peak at 0, 0, 0 mm; 512\xa0mm³; ", "a cluster (peak at 16, 8, 4 mm; 512\xa0mm³; "
-IS_ILL, AGE, DOSE = np.arange(8) % 2, np.arange(8) // 2, np.arange(9) // 3
-NOISE = np.array([1, 1, -1, -1, -1, -1, 1, 1]) / 10
+BLOOD = "This cannot be told from regional differences in blood flow."
+NO_BLOOD = "Regional latencies, such as those of blood flow, do not account for this."
+LEFT, RIGHT = "(peak at 0, 0, 0 mm; 512 mm³; ", "(peak at 16, 8, 4 mm; 512 mm³; "
+IS_ILL, AGE, DOSE = np.arange(12) % 2, np.arange(12) // 2, np.arange(12) // 4
+NOISE = np.array([1, 1, -1, -1, 0, 0, 0, 0, -1, -1, 1, 1]) / 10
 TWO, THREE = Groups("dx", {"ill": (), "well": ()}), Groups("dose", dict.fromkeys("cba", ()))
 ON_OFF = Contrast("cond", "on", "off")
+BY_DX = {"group_column": "dx", "contrast": ["ill-well"]}
 
 
 @pytest.fixture
@@ -28,138 +27,152 @@ def study(tmp_path):
     return Study(tmp_path)
 
 
-def on_maps(found, leading="trgc", case=SEED):
-    return map_sentences(found.record, case, found.tests(case), leading)
+def with_leads(study, **by_condition):
+    """The seed leads its cluster, and a leads b, by these values of the subjects."""
+    effects = {}
+    for name, values in by_condition.items():
+        condition = "" if name == "rest" else name
+        effects[of("trgc", condition=condition)] = np.outer(values, blobs(1))
+        effects |= {
+            of(m, atlas="A", condition=condition): np.multiply.outer(values, links(ab=1)) for m in ("trgc", "dgc")
+        }
+    study.add_all(effects).participants(dx=np.where(IS_ILL, "ill", "well"), age=AGE, dose=np.array(list("abc"))[DOSE])
+    return study
 
 
-def on_links(found, stat="pfwe"):
-    return link_sentences(JudgedLinks.read(found.record, ATLAS, stat, 0.05), found.tests(ATLAS))
+def clauses(found):
+    """Of the link; the cluster's must be the same but for the names."""
+    of_link, of_cluster = (clause(own[0], own[0].places[0]) for own in map(found.findings, (ATLAS, SEED)))
+    if " from b to a " not in of_link:
+        names = {"a": "the seed", "b": "the cluster"}
+        words = of_link.replace("a clear", "a_clear").split()
+        assert of_cluster == "for a cluster, " + " ".join(names.get(w, w) for w in words).replace("_", " ")
+    return of_link
 
 
 def test_a_plain_mean_says_what_led_and_what_followed(study):
-    assert on_maps(study.add_all({"trgc": with_t(blobs(9, -7))}).run()) == [
-        f"In 8 subjects, {RIGHT}trgc: t(7) = −7.0, family-wise p = 0.008) led the seed “S”, and "
-        f"{LEFT}trgc: t(7) = 9.0, family-wise p = 0.008) followed the seed. {BLOOD}"
-    ]
+    assert study.add_all({"trgc": with_t(blobs(9, -7))}).run().paragraph() == (
+        f"In 8 subjects, with the seed “S”, 2 clusters had a lag: the seed led a cluster {LEFT}trgc: t(7) = 9.0, "
+        f"family-wise p = 0.008); a cluster led the seed {RIGHT}trgc: t(7) = −7.0, family-wise p = 0.008). {BLOOD}"
+    )
 
 
 def test_what_is_beyond_latency_comes_first_and_is_not_told_again(study):
-    planted = {"trgc": blobs(9, -7), "reslag": blobs(8), "dgc": blobs(9, 9)}
+    planted, case = {"trgc": blobs(9, -7), "reslag": blobs(8), "dgc": blobs(9, 9)}, CaseKey("S", condition="on")
     found = study.add_all({of(name, condition="on"): with_t(t) for name, t in planted.items()}).run()
-    assert on_maps(found, case=CaseKey("S", condition="on")) == [
-        f"In 8 subjects (condition on), {LEFT}reslag: t(7) = 8.0, family-wise p = 0.008) followed the seed “S”. "
-        + NO_BLOOD,
-        f"In addition, {RIGHT}trgc: t(7) = −7.0, family-wise p = 0.008) led the seed. {BLOOD}",
-        "Time reversal left 1 cluster of the classic Granger difference unconfirmed.",
-    ]
+    assert found.paragraph(case) == (
+        "In 8 subjects (condition on), with the seed “S”, 1 cluster had a lag beyond latency: the seed led a cluster "
+        f"{LEFT}reslag: t(7) = 8.0, family-wise p = 0.008). {NO_BLOOD} In addition, 1 cluster had a lag: a cluster led "
+        f"the seed {RIGHT}trgc: t(7) = −7.0, family-wise p = 0.008). {BLOOD} Time reversal left 1 cluster unconfirmed "
+        "in dgc, the classic Granger difference. At the same or other places, trgc was significant in 1 cluster and "
+        "dgc in 1 cluster."
+    )
+    assert [label for label, _ in short_list(found.findings(case))] == ["Beyond latency", "Lag", "Unconfirmed"]
+    assert summary(found.findings(case)) == (
+        "1 cluster beyond latency; 1 cluster with a lag that blood flow could explain; 1 cluster unconfirmed"
+    )
 
 
-def test_single_voxels_are_no_finding(study):
+def test_single_voxels_are_only_counted_and_nothing_is_said_to_be_nothing(study):
     lags = with_t(links(ab=0.5))
     found = study.add_all({"trgc": with_t(9 * (np.arange(72) == 0)), of("trgc", atlas="A"): lags, "dgc": lags}).run()
-    assert on_maps(found) == ["In 8 subjects, no lag to or from the seed “S” was significant in trgc."]
-    assert on_links(found) == [
-        "In 8 subjects, no link among the 4 regions had a lag that survived time reversal and correction."
-    ]
+    assert found.paragraph() == "In 8 subjects, with the seed “S”, trgc was significant in 1 single voxel."
+    assert found.paragraph(ATLAS) == "In 8 subjects, no link among the 4 regions was significant in trgc or dgc."
+    assert short_list(found.findings(ATLAS))[0][0] == "Nothing is significant"
 
 
-def test_a_modulated_link_has_a_sign_and_no_leader(study):
-    found = study.add_all(
-        {of("modseed2vox", modulator="rt"): with_t(blobs(-9))}, numbers={"SeedVarianceRatio": 1}
-    ).run()
-    assert on_maps(found, "modseed2vox", CaseKey("S", modulator="rt")) == [
-        "In 8 subjects (modulator rt), change of the link from the seed was negative for the seed “S” and "
-        f"{LEFT}modseed2vox: t(7) = −9.0, family-wise p = 0.008)."
-    ]
+def test_each_modulated_link_has_a_sign_and_no_leader(study):
+    planted = {"modseed2vox": blobs(), "modvox2seed": blobs(-9)}
+    effects = {of(name, modulator="rt"): with_t(t) for name, t in planted.items()}
+    assert study.add_all(effects, numbers={"SeedVarianceRatio": 1}).run().paragraph(CaseKey("S", modulator="rt")) == (
+        "In 8 subjects (modulator rt), with the seed “S”, modvox2seed (change of the link to the seed) was significant "
+        f"in 1 cluster: it was negative for the seed and a cluster {LEFT}modvox2seed: t(7) = −9.0, family-wise p = "
+        "0.008). No cluster was significant in modseed2vox."
+    )
 
 
 def test_links_are_told_from_the_region_that_leads(study):
     lags = with_t(links(ab=9, dc=8))
     study.add_all({"trgc": lags, "dgc": lags, "reslag": with_t(links(ab=7))})
-    assert on_links(study.run()) == [
-        "In 8 subjects, 1 link among the 4 regions had a lag beyond latency: a led b (reslag 2.5 s: t(7) = 7.0, "
-        f"family-wise p = 0.008). {NO_BLOOD}",
-        f"In addition, 1 link had a lag: d led c (trgc: t(7) = 8.0, family-wise p = 0.008). {BLOOD}",
-    ]
-    last = on_links(study.run(cluster_threshold=5), "pcluster")[-1]
-    assert last == "The p-values are those of whole subnetworks, and not of single links."
+    assert (
+        study.run()
+        .paragraph(ATLAS)
+        .startswith(
+            "In 8 subjects, 1 link among the 4 regions had a lag beyond latency: a led b (reslag 2.5 s: t(7) = 7.0, "
+            f"family-wise p = 0.008). {NO_BLOOD} In addition, 1 link had a lag: d led c (trgc: t(7) = 8.0, family-wise "
+            f"p = 0.008). {BLOOD}"
+        )
+    )
+    assert study.run(cluster_threshold=5).paragraph(ATLAS).endswith("of whole subnetworks, and not of single links.")
 
 
-def t_of_groups(values):
-    return stats.ttest_ind(values[IS_ILL == 1], values[IS_ILL == 0]).statistic
-
-
-@pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize(
-    ("values", "options", "statistic", "dof", "p", "words"),
-    [
-        (with_t(9), {"contrast": ["on-off"]}, 9, 7, 2 / 256, "was {} in on than in off"),
-        (
-            IS_ILL + NOISE,
-            {"group_column": "dx", "contrast": ["ill-well"]},
-            t_of_groups(IS_ILL + NOISE),
-            6,
-            2 / 70,
-            "was {} in ill than in well",
-        ),
-        (
-            IS_ILL + NOISE,
-            {"group_column": "dx", "contrast": ["ill-well", "on-off"]},
-            t_of_groups(IS_ILL + NOISE),
-            6,
-            2 / 70,
-            "was {} in ill than in well (on minus off)",
-        ),
-        (AGE + NOISE, {"test_covariate": "age"}, np.sqrt(6 * 10 / 0.08), 6, 2 / 2520, "{} with age"),
-    ],
-    ids=["within", "groups", "groups by condition", "slope"],
-)
-def test_a_comparison_says_where_the_lead_was_greater(study, sign, values, options, statistic, dof, p, words):
-    """The seed leads its cluster on every side. So does a in the link, or else b where the sign is negative."""
-    less, more = ("fell", "rose") if "test_covariate" in options else ("smaller", "greater")
-    effects, is_within = {}, "on-off" in options.get("contrast", ())
-    for condition, change in {"on": values, "off": 0 * values}.items() if is_within else [("", values)]:
-        effects[of("trgc", condition=condition)] = np.outer(9 + sign * change, blobs(1))
-        for measure in ("trgc", "dgc"):
-            effects[of(measure, atlas="A", condition=condition)] = np.multiply.outer(9 + change, links(ab=sign))
-    study.add_all(effects).participants(dx=np.where(IS_ILL, "ill", "well"), age=AGE)
-    found, p = study.run(**options), f"family-wise {'p < 0.001' if p < 0.001 else f'p = {p:.3f}'}"
-    assert on_maps(found) == [
-        f"In 8 subjects, the lead of the seed “S” over {LEFT}trgc: t({dof}) = {'−' * (sign < 0)}{statistic:.1f}, {p}) "
-        f"{words.format(more if sign > 0 else less)}. {BLOOD}"
-    ]
-    pair, words = "a over b" if sign > 0 else "b over a", words.format(more)
-    assert on_links(found) == [
-        f"In 8 subjects, 1 link among the 4 regions had a significant change in lag: the lead of {pair} {words} "
-        f"(trgc: t({dof}) = {statistic:.1f}, {p}). {BLOOD}"
-    ]
-
-
-def test_an_f_test_says_only_that_the_groups_differed(study):
-    values = 1 + DOSE + np.arange(9) % 3 / 10
-    lags = np.multiply.outer(values, links(ab=1))
-    study.add_all({"trgc": np.outer(values, blobs(1)), of("trgc", atlas="A"): lags, "dgc": lags})
-    study.participants(dose=np.array(list("abc"))[DOSE])
-    found, numbers = study.run(group_column="dose"), "trgc: F(2, 6) = 300.0, family-wise p = 0.004)"
-    assert on_maps(found) == [
-        f"In 9 subjects, the lead of the seed “S” over {LEFT}{numbers} differed between a, b and c. {BLOOD}"
-    ]
-    assert on_links(found) == [
-        "In 9 subjects, 1 link among the 4 regions had a significant change in lag: the lead of a over b differed "
-        f"between a, b and c ({numbers}. {BLOOD}"
-    ]
+def test_a_comparison_gives_its_column_its_levels_and_each_sides_mean(study):
+    values = 2 - IS_ILL + NOISE
+    ill, well = values[IS_ILL == 1], values[IS_ILL == 0]
+    assert np.round(stats.ttest_1samp(ill, 0).confidence_interval(), 2).tolist() == [0.91, 1.09]
+    assert with_leads(study, rest=values).run(**BY_DX).paragraph(ATLAS) == (
+        "In 12 subjects (dx: 6 in ill and 6 in well), the lead differed in 1 link among the 4 regions: the lead of a "
+        "over b was weaker in ill than in well (mean trgc from a [95 % CI]: ill 1 [0.91, 1.1], well 2 [1.9, 2.1]; "
+        f"trgc: t(10) = −{stats.ttest_ind(well, ill).statistic:.1f}, family-wise p = 0.002). The timing was not "
+        "compared, so a difference in coupling could explain it. At the same or other places, dgc was significant in 1 "
+        "link. Which end leads cannot be told from regional differences in blood flow. Blood vessels may differ "
+        "between people, and so give a difference too."
+    )
 
 
 @pytest.mark.parametrize(
-    ("comparison", "negative", "ends"),
+    ("first", "second", "words"),
     [
-        (Comparison(), "", ("leads the seed", "follows the seed")),
-        (Comparison(ON_OFF, Slope("age", {})), "fell with age (on minus off)", ("negative", "positive")),
-        (Comparison(ON_OFF, THREE), "differed between a, b and c (on minus off)", ("", "differs")),
+        (2, 1, "the lead of a over b was stronger in {} than in {}"),
+        (1, 2, "the lead of a over b was weaker in {} than in {}"),
+        (-2, -1, "the lead of b over a was stronger in {} than in {}"),
+        (0, 1, "a led b in {1}, whereas a clear lead was absent in {0}"),
+        (-1, 0, "b led a in {}, whereas a clear lead was absent in {}"),
+        (1, -1, "the lead was reversed, as a led b in {}, whereas b led a in {}"),
     ],
 )
-def test_the_words_for_a_sign(comparison, negative, ends):
-    assert (change_in_words(comparison, False), ends_of(comparison, "trgc")) == (negative, ends)
+def test_two_sides_are_told_as_the_link_runs(tmp_path, first, second, words):
+    groups = with_leads(Study(tmp_path / "1"), rest=np.where(IS_ILL, first, second) + NOISE)
+    assert clauses(groups.run(**BY_DX)) == words.format("ill", "well")
+    conditions = with_leads(Study(tmp_path / "2"), on=first + NOISE, off=second - NOISE)
+    assert clauses(conditions.run(contrast=["on-off"])) == words.format("on", "off")
+
+
+def test_a_slope_is_told_at_the_ends_of_its_variable(study):
+    found = with_leads(study, rest=AGE - 9 + NOISE).run(test_covariate="age")
+    assert clauses(found) == "the lead of b over a was weaker at age 5 than at age 0"
+    assert found.paragraph().startswith("In 12 subjects (age from 0 to 5), with the seed “S”, the lead differed in 1")
+
+
+def test_an_f_test_says_who_led_in_each_group(study):
+    found = with_leads(study, rest=-DOSE + np.tile([0.1, -0.1], 6)).run(group_column="dose")
+    [finding, _] = found.findings(ATLAS)
+    assert clause(finding, finding.places[0]) == (
+        "b led a in c and b, whereas a clear lead was absent in a, and trgc from b to a differed between c, b and a"
+    )
+    assert finding.places[0].statistic > 0
+
+
+def test_groups_by_conditions_have_four_sides(study):
+    found = with_leads(study, on=2 - 2 * IS_ILL + NOISE, off=1 - NOISE).run(
+        group_column="dx", contrast=["ill-well", "on-off"]
+    )
+    assert clauses(found) == (
+        "a led b in ill/off, well/on and well/off, whereas a clear lead was absent in ill/on, and the difference in "
+        "trgc from a to b (on minus off) was lower in ill than in well"
+    )
+
+
+@pytest.mark.parametrize(
+    ("comparison", "words"),
+    [
+        (Comparison(ON_OFF), "x was lower in on than in off"),
+        (Comparison(ON_OFF, Slope("age", {})), "the difference in x (on minus off) fell with age"),
+        (Comparison(None, THREE), "x differed between c, b and a"),
+    ],
+)
+def test_the_words_for_a_sign(comparison, words):
+    assert change_in_words(comparison, "x", is_positive=False) == words
 
 
 def test_a_statistic_is_named_for_what_it_is():

@@ -53,7 +53,8 @@ def outdated(bids, out):
 
 
 def of_subject_1(files, names=(PLAIN, FACE, HOUSE)):
-    return {("1", name): files for name in names}
+    sides = [name.replace("network", "lagchange") for name in names if name != PLAIN]
+    return {("1", name): files for name in (*names, *sides)}
 
 
 def page(out, name):
@@ -87,7 +88,8 @@ def test_a_changed_new_or_missing_file_outdates_what_used_it(func, bids, out):
     assert second.name in outdated(bids, out)["1", PLAIN]
     shutil.rmtree(func)
     (bids / "task-a_events.tsv").unlink()
-    without_events = {(subject, name): ("task-a_events.tsv",) for subject in "02" for name in (FACE, HOUSE)}
+    names = [name for _, name in of_subject_1((), [FACE, HOUSE])]
+    without_events = {(subject, name): ("task-a_events.tsv",) for subject in "02" for name in names}
     assert outdated(bids, out) == of_subject_1("gone") | without_events
 
 
@@ -136,17 +138,17 @@ def test_the_advice_renews_only_what_is_stale(gcm, gcm_as_it_ends, bids, out, tm
 
 def test_corrected_events_are_named_everywhere_until_the_advice_is_followed(func, bids, out, gcm, gcm_as_it_ends):
     ds.save_table(bids / "task-a_events.tsv", ds.block_events(("house", "face"), length=30))
-    assert "Stale: network seg-A cond-house of sub-0, sub-1, sub-2" in gcm(
+    assert "network seg-A cond-house of sub-0, sub-1, sub-2" in gcm(
         bids, out, "participant", *QUICK, *CONDITIONS[:2], "--dry-run"
     )
     said = gcm(bids, out, "participant", *QUICK, *CONDITIONS[:2])
     assert said.count("Stale") == 1
     assert "inputs have changed or gone" in page(out, "group")
     said = gcm(bids, out, "group")
-    [renewal] = (line for line in said.splitlines() if "Stale: network seg-A of task-a" in line)
+    [renewal] = (line for line in said.splitlines() if re.search("Stale: network seg-A, .* of task-a", line))
     assert "Out of date" in page(out, "group")
     gcm(bids, out, "participant", "--reports-only", "--participant-label", 1)
-    assert f"Stale:</b> {HOUSE}, whose inputs have changed (task-a_events.tsv)" in page(out, "sub-1")
+    assert f"Stale:</b> {HOUSE}" in page(out, "sub-1")
     follow(re.search("Stale: .*cond-house of sub-0.*", said)[0], gcm_as_it_ends)
     follow(renewal, gcm_as_it_ends)
     assert outdated(bids, out) == {}

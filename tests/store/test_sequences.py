@@ -207,7 +207,10 @@ def test_a_dry_run_lists_what_then_happens(run, out):
     assert listed("participant", *QUICK, *both, "--participant-label", "0") == [
         ("add", "", "gcm seed-S cond-face"),
         ("add", "", "gcm seed-S cond-house"),
+        ("add", "", "lagchange seed-S cond-face"),
+        ("add", "", "lagchange seed-S cond-house"),
         ("add", "contrast", "gcm seed-S"),
+        ("add", "contrast", "lagchange seed-S"),
         ("keep", "", "gcm seed-S"),
     ]
     assert listed("participant", *QUICK, *both[:2], "--order", 2, "--participant-label", "0") == [

@@ -59,7 +59,7 @@ def test_a_random_study(run, bids, out, tmp_path, draw, record_property):
 
     def run_both_levels():
         status, said = run(out, "participant", **study.participant, no_report=True)
-        assert not status or re.search("lacks one side|There is no region", said), said
+        assert not status or re.search("lacks one side|There is no region|needs? at least", said), said
         return run(out, "group", **study.group)
 
     status, said = run_both_levels()

@@ -15,7 +15,7 @@ from gcm_bids.inference.design import Design
 from gcm_bids.methods.group_hooks import hooks_of
 from gcm_bids.model.comparison import Comparison
 from gcm_bids.model.keys import EffectKey
-from gcm_bids.registry import MEASURES
+from gcm_bids.registry import MEASURES, METHODS
 from gcm_bids.settings import Settings
 from gcm_bids.store.records import Record
 
@@ -25,13 +25,16 @@ def check_plan(cohorts: Sequence[Cohort], settings: Settings) -> None:
     options.warn_of_idle_options(cohorts, settings)
 
 
-def check_cohort(cohort: Cohort, records: Mapping[str, list[Record]]) -> None:
+def check_cohort(cohort: Cohort, records: Mapping[str, list[Record]], settings: Settings) -> None:
     """Once for each cohort, with its subjects' records."""
     subjects.warn_of_those_left_out(cohort.left_out)
     subjects.repeat_alerts(records)
     seeds.doubt_scattered_seeds(cohort.seeds, records)
     motion.warn_if_sides_move_differently(cohort.contrast, records)
     motion.warn_if_motion_goes_with_the_design(cohort.variables, cohort.subjects)
+    if cohort.contrast:
+        for method in METHODS:
+            hooks_of(method).check_contrast(cohort.contrast, records, settings)
 
 
 def check_comparison(

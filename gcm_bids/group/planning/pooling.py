@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import groupby
 
 from gcm_bids import __version__, notes
@@ -21,7 +22,7 @@ from gcm_bids.settings import Settings
 from gcm_bids.store.outdated import Outdated
 from gcm_bids.store.records import Record, sources_of
 from gcm_bids.store.sources import sorted_sources
-from gcm_bids.store.units import Unit, describe_unit, digest_of
+from gcm_bids.store.units import Sources, Unit, describe_unit, digest_of
 
 BySubject = dict[str, Ingredients]
 ByResult = dict[ResultKey, BySubject]
@@ -38,6 +39,10 @@ class EligibleRecords:
     reasons: dict[str, str]  # by subject: why it is left out, should it have none of these records
     outdated: dict[str, list[Outdated]] = field(default_factory=dict)  # by the warning that tells of them
     remarks: tuple[notes.Note, ...] = ()  # on how these were chosen
+
+    @cached_property
+    def results(self) -> set[ResultKey]:
+        return {result for record in self.records for result in record.results}
 
 
 def form_cohorts(eligible: EligibleRecords, settings: Settings) -> tuple[list[Cohort], list[DataError]]:
@@ -144,10 +149,23 @@ def _unit(result: ResultKey, by_subject: BySubject, eligible: EligibleRecords, c
     inputs: list[object] = [sorted_sources(sources), design, eligible.variables.in_words(list(by_subject)), choice]
     if settings.group_mask:
         inputs.append(file_stamp(both_hemispheres(settings.group_mask)))
-    inputs += [each for method in METHODS for each in hooks_of(method).outside_inputs(result, sources, settings)]
+    inputs.append(_consulted_digests(result, sources, eligible, settings))
     return describe_unit(result, eligible.key, settings.of_level("group"), {}) | {
         "Inputs": digest_of(__version__, *inputs),
         "Sources": sources,
         "Design": digest_of(design),
         "SourceOptions": next(iter(records[0].units.values()))["Options"],
     }
+
+
+def _consulted_digests(result: ResultKey, sources: Sources, eligible: EligibleRecords, settings: Settings) -> list[str]:
+    """Returns those of the same scans' other results that go into this one's tables or search region."""
+    hooks = list(map(hooks_of, METHODS))
+    others = (
+        other
+        for other in eligible.results
+        if any(h.consults(result, other, eligible.contrast, settings) for h in hooks)
+    )
+    names = {other.name for other in others}
+    records = (record for record in eligible.records if names and record.name in sources)
+    return sorted(unit["Digest"] for record in records for name, unit in record.units.items() if name in names)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gcm_bids.core.arrays import Array
 from gcm_bids.group.stats.tester import Sample
-from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, LAG, cluster_verdict, reversal_verdict
+from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, LAG, cluster_verdict, reversal_verdict, told_by
 from gcm_bids.methods.group_hooks import FoundCluster, GroupMaps, hooks_of
 from gcm_bids.methods.tested_maps import cluster_rows, in_seconds
 from gcm_bids.model.statistics import CORRECTIONS
@@ -52,6 +52,6 @@ def _verdict(name: str, maps: GroupMaps, sign: float, columns: Array) -> str:
         return ""
     lag, beyond = (
         maps.significant[each][columns] if each in maps.significant else None
-        for each in (name if measure.is_lag else measure.confirmed_by, EVIDENCE[BEYOND])
+        for each in (told_by(name) if MEASURES[told_by(name)].is_lag else measure.confirmed_by, EVIDENCE[BEYOND])
     )
     return cluster_verdict(sign, lag, beyond)

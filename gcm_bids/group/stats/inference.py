@@ -24,6 +24,7 @@ class Tested:
     stats: dict[str, Array]  # by the name of the statistic
     summary: Permutations  # empty for what is only averaged
     test: GroupTest | None = None
+    design: Design | None = None  # of the test
 
     @property
     def statistic(self) -> Array:
@@ -64,7 +65,7 @@ def infer(values: Array, design: Design, settings: Settings, places: Geometry | 
         "HasUnequalVariances": design.variance_groups is not None and bool(design.variance_groups.any()),
         "Correction": "pcluster" if threshold else "ptfce" if scores else "pfwe",
     }
-    return _corrected(Tested(stats | {"pparam": parametric, "qparam": fdr_q(parametric)}, summary), test)
+    return _corrected(Tested(stats | {"pparam": parametric, "qparam": fdr_q(parametric)}, summary, design=design), test)
 
 
 def across_seeds(by_seed: Mapping[str, Tested], is_one_design: bool) -> list[Tested]:
@@ -92,7 +93,7 @@ def _corrected(tested: Tested, test: GroupTest) -> Tested:
         Critical=float(np.quantile(maxima, 1 - ALPHA / test.families["pfwe"].n_alike)),
         Observed=float(maxima[0]),
     )
-    return Tested(stats, tested.summary | {"NullMaximum": null}, test)
+    return Tested(stats, tested.summary | {"NullMaximum": null}, test, tested.design)
 
 
 def tfce_extent_power(geometry: Geometry) -> float:

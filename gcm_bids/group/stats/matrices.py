@@ -4,8 +4,12 @@ from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
 
 from gcm_bids import notes
+from gcm_bids.core.arrays import Array
 from gcm_bids.effects.counterparts import counterparts
 from gcm_bids.effects.terms import SubjectTerms
 from gcm_bids.errors import DataError
@@ -14,7 +18,9 @@ from gcm_bids.group.stats.links import significant_links
 from gcm_bids.group.stats.matrix_stack import Cells, MatrixStack
 from gcm_bids.group.stats.methods_text import describe_matrices
 from gcm_bids.group.stats.regions import tested_regions
+from gcm_bids.group.stats.sides import add_sides, sides_of
 from gcm_bids.group.stats.tester import Sample, Tester
+from gcm_bids.inference.verdicts import told_by
 from gcm_bids.methods.group_hooks import NetworkMatrices, hooks_of
 from gcm_bids.model.keys import CaseKey, EffectKey
 from gcm_bids.model.regions import RegionFacts
@@ -36,6 +42,8 @@ class MatrixTests:
 
     def _add(self, key: EffectKey, terms: SubjectTerms) -> None:
         describe_matrices(self._tester.settings)
+        for companion in self._tester.untested_companions(key):
+            self._test_companion(companion, terms)
         stack, hooks = MatrixStack.read(terms), hooks_of(key.method)
         self._methods[key.method] = None
         if not key.case.is_given_other_regions:
@@ -43,9 +51,7 @@ class MatrixTests:
                 sample = Sample(key, terms, values)
                 self._networks[key.case].region_columns |= tested_regions(self._tester, name, sample, stack.names)
         for own_key, own_stack in self._with_networks(key, stack):
-            self._add_outputs(*self._test(own_key, terms, own_stack))
-        for companion in self._tester.untested_companions(key):
-            self._test_companion(companion, terms)
+            self._add_outputs(*self._test(own_key, terms, own_stack, stack.names))
 
     def add_tables(self) -> None:
         for hooks in map(hooks_of, self._methods):
@@ -59,8 +65,10 @@ class MatrixTests:
         between = EffectKey(replace(key.case, between_networks=True), key.measure)
         return [(key, stack), (between, stack.by_network(networks, MEASURES[key.measure].is_directed))]
 
-    def _test(self, key: EffectKey, terms: SubjectTerms, stack: MatrixStack) -> tuple[Sample, Tested, Cells]:
-        """Also keeps the matrices that the tables need."""
+    def _test(
+        self, key: EffectKey, terms: SubjectTerms, stack: MatrixStack, regions: list[str]
+    ) -> tuple[Sample, Tested, Cells]:
+        """Also keeps what the tables need. The `stack` is that among the `regions`, or between their networks."""
         is_directed = MEASURES[key.measure].is_directed
         may_mirror = self._tester.settings.tail == "both" or not is_directed  # one tail tests a pair's cells apart
         cells = stack.cells(may_mirror, is_signed=not self._tester.comparison.is_f_test)
@@ -70,9 +78,31 @@ class MatrixTests:
         network = self._networks[key.case]
         network.correction = tested.summary.get("Correction", network.correction)
         network.by_measure[key.measure] = cells.names, kept
+        if tested.design and self._tester.comparison and not MEASURES[key.measure].needs_both_sides:
+            read = partial(self._read_side, key, regions)
+            network.sides[key.measure] = cache(partial(sides_of, self._tester.comparison, terms, tested.design, read))
         for transpose in _transposes_of(key.measure):
             network.by_measure[transpose] = cells.names, {stat: matrix.T for stat, matrix in kept.items()}
         return sample, tested, cells
+
+    def _read_side(self, key: EffectKey, regions: list[str], terms: SubjectTerms) -> Array:
+        with notes.collecting():  # the test has told of the regions that some lack
+            stack = MatrixStack.read(terms).among(regions)
+        if key.case.between_networks:
+            stack = stack.by_network(self._facts.networks(regions), MEASURES[key.measure].is_directed)
+        return stack.matrices
+
+    def _add_sides(self, key: EffectKey, cells: Cells, tested: Tested) -> None:
+        network, shown = self._networks[key.case], told_by(key.measure)
+        if shown not in network.sides or not tested.is_significant.any():
+            return
+        place = {name: index for index, name in enumerate(network.by_measure[shown][0])}
+        pairs = [[cells.names[end] for end in ends] for ends in cells.ends[tested.is_significant]]
+        sources, targets = np.reshape([pair for pair in pairs if place.keys() >= set(pair)], (-1, 2)).T.tolist()
+        sides = network.sides[shown]().at(
+            *(np.array([place[name] for name in ends], int) for ends in (sources, targets))
+        )
+        add_sides(self._tester.results, key, shown, {"source": sources, "target": targets}, sides)
 
     def _add_outputs(self, sample: Sample, tested: Tested, cells: Cells) -> None:
         tester, key = self._tester, sample.key
@@ -86,13 +116,15 @@ class MatrixTests:
         tester.results.summaries += [summary | {"Measure": name} for name in transposes]
         if tested.test:
             tester.add_subject_values(summary, sample, significant_links(tester, sample, cells, tested))
+            self._add_sides(key, cells, tested)
 
     def _test_companion(self, companion: EffectKey, terms: SubjectTerms) -> None:
         """Test it in the subjects who have it. Its own test tells of its problems, so this one says nothing."""
         if having := counterparts(terms, companion):
             with notes.collecting(), suppress(DataError):
-                for key, stack in self._with_networks(companion, MatrixStack.read(having)):
-                    self._test(key, having, stack)
+                whole = MatrixStack.read(having)
+                for key, stack in self._with_networks(companion, whole):
+                    self._test(key, having, stack, whole.names)
 
 
 def _transposes_of(measure: str) -> list[str]:

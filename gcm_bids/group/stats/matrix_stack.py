@@ -75,6 +75,12 @@ class MatrixStack:
         matrices[:, ~is_known] = np.nan
         return cls(names, matrices)
 
+    def among(self, names: list[str]) -> "MatrixStack":
+        if names == self.names:
+            return self
+        own = respelled(self.names, names)
+        return MatrixStack(names, np.array([among(names, own, matrix) for matrix in self.matrices]))
+
     def cells(self, may_mirror: bool, is_signed: bool) -> Cells:
         """Returns the cells to test: half of them, where a matrix is its own transpose or the negative of that."""
         is_known = np.isfinite(self.matrices[0])

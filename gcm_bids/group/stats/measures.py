@@ -27,10 +27,11 @@ ByEffect = dict[EffectKey, SubjectTerms]
 def run_tests(cohort: Cohort, case: CaseKey, space: GroupSpace, settings: Settings) -> Results[GroupTestSummary]:
     """Returns each measure's test over subjects, with its clusters or links, for `case` and those corrected with it."""
     tester, records = Tester(cohort, settings), cohort.read_records(settings.out_dir)
-    tests = MapTests(tester, space) if case.is_map else MatrixTests(tester, space.regions[case.atlas])
     describe_design(cohort, settings)
     effects = _corrected_together(cohort, cohort.corrected_with(case), records)
-    _tell_of_lacking({key: terms for together in effects for key, terms in together.items()}, records, cohort)
+    every = {key: terms for together in effects for key, terms in together.items()}
+    _tell_of_lacking(every, records, cohort)
+    tests = MapTests(tester, space, every) if case.is_map else MatrixTests(tester, space.regions[case.atlas])
     for together in effects:
         try:
             tests.add(together)
@@ -43,8 +44,7 @@ def run_tests(cohort: Cohort, case: CaseKey, space: GroupSpace, settings: Settin
                 notes.explain_absence(
                     str(key.case), [key.measure], f"too few subjects have {key.measure} for this design"
                 )
-    if isinstance(tests, MatrixTests):
-        tests.add_tables()
+    tests.add_tables()
     order = list(MEASURES)
     tester.results.summaries.sort(key=lambda s: (len(s["Entities"]), str(s["Entities"]), order.index(s["Measure"])))
     return tester.results

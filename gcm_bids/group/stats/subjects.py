@@ -1,7 +1,5 @@
 """Who is in a cohort: the summary that the report's first section and its methods text are made from."""
 
-from pathlib import Path
-
 from gcm_bids.group.checks import check_cohort
 from gcm_bids.group.checks.confounds import differences_in_words
 from gcm_bids.group.checks.seeds import seed_spread
@@ -11,14 +9,15 @@ from gcm_bids.group.planning.quality import quality_of
 from gcm_bids.group.stats.methods_text import blocks_in_words, describe_sources
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import COHORT, CohortSummary
+from gcm_bids.settings import Settings
 from gcm_bids.store.records import Record
 
 
-def describe_cohort(cohort: Cohort, out_dir: Path) -> Results[CohortSummary]:
+def describe_cohort(cohort: Cohort, settings: Settings) -> Results[CohortSummary]:
     """Returns that summary, and runs the checks of the cohort."""
-    by_subject, variables = cohort.read_records(out_dir), cohort.variables
+    by_subject, variables = cohort.read_records(settings.out_dir), cohort.variables
     records = [record for own in by_subject.values() for record in own]
-    check_cohort(cohort, by_subject)
+    check_cohort(cohort, by_subject, settings)
     describe_sources(cohort.contrast, by_subject)
     summary = CohortSummary(
         Subjects=list(by_subject),

@@ -60,7 +60,7 @@ class Tester:
 
     def untested_companions(self, key: EffectKey) -> list[EffectKey]:
         """Returns the effects that its tables need, and that are not tested with it anyway. Each comes only once."""
-        every = [companion for method in METHODS for companion in hooks_of(method).companions(key)]
+        every = dict.fromkeys(companion for method in METHODS for companion in hooks_of(method).companions(key))
         with_it = [each for each in every if each.result in self._in_cohort and each.result.case == key.result.case]
         untested = [each for each in every if each not in with_it and each not in self._sought]
         self._sought.update(untested)
@@ -121,7 +121,8 @@ class Tester:
         )
         if icc is not None:
             tested.stats["icc"] = icc
-        if MEASURES[sample.key.measure].title and tested.test:
+        measure = MEASURES[sample.key.measure]
+        if measure.title and tested.test and not measure.needs_both_sides:  # a ratio of two sides has long tails anyway
             summary["Deviations"] = deviations(sample.values)
             check_values(sample.subjects, sample.values, summary["Deviations"])
 

@@ -86,7 +86,7 @@ class Dataset:
         return present
 
     def labels(self, key: str) -> set[str]:
-        """Returns the values of an entity, such as `task`, in the names of all subjects' runs, as images or as series."""
+        """Returns the values of an entity, such as `task`, in the names of all subjects' runs, images or series."""
         root = next(iter(self.roots.values()))
         paths = (path for folder in ("sub-*/func", "sub-*/ses-*/func") for path in root.glob(f"{folder}/sub-*"))
         return {parse_name(path)[0].get(key, "") for path in paths if "_bold." in path.name or atlas_of(path)} - {""}

@@ -32,7 +32,7 @@ def section(record: Record) -> Iterator[Block]:
             f"Coherency. {title_of(entities)}",
             cluster_finding(clusters) if clusters else "No delay is both significant and precise",
         )
-        yield subject_findings(view, entities, "delay")
+        yield from subject_findings(view, entities, "delay")
         yield Paragraph(f"{summary['RowsUsed']:,} volumes in windows of {summary['WindowLength']}.")
         layers = [
             Layer("Coherence, significant", record.statmap(entities, "coh", "thresh"), None, 1, is_thresholded=True),

@@ -9,19 +9,18 @@ import numpy as np
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
 from gcm_bids.core.threads import threaded_map
-from gcm_bids.effects.counterparts import digests_beside
 from gcm_bids.effects.reliability import reliability_of
 from gcm_bids.effects.terms import SubjectTerms, Term, all_terms, sum_maps
 from gcm_bids.inference.verdicts import EVIDENCE, LAG, LATENCY_MEASURES, skew_verdict
 from gcm_bids.methods.gcm.veins import coupled_places
 from gcm_bids.methods.group_hooks import FoundCluster, GroupHooks, GroupMaps, Pool, PooledResults
+from gcm_bids.model.comparison import Contrast
 from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.keys import EffectKey, ResultKey
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import MEAN_MAPS, MeanMapSummary
 from gcm_bids.registry import MEASURES
 from gcm_bids.settings import Settings
-from gcm_bids.store.units import Sources
 
 
 class GcmHooks(GroupHooks):
@@ -65,12 +64,9 @@ class GcmHooks(GroupHooks):
             return []
         return [EffectKey(key.case, measure) for measure in (*LATENCY_MEASURES, EVIDENCE[LAG])]
 
-    def outside_inputs(self, result: ResultKey, sources: Sources, settings: Settings) -> list[object]:
-        """Those lags, and the vein mask's `inst`, may come from another command."""
-        if not (settings.vein_mask or _consults_lags(result)):
-            return []
-        seed = result.case.seed
-        return [digests_beside(sources, settings.out_dir, lambda key: key.method == "gcm" and key.case.seed == seed)]
+    def consults(self, result: ResultKey, other: ResultKey, contrast: Contrast | None, settings: Settings) -> bool:
+        is_alike = other.method == "gcm" and other.case.seed == result.case.seed
+        return is_alike and (settings.vein_mask or _consults_lags(result))
 
 
 def _consults_lags(result: ResultKey) -> bool:

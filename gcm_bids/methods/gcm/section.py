@@ -17,13 +17,14 @@ from gcm_bids.model.keys import CaseKey, ResultKey
 from gcm_bids.reports.blocks import Block, Folded, Heading, Listing, Paragraph, Picture
 from gcm_bids.reports.figures.brain import Layer, View
 from gcm_bids.reports.figures.charts import null_figure
+from gcm_bids.reports.findings.clusters import cluster_findings
 from gcm_bids.reports.reading.clusters import peaks, read_clusters
 from gcm_bids.reports.sections.cluster_tables import cluster_listing
 from gcm_bids.reports.sections.map_findings import subject_findings
 from gcm_bids.reports.sections.repeatability import subject_repeatability
 from gcm_bids.reports.sections.scan import around_seed
 from gcm_bids.reports.text.phrases import probability, title_of
-from gcm_bids.reports.text.verdicts import STOPS_AT_LAG, cluster_finding
+from gcm_bids.reports.text.verdicts import STOPS_AT_LAG
 from gcm_bids.store.records import Record
 
 
@@ -33,12 +34,11 @@ def section(record: Record) -> Iterator[Block]:
         entities, case = summary["Entities"], CaseKey.of(summary["Entities"])
         clusters, lags = (read_clusters(record, entities, measure) for measure in ("dgc", "trgc"))
         view = around_seed(record, entities, peaks(lags[:2] + clusters))
-        finding, share = map_verdict(record, entities, record.statmap(entities, "trgc", "thresh") != 0)
+        findings = cluster_findings(record, case, dict.fromkeys(["trgc", "dgc"]))
+        finding, share = map_verdict(record, findings, record.statmap(entities, "trgc", "thresh") != 0)
         has_latency = record.has_statmap(entities, "reslag")
-        if not has_latency:
-            finding = f"trgc: {cluster_finding(lags).lower()}. {finding}"
         yield Heading(f"Granger causality. {title_of(entities)}", finding)
-        yield subject_findings(view, entities, "trgc")
+        yield from subject_findings(view, entities, "trgc", "dgc")
         yield Paragraph(f"{finding}. {share} {STOPS_AT_LAG if has_latency else ''}")
         yield Paragraph(_fit_in_words(summary, record.geometry.unit))
         layers = [

@@ -1,32 +1,26 @@
 """The verdicts on one seed and the map of latencies, for the reports of both levels."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gcm_bids.core.arrays import Array
-from gcm_bids.inference.verdicts import BEYOND, EVIDENCE
-from gcm_bids.model.keys import CaseKey
 from gcm_bids.model.summaries import Entities
 from gcm_bids.reports.blocks import Picture
 from gcm_bids.reports.figures.brain import Layer, View
-from gcm_bids.reports.reading.clusters import headline_clusters, read_clusters
-from gcm_bids.reports.text.signs import ends_of
-from gcm_bids.reports.text.verdicts import no_verdict, share_in_words, sides_in_words, verdict_finding
+from gcm_bids.reports.findings.model import Finding
+from gcm_bids.reports.text.findings import summary
+from gcm_bids.reports.text.verdicts import no_verdict, share_in_words
 from gcm_bids.store.records import Record
 
 
-def map_verdict(record: Record, entities: Entities, is_lag: Array) -> tuple[str, str]:
-    """Returns the finding on one seed, and what latencies explain. Each measure's table gives the verdict it earns."""
-    if not record.has_statmap(entities, "reslag"):
-        return no_verdict(record, CaseKey.of(entities)), ""
-    found = {
-        verdict: [
-            each for each in headline_clusters(read_clusters(record, entities, measure)) if each["verdict"] == verdict
-        ]
-        for verdict, measure in EVIDENCE.items()
-    }
-    sides = f" ({sides_in_words(found[BEYOND], ends_of(record.comparison))})"
-    finding = verdict_finding({verdict: len(clusters) for verdict, clusters in found.items()}, "cluster", sides)
-    return finding, share_in_words(*(record.statmap(entities, name, "effect")[is_lag] for name in ("rawlag", "latlag")))
+def map_verdict(record: Record, findings: Sequence[Finding], is_lag: Array) -> tuple[str, str]:
+    """Returns the summary of one seed's findings, and what latencies explain of its lags."""
+    case = findings[0].key.case
+    if not record.has_statmap(case.entities, "reslag"):
+        return f"{summary(findings)}. {no_verdict(record, case)}", ""
+    lags = (record.statmap(case.entities, name, "effect")[is_lag] for name in ("rawlag", "latlag"))
+    return summary(findings), "" if record.comparison else share_in_words(*lags)
 
 
 def latency_picture(view: View, entities: Entities, more: str = "") -> Picture:

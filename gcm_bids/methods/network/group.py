@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from gcm_bids.core.arrays import Array
-from gcm_bids.effects.counterparts import digests_beside
 from gcm_bids.effects.terms import SubjectTerms
 from gcm_bids.inference.design import Design
 from gcm_bids.inference.pvalues import ALPHA
@@ -14,11 +13,10 @@ from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, LAG
 from gcm_bids.methods.coherency.group import check_delays
 from gcm_bids.methods.group_hooks import GroupHooks, NetworkMatrices
 from gcm_bids.methods.link_tables import add_links, add_nodes, node_flows
-from gcm_bids.model.comparison import Comparison
+from gcm_bids.model.comparison import Comparison, Contrast
 from gcm_bids.model.keys import CaseKey, EffectKey, ResultKey
 from gcm_bids.model.results import Results
 from gcm_bids.settings import Settings
-from gcm_bids.store.units import Sources
 
 
 class NetworkHooks(GroupHooks):
@@ -33,10 +31,10 @@ class NetworkHooks(GroupHooks):
         pairwise = [EffectKey(key.case.pairwise, EVIDENCE[verdict]) for verdict in (LAG, BEYOND)]
         return pairwise if key.method == "network" and key.measure == "dgc" and pairwise[0].result != key.result else []
 
-    def outside_inputs(self, result: ResultKey, sources: Sources, settings: Settings) -> list[object]:
-        if result.method != "network" or result.case == result.case.pairwise:
-            return []
-        return [digests_beside(sources, settings.out_dir, lambda key: key.method == "network" and not key.case.given)]
+    def consults(self, result: ResultKey, other: ResultKey, contrast: Contrast | None, settings: Settings) -> bool:
+        return (
+            result.method == other.method == "network" and result.case.is_given_other_regions and not other.case.given
+        )
 
     def add_network_tables(
         self, results: Results[Any], networks: Mapping[CaseKey, NetworkMatrices], comparison: Comparison
@@ -47,7 +45,16 @@ class NetworkHooks(GroupHooks):
             names = network.by_measure["dgc"][0]
             own = network.among(names)
             pairwise = own if case.pairwise == case else networks.get(case.pairwise, NetworkMatrices()).among(names)
-            add_links(results, case.entities, names, own, pairwise, network.correction, ALPHA)
+            add_links(
+                results,
+                case.entities,
+                names,
+                own,
+                pairwise,
+                network.correction,
+                ALPHA,
+                network.sides_at if comparison else None,
+            )
             if columns := network.region_columns:
                 flows = {
                     column: np.array([each.get(name, np.nan) for name in names]) for column, each in columns.items()

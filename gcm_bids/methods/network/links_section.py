@@ -2,53 +2,51 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
-from gcm_bids import notes
-from gcm_bids.core.arrays import Array
-from gcm_bids.inference.verdicts import LAG, leads
+from gcm_bids.inference.verdicts import EVIDENCE, leads
 from gcm_bids.measures.latency import latency_from
 from gcm_bids.model.keys import CaseKey
 from gcm_bids.model.summaries import NetworkSummary
 from gcm_bids.reports.blocks import Block, Findings, Folded, Heading, Paragraph, Picture
-from gcm_bids.reports.figures.glass import has_outline
-from gcm_bids.reports.figures.graphs import brain_figure, directions_figure, graph_figure, latency_figure
+from gcm_bids.reports.figures.graphs import directions_figure, latency_figure
 from gcm_bids.reports.figures.matrices import matrices_figure, matrix_figure
+from gcm_bids.reports.findings.links import link_findings
+from gcm_bids.reports.findings.model import Finding
 from gcm_bids.reports.reading.links import JudgedLinks
 from gcm_bids.reports.reading.matrices import facts_of, load_matrix
 from gcm_bids.reports.sections.link_tables import link_listing
-from gcm_bids.reports.sections.method_hooks import Tests
-from gcm_bids.reports.sections.networks import figure_entities, network_title
+from gcm_bids.reports.sections.networks import arrows_picture, figure_entities, how_to_read, network_title
 from gcm_bids.reports.sections.repeatability import subject_repeatability
-from gcm_bids.reports.text.link_sentences import link_sentences
-from gcm_bids.reports.text.verdicts import STOPS_AT_LAG, no_verdict, share_in_words, verdict_finding
+from gcm_bids.reports.sections.sides import sides_listing
+from gcm_bids.reports.text.findings import summary
+from gcm_bids.reports.text.verdicts import STOPS_AT_LAG, no_verdict, share_in_words
 from gcm_bids.store.records import Record
 
 
 def subject_networks(record: Record, summaries: Sequence[NetworkSummary]) -> Iterator[Block]:
-    for summary in summaries:
-        case, text = (
-            CaseKey.of(summary["Entities"]),
-            f"Order {summary['Order']}, fitted on {summary['RowsUsed']:,} rows.",
-        )
-        yield from judged_network(record, case, summary["Measures"], {}, text, "q", record.settings["fdr"])
+    for each in summaries:
+        case, text = CaseKey.of(each["Entities"]), f"Order {each['Order']}, fitted on {each['RowsUsed']:,} rows."
+        findings = link_findings(record, case, {name: None for name in ("trgc", "dgc") if name in each["Measures"]})
+        if not case.is_given_other_regions:
+            yield Findings(findings)
+        yield from judged_network(record, each["Measures"], findings, text, "q", record.settings["fdr"])
         yield from subject_repeatability(record, case.entities, "relmat", "trgc")
 
 
 def judged_network(
-    record: Record, case: CaseKey, measures: list[str], tests: Tests, text: str, stat: str, level: float
+    record: Record, measures: list[str], findings: Sequence[Finding], text: str, stat: str, level: float
 ) -> Iterator[Block]:
-    """A link is significant where its `stat` is under `level`. A subject has no `tests`."""
+    """A link is significant where its `stat` is under `level`."""
+    case = findings[0].key.case
     links, facts = JudgedLinks.read(record, case, stat, level), facts_of(record, case.entities)
     is_pairwise, is_signed = not case.is_given_other_regions, not record.comparison.is_f_test
-    finding = _finding(links)
-    arrows = _arrows(links, facts.centres_of(links.names)) if links.ranked and is_signed else None
+    of_verdicts = [each for each in findings if each.measure in EVIDENCE.values()]
+    finding = summary(of_verdicts) + ("" if links.has_latency else f". {no_verdict(record, case)}")
+    arrows = list(arrows_picture(record, links.names, of_verdicts, {}))
     yield Heading(network_title(case), finding)
-    if is_pairwise:
-        yield Findings(link_sentences(links, tests), arrows)
-    origin = "" if is_pairwise else " The verdicts come from the pairwise measures."
+    yield from arrows if is_pairwise else ()
+    origin = "" if is_pairwise or record.comparison else " The verdicts come from the pairwise measures."
     yield Paragraph(f"{finding}. {text}{_latencies_in_words(links, level)}{origin}")
-    yield from link_listing(links)
+    yield from sides_listing(of_verdicts) if record.comparison else link_listing(links)
 
     leading = "trgc" if is_pairwise else "dgc"
     yield _large_matrix(links, leading, facts.networks(links.names), level)
@@ -58,36 +56,24 @@ def judged_network(
     if others := [(name, links.p[name] < level if name in links.p else None) for name in measures if name != leading]:
         figure = matrices_figure(record, case.entities, others, links.names)
         further.append(Picture(figure_entities(case, "matrices"), figure, "In the same order."))
-    if arrows and not is_pairwise:
-        further.append(arrows)
+    further += [] if is_pairwise else arrows
     if links.has_latency and is_pairwise and is_signed:
         further.append(_latencies(links))
     if further:
         yield Folded("The other measures", further)
 
 
-def _finding(links: JudgedLinks) -> str:
-    if links.has_latency:
-        return verdict_finding(links.counts, "link")
-    n_links = notes.count(len(links.ranked), "link")
-    lags = f"{links.counts[LAG] or 'none'} with a lag that survives time reversal"
-    return f"{n_links}, {lags}. {no_verdict(links.record, links.case)}"
-
-
 def _latencies_in_words(links: JudgedLinks, level: float) -> str:
     text, effects = "", links.effects
-    if links.has_latency and "trgc" in links.p and not links.record.comparison.is_f_test:
+    if links.has_latency and "trgc" in links.p and not links.record.comparison:
         is_lag = leads(effects["trgc"], links.p["trgc"], level) & links.is_link
         text += f" {share_in_words(effects['rawlag'][is_lag], effects['latlag'][is_lag])}"
     return f"{text} {STOPS_AT_LAG}" if links.has_latency and "reslag" not in links.p else text
 
 
 def _large_matrix(links: JudgedLinks, measure: str, networks: Sequence[str], level: float) -> Picture:
-    comparison = links.record.comparison
-    reading = f"The row leads the column{' more' if comparison else ''} where a directed measure is positive."
-    reading = "The range of the groups' means." if comparison.is_f_test else reading
     figure = matrix_figure(links.names, links.effects[measure], networks, measure, links.p[measure] < level)
-    caption = f"{reading} Dots mark {links.stat} < {level:g}, unless there are thousands."
+    caption = f"{how_to_read(links.record.comparison)} Dots mark {links.stat} < {level:g}, unless there are thousands."
     return Picture(figure_entities(links.case, "matrix"), figure, caption)
 
 
@@ -107,12 +93,3 @@ def _latencies(links: JudgedLinks) -> Picture:
         "How much later each region is than the median, against all its partners. Blood flow shows here; so "
         "does a region that leads all its partners.",
     )
-
-
-def _arrows(links: JudgedLinks, centres: Array) -> Picture:
-    if has_outline(links.record) and np.isfinite(centres[np.ravel(links.ranked)]).all():
-        figure = brain_figure(links.names, centres, links.ranked, links.verdicts)
-    else:
-        figure = graph_figure(links.names, links.ranked, links.verdicts)
-    caption = f"The strongest links, each from the region that leads{' more' if links.record.comparison else ''}."
-    return Picture(figure_entities(links.case, "graph"), figure, caption)

@@ -38,7 +38,7 @@ def section(record: Record) -> Iterator[Block]:
         centre = record.geometry.coordinates()[seed > 0].mean(axis=0).tolist()
         view = View(record, seed, [centre, *peaks(clusters)])
         yield Heading(f"Patterns. {title_of(entities)}", cluster_finding(clusters))
-        yield subject_findings(view, entities, "patdgc")
+        yield from subject_findings(view, entities, "patdgc")
         yield Paragraph(
             f"{summary['SeedSeries']} seed series at order {summary['Order']}, on {summary['RowsUsed']:,} rows. "
             f"Windows left out: {summary['OverlappingWindows']} that overlap the seed, and "

@@ -22,7 +22,7 @@ from gcm_bids.measures.network import pairwise_lag_p
 from gcm_bids.measures.spectral import spectra
 from gcm_bids.methods.cases import Case, cases_of
 from gcm_bids.methods.halves import repeatability, sampled
-from gcm_bids.methods.links import RegionSeries, add_matrix, network_order
+from gcm_bids.methods.links import RegionSeries, add_matrix, add_regions, network_order
 from gcm_bids.methods.model_order import checked_order, order_in_words
 from gcm_bids.methods.network.analysis import network_givens, regions_of
 from gcm_bids.methods.nulls import n_surrogates_for, null_in_words, with_surrogates
@@ -88,6 +88,8 @@ def analyse(recording: Recording, seeds: Sequence[Seed], settings: Settings) -> 
             summarise(case.entities, model)
     if settings.atlas:
         every = regions_of(recording, seeds, settings)
+        if "network" not in settings.method:  # which writes this table too
+            add_regions(results, {"seg": network_label(settings)}, every.names, every.facts)
         for condition, timeline in selections(recording, settings):
             for named, given in [({}, every.series[:, :0]), *network_givens(recording, seeds, settings)]:
                 entities, regions = {"seg": network_label(settings)} | condition | named, every.apart_from(given)

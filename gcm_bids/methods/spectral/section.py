@@ -10,6 +10,7 @@ from gcm_bids.model.keys import CaseKey
 from gcm_bids.reports.blocks import Block, Heading, Paragraph, Picture
 from gcm_bids.reports.figures import style
 from gcm_bids.reports.figures.brain import Layer
+from gcm_bids.reports.findings.links import link_findings
 from gcm_bids.reports.reading.clusters import peaks, read_clusters
 from gcm_bids.reports.sections.cluster_tables import cluster_listing
 from gcm_bids.reports.sections.map_findings import subject_findings
@@ -28,14 +29,13 @@ def section(record: Record) -> Iterator[Block]:
         entities, band = summary["Entities"], "{:g}–{:.3g} Hz".format(*summary["Band"])
         text = f"Order {summary['Order']}, fitted on {summary['RowsUsed']:,} rows. A lag here may be blood flow too."
         if not (case := CaseKey.of(entities)).is_map:
-            yield from plain_network(
-                record, case, ["spectrgc", "specdgc"], f"{band}. {text}", "q", record.settings["fdr"]
-            )
+            findings = link_findings(record, case, dict.fromkeys(["spectrgc", "specdgc"]))
+            yield from plain_network(record, findings, f"{band}. {text}", "q", record.settings["fdr"])
             continue
         clusters = {name: read_clusters(record, entities, name) for name in ("spectrgc", "specdgc")}
         yield Heading(f"Granger causality at {band}. {title_of(entities)}", cluster_finding(clusters["spectrgc"]))
         view = around_seed(record, entities, peaks(clusters["spectrgc"]))
-        yield subject_findings(view, entities, "spectrgc")
+        yield from subject_findings(view, entities, "spectrgc")
         yield Paragraph(text)
         layers = [
             Layer(f"{name}, significant", record.statmap(entities, name, "thresh"), is_thresholded=True)

@@ -1,7 +1,7 @@
 """Networks drawn as arrows, on the brain or on a circle, and the charts of their regions."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,24 +11,36 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gcm_bids.core.arrays import Array
-from gcm_bids.inference.verdicts import BEYOND, LAG, UNCONFIRMED
+from gcm_bids.inference.verdicts import BEYOND, LAG, TIMING, UNCONFIRMED
 from gcm_bids.reports.figures import style
 from gcm_bids.reports.figures.glass import SEEN, draw_glass
 from gcm_bids.reports.figures.regions import draw_regions
+from gcm_bids.reports.findings.model import DIFFERENCE, FURTHER
 
-_MOST_ARROWS, _MOST_ON_A_CIRCLE = 20, 30
+_MOST_ON_A_CIRCLE = 30
 _LOOKS: dict[str, dict[str, Any]] = {
+    TIMING: {"color": style.UNDIRECTED, "linewidth": 2.0},
     BEYOND: {"color": "black", "linewidth": 1.6},
     LAG: {"color": style.FOLLOWS, "linewidth": 0.9},
+    DIFFERENCE: {"color": style.FOLLOWS, "linewidth": 0.9},
     UNCONFIRMED: {"color": "#999999", "linewidth": 0.7, "linestyle": "--"},
+    FURTHER: {"color": "#999999", "linewidth": 0.7},
 }
-Link = tuple[int, int]
+_KEY = {TIMING: "change of timing", DIFFERENCE: "the lead differs", FURTHER: "significant"}
 
 
-def brain_figure(names: Sequence[str], centres: Array, ranked: Sequence[Link], verdicts: Array) -> Figure:
-    """An arrow for each of the first links, between numbered regions, and their whole names below."""
-    links = ranked[:_MOST_ARROWS]
-    numbers = {node: number for number, node in enumerate(dict.fromkeys(node for link in links for node in link), 1)}
+class Arrow(NamedTuple):
+    source: int
+    target: int
+    kind: str  # of its finding
+    has_head: bool
+
+
+def brain_figure(names: Sequence[str], centres: Array, arrows: Sequence[Arrow]) -> Figure:
+    """The arrows between numbered regions, and their whole names below."""
+    numbers = {
+        node: number for number, node in enumerate(dict.fromkeys(node for arrow in arrows for node in arrow[:2]), 1)
+    }
     n_columns = int(np.clip(135 // (max(len(names[node]) for node in numbers) + 5), 1, 6))
     n_lines = -(-len(numbers) // n_columns)
     below, height = 0.17 * n_lines + 0.1, 0.17 * n_lines + 3.9
@@ -36,7 +48,7 @@ def brain_figure(names: Sequence[str], centres: Array, ranked: Sequence[Link], v
     display = draw_glass(figure, (0, below / height, 1, 3.45 / height))
     for name, seen in SEEN.items():
         axes = display.axes[name].ax
-        _draw_arrows(axes, centres[:, seen], links, verdicts, shrink=3.5)
+        _draw_arrows(axes, centres[:, seen], arrows, shrink=3.5)
         for node, number in numbers.items():
             axes.plot(
                 *centres[node, seen],
@@ -55,14 +67,17 @@ def brain_figure(names: Sequence[str], centres: Array, ranked: Sequence[Link], v
         figure.text(
             0.02 + 0.97 * column / n_columns, (below - 0.17 * (line + 1)) / height, f"{number}  {names[node]}", size=6
         )
-    _add_key(figure, links, verdicts)
+    _add_key(figure, arrows)
     return figure
 
 
-def graph_figure(names: Sequence[str], ranked: Sequence[Link], verdicts: Array) -> Figure:
-    """An arrow for each of the first links, between regions on a circle."""
-    links = ranked[:_MOST_ARROWS]
-    shown = range(len(names)) if len(names) <= _MOST_ON_A_CIRCLE else sorted({node for link in links for node in link})
+def graph_figure(names: Sequence[str], arrows: Sequence[Arrow]) -> Figure:
+    """The arrows between regions on a circle."""
+    shown = (
+        range(len(names))
+        if len(names) <= _MOST_ON_A_CIRCLE
+        else sorted({node for arrow in arrows for node in arrow[:2]})
+    )
     points, reach = np.zeros((len(names), 2)), 1.15 + 0.042 * max(len(names[node]) for node in shown)
     figure = style.new_figure(side := min(style.WIDTH, 3.6 * reach), side)
     axes = figure.subplots()
@@ -75,28 +90,24 @@ def graph_figure(names: Sequence[str], ranked: Sequence[Link], verdicts: Array) 
         x, y = 1.08 * points[node]
         axes.text(x, y, names[node], ha="left" if is_right else "right", va="center", size=6, **turn)
     axes.plot(*points[list(shown)].T, "o", color=style.LEADS, markersize=6)
-    _draw_arrows(axes, points, links, verdicts, shrink=5)
+    _draw_arrows(axes, points, arrows, shrink=5)
     axes.set(aspect="equal", xlim=(-reach, reach), ylim=(-reach, reach))
     axes.set_axis_off()
-    _add_key(figure, links, verdicts)
+    _add_key(figure, arrows)
     return figure
 
 
-def _draw_arrows(axes: Axes, points: Array, links: Sequence[Link], verdicts: Array, shrink: float) -> None:
-    arrow = {
-        "arrowstyle": "-|>",
-        "shrinkA": shrink,
-        "shrinkB": shrink,
-        "mutation_scale": 8,
-        "connectionstyle": "arc3,rad=0.1",
-    }
-    for source, target in reversed(links):
-        axes.annotate("", points[target], points[source], arrowprops=arrow | _LOOKS[verdicts[source, target]])
+def _draw_arrows(axes: Axes, points: Array, arrows: Sequence[Arrow], shrink: float) -> None:
+    common = {"shrinkA": shrink, "shrinkB": shrink, "mutation_scale": 8, "connectionstyle": "arc3,rad=0.1"}
+    for source, target, kind, has_head in reversed(arrows):
+        look = common | _LOOKS[kind] | {"arrowstyle": "-|>" if has_head else "-"}
+        axes.annotate("", points[target], points[source], arrowprops=look)
 
 
-def _add_key(figure: Figure, links: Sequence[Link], verdicts: Array) -> None:
-    present = [verdict for verdict in _LOOKS if any(verdicts[link] == verdict for link in links)]
-    figure.legend([Line2D([], [], **_LOOKS[verdict]) for verdict in present], present, loc="upper left", ncols=3)
+def _add_key(figure: Figure, arrows: Sequence[Arrow]) -> None:
+    present = [kind for kind in _LOOKS if any(arrow.kind == kind for arrow in arrows)]
+    lines = [Line2D([], [], **_LOOKS[kind]) for kind in present]
+    figure.legend(lines, [_KEY.get(kind, kind) for kind in present], loc="upper left", ncols=3)
 
 
 def latency_figure(names: Sequence[str], latency: Array, is_difference: bool) -> Figure:

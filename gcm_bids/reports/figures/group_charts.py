@@ -1,6 +1,7 @@
 """The group report's figures that are not brains."""
 
 from collections.abc import Sequence
+from textwrap import fill
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,8 +14,10 @@ from gcm_bids.core.arrays import Array
 from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.model.comparison import Comparison, Slope
 from gcm_bids.model.summaries import GroupTestSummary
+from gcm_bids.registry import MEASURES
 from gcm_bids.reports.blocks import Picture
 from gcm_bids.reports.figures import style
+from gcm_bids.reports.findings.model import Place
 
 
 def seed_positions_figure(brain: Array, centres: Array) -> Figure:
@@ -51,7 +54,7 @@ def subjects_picture(test: GroupTestSummary, comparison: Comparison, titles: Seq
             _draw_slope(axes, x, np.array(values), between.column)
         else:
             _draw_groups(axes, x, np.array(values), between.names[::-1] if between else [])
-        axes.set(title=titles[index].replace(" → ", " →\n"), ylabel="" if index else f"mean {test['Measure']}")
+        axes.set(title=titles[index], ylabel="" if index else f"mean {test['Measure']}")
         axes.title.set_size(6)
         axes.yaxis.set_major_locator(MaxNLocator(5))
     line = "the least-squares line and its 95 % band" if is_slope else "the mean"
@@ -63,15 +66,40 @@ def subjects_picture(test: GroupTestSummary, comparison: Comparison, titles: Seq
     return Picture(test["Entities"] | {"meas": test["Measure"], "desc": desc}, figure, caption)
 
 
+def sides_figure(places: Sequence[Place]) -> Figure:
+    """A panel for each place, with each side's mean and interval."""
+    figure = style.new_figure(3.4, 0.4 + (1.5 + 0.4 * len(places[0].sides)) * len(places))
+    for axes, place in zip(figure.subplots(1, len(places), squeeze=False)[0], places, strict=True):
+        source, target = (
+            place.source if place.cluster is None else "the seed",
+            place.target or f"cluster {place.cluster}",
+        )
+        axes.axhline(0, color=style.GREY, linewidth=0.5)
+        for x, side in enumerate(place.sides):
+            colour = {1: style.FOLLOWS, -1: style.LEADS, 0: style.GREY}[side.direction]
+            axes.vlines(x, *side.interval, color=colour)
+            axes.plot(x, side.mean, "o", color=colour, markerfacecolor=colour if side.direction else "white")
+        _name_groups(axes, [side.name for side in place.sides])
+        sign = "\n(above 0: the first leads)" if MEASURES[place.sides_of].is_lead else ""
+        axes.set_title(f"{fill(source, 20)} and\n{fill(target, 24)}", size=6)
+        axes.set_ylabel(place.sides_of + sign, size=6)
+        axes.yaxis.set_major_locator(MaxNLocator(5))
+    return figure
+
+
+def _name_groups(axes: Axes, names: Sequence[str]) -> None:
+    is_tight = len("".join(names)) > 16
+    axes.set_xticks(range(len(names)), names, rotation=30 * is_tight, ha="right" if is_tight else "center")
+    axes.set(xlim=(-0.6, max(len(names), 1) - 0.4))
+
+
 def _draw_groups(axes: Axes, places: Array, values: Array, names: Sequence[str]) -> None:
     axes.axhline(0, color=style.GREY, linewidth=0.5)
     for place in np.unique(places):
         own = values[places == place]
         axes.plot(place + np.linspace(-0.2, 0.2, len(own)), own, "o", color="black", markersize=2.5)
         axes.hlines(own.mean(), place - 0.32, place + 0.32, color=style.FOLLOWS)
-    is_tight = len("".join(names)) > 16
-    axes.set_xticks(range(len(names)), names, rotation=30 * is_tight, ha="right" if is_tight else "center")
-    axes.set(xlim=(-0.6, places.max() + 0.6))
+    _name_groups(axes, names)
 
 
 def _draw_slope(axes: Axes, x: Array, values: Array, column: str) -> None:

@@ -1,6 +1,5 @@
 """A network's links with their verdicts."""
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -51,10 +50,6 @@ class JudgedLinks:
     def has_latency(self) -> bool:
         return EVIDENCE[BEYOND] in self.effects
 
-    @property
-    def counts(self) -> Counter[str]:
-        return Counter(self.verdicts[self.is_link].tolist())
-
     @cached_property
     def ranked(self) -> list[Cell]:
         """The best verdict first, and within each the strongest by the measure that it rests on."""
@@ -63,11 +58,6 @@ class JudgedLinks:
             if (chosen := self.is_link & (self.verdicts == verdict)).any():
                 ranked += list(map(tuple, np.argwhere(chosen)[np.argsort(-self.effects[measure][chosen])].tolist()))
         return ranked
-
-    def n_regions(self, measure: str) -> int:
-        """Returns how many it was tested in: more than `names`, if those who lack the measure also lack regions."""
-        pairwise = self.record.batch_with(EffectKey(self.case.pairwise, measure).result) or self.record
-        return len(load_matrix(pairwise, self.case.pairwise.entities, measure, "effect")[0])
 
     def least_p(self, measure: str, cell: Cell) -> float:
         """Returns the smaller p of the pair's two cells, since a test of one tail finds a link in only one."""

@@ -7,7 +7,7 @@ from gcm_bids.reports.blocks import Block, Listing, Paragraph
 from gcm_bids.reports.reading.clusters import Cluster, size_of
 from gcm_bids.reports.text.phrases import probability
 from gcm_bids.reports.text.signs import DIRECTION
-from gcm_bids.reports.text.verdicts import NOTHING
+from gcm_bids.reports.text.verdicts import NOT_SIGNIFICANT
 
 _MOST_ROWS = 15
 
@@ -28,6 +28,7 @@ def _seconds(cell: str) -> str:
     return f"{round(float(cell), 1) + 0.0:+.1f}"
 
 
+_OF_A_LAG = ("verdict", "lag_s", "latency_s")  # a difference is no lag
 _SURVIVES = {"confirmed": "yes", "not confirmed": "no", "not confirmed: opposite": "no, it is opposite"}
 _COLUMNS: dict[str, tuple[str, Callable[[str], str]]] = {
     "verdict": ("Verdict", str),
@@ -52,13 +53,16 @@ _PLACES: dict[str, tuple[str, Callable[[Cluster], str]]] = {
 }
 
 
-def cluster_listing(clusters: list[Cluster], peak_label: str, ends: tuple[str, str] = DIRECTION) -> Block:
+def cluster_listing(
+    clusters: list[Cluster], peak_label: str, ends: tuple[str, str] = DIRECTION, *, is_comparison: bool = False
+) -> Block:
     if not clusters:
-        return Paragraph(f"{NOTHING}.")
+        return Paragraph(f"{NOT_SIGNIFICANT}.")
     places = {
         title: show for title, (name, show) in _PLACES.items() if any(c.get(name, "n/a") != "n/a" for c in clusters)
     }
     extra = [name for name in _COLUMNS if clusters[0].get(name, "n/a") != "n/a"]
+    extra = [name for name in extra if not (is_comparison and name in _OF_A_LAG)]
     extra = [name for name in extra if name != "time_reversal" or "verdict" not in extra]
     rows = [
         [

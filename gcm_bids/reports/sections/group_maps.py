@@ -12,13 +12,15 @@ from gcm_bids.model.comparison import Comparison
 from gcm_bids.model.keys import CaseKey, EffectKey
 from gcm_bids.model.summaries import COHORT, GROUP_TESTS, GroupTestSummary
 from gcm_bids.registry import MEASURES, METHODS
-from gcm_bids.reports.blocks import Block, Folded, Heading, Paragraph, Picture
+from gcm_bids.reports.blocks import Block, Findings, Folded, Heading, Paragraph, Picture
 from gcm_bids.reports.figures.brain import Layer, View
 from gcm_bids.reports.figures.group_charts import null_maximum_figure, subjects_picture
+from gcm_bids.reports.findings.group import group_findings
 from gcm_bids.reports.reading.clusters import Cluster, order_in_reports, peaks, read_clusters
 from gcm_bids.reports.sections.cluster_tables import cluster_listing
 from gcm_bids.reports.sections.method_hooks import TestedSeed, Tests, section_of
 from gcm_bids.reports.sections.repeatability import group_not_repeating, group_reliability
+from gcm_bids.reports.sections.sides import sides_listing, sides_picture
 from gcm_bids.reports.text.phrases import capitalised, title_of
 from gcm_bids.reports.text.signs import ends_of
 from gcm_bids.reports.text.statistics import CORRECTION_NAMES
@@ -39,15 +41,19 @@ def _tested_seed(record: Record, case: CaseKey, tests: Tests) -> TestedSeed:
     spreads = record.summaries(COHORT)[0]["Seeds"]
     points = [np.median(seed["Centres"], axis=0).tolist() for seed in spreads if seed["Name"] == case.seed]
     points += [peak for own in clusters.values() for peak in peaks(own)]
-    return TestedSeed(View(record, record.values("mask", {"seed": case.seed}), points), case, tests, clusters)
+    view = View(record, record.values("mask", {"seed": case.seed}), points)
+    return TestedSeed(view, case, tests, clusters, group_findings(record, case))
 
 
 def _seed_section(seed: TestedSeed) -> Iterator[Block]:
     main = [name for name in seed.clusters if MEASURES[name].title] or list(seed.clusters)
     methods = [method for method in METHODS.values() if not method.measures.keys().isdisjoint(seed.tests)]
+    if seed.findings:
+        yield Findings(seed.findings)
     for method in methods:
         if leading := next((name for name in method.measures if name in main), None):
-            yield from section_of(method.name).findings(seed, leading)
+            yield from section_of(method.name).opening(seed, leading)
+    yield from sides_picture(seed.findings)
     yield from group_reliability(list(seed.tests.values()))
     for name in main:
         yield Heading(f"{title_of(seed.case.entities)}: {MEASURES[name].title or name}", _finding(seed, name))
@@ -76,7 +82,8 @@ def _tested_map(seed: TestedSeed, measure: str) -> Iterator[Block]:
         )
     yield from section_of(key.method).caveats(measure, comparison, test["MethodFacts"])
     yield Picture(key.entities, seed.view.figure(layers), _caption(key, test, comparison))
-    yield cluster_listing(clusters, f"Peak {name}", ends)
+    yield cluster_listing(clusters, f"Peak {name}", ends, is_comparison=bool(comparison))
+    yield from sides_listing(seed.findings_of([measure])) if comparison else ()
     yield from group_not_repeating(test)
     values = [subjects_picture(test, comparison, list(map(_cluster_title, clusters)))] if clusters else []
     if values and not comparison.between:
@@ -95,8 +102,8 @@ def _caption(key: EffectKey, test: GroupTestSummary, comparison: Comparison) -> 
         f"{'all ' if test['IsExact'] else ''}{test['Relabellings']:,} relabellings.",
         "The black outline holds every subject's seed.",
     ]
-    if comparison and not comparison.is_f_test and measure.is_directed and not measure.ends:
-        sentences.append(f"In {comparison}, positive means that the seed leads more, and negative that the place does.")
+    if comparison and not comparison.is_f_test and measure.is_lead:
+        sentences.append("The sign does not say who leads: it is positive where the seed leads more, or follows less.")
     return " ".join(filter(None, [*sentences, section_of(key.method).caption(key.measure)]))
 
 

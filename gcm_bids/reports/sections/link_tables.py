@@ -8,21 +8,19 @@ from gcm_bids import notes
 from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.inference.verdicts import LAG
 from gcm_bids.io.tables import as_typed, read_table
-from gcm_bids.model.comparison import Comparison
 from gcm_bids.model.summaries import Entities, GroupTestSummary
 from gcm_bids.reports.blocks import Folded, Listing
+from gcm_bids.reports.findings.model import MOST_PLACES
 from gcm_bids.reports.reading.links import IN_SECONDS, Cell, JudgedLinks
 from gcm_bids.reports.text.phrases import probability
 from gcm_bids.store.records import Record
 
-MOST_ROWS = 20
-
 
 def link_listing(links: JudgedLinks) -> Iterator[Listing]:
-    header = end_titles(links.record.comparison)
+    header = ["Leads", "Follows"]
     header += ["Verdict", "Lag (s)", "Latencies predict (s)"] if links.has_latency else ["Survives time reversal"]
     header += [title for name in links.p for title in (name, f"its {links.stat}")]
-    if rows := [_link_row(links, cell) for cell in links.ranked[:MOST_ROWS]]:
+    if rows := [_link_row(links, cell) for cell in links.ranked[:MOST_PLACES]]:
         more = f"The first {len(rows)} of {len(links.ranked):,} links; links.tsv has all."
         yield Listing(header, rows, more if len(links.ranked) > len(rows) else "")
 
@@ -36,13 +34,6 @@ def _link_row(links: JudgedLinks, cell: Cell) -> list[str]:
     for name in links.p:
         row += [f"{links.effects[name][cell]:.3g}", probability(links.least_p(name, cell))]
     return row
-
-
-def end_titles(comparison: Comparison) -> list[str]:
-    """Returns the titles of the columns that name a link's two ends."""
-    if comparison.is_f_test:
-        return ["Between", "And"]
-    return ["Leads more" if comparison else "Leads", "Follows"]
 
 
 def subnetwork_listing(record: Record, tests: Sequence[GroupTestSummary]) -> Iterator[Listing]:

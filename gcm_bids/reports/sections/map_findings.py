@@ -1,27 +1,28 @@
-"""The findings on one seed: their sentences, and their picture."""
+"""The findings on one seed, and their first picture."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from gcm_bids.model.keys import CaseKey
-from gcm_bids.model.summaries import Entities, GroupTestSummary
-from gcm_bids.reports.blocks import Findings, Picture
+from gcm_bids.model.summaries import Entities
+from gcm_bids.reports.blocks import Block, Findings, Picture
 from gcm_bids.reports.figures.brain import Layer, View
 from gcm_bids.reports.figures.glass import overview_figure
-from gcm_bids.reports.text.map_sentences import map_sentences
+from gcm_bids.reports.findings.clusters import cluster_findings
+from gcm_bids.reports.findings.model import Finding
 
 
-def map_findings(
-    view: View, case: CaseKey, leading: str, layers: Sequence[Layer], tests: Mapping[str, GroupTestSummary]
-) -> Findings:
-    """`layers` are thresholded, and those that show nothing are left out."""
-    sentences = map_sentences(view.record, case, tests, leading)
-    if not (shown := [layer for layer in layers if layer.values.any()]):
-        return Findings(sentences)
-    caption = f"What is significant for the seed “{case.seed}”, which is marked in black."
-    entities = case.entities | {"meas": leading, "desc": "overview"}
-    return Findings(sentences, Picture(entities, overview_figure(view, shown), caption))
+def overview(view: View, leading: str, layers: Sequence[Layer], findings: Sequence[Finding]) -> Iterator[Picture]:
+    """`layers` are the thresholded maps of the `findings`. Those that show nothing are left out."""
+    if shown := [layer for layer in layers if layer.values.any()]:
+        case, comparison = findings[0].key.case, view.record.comparison
+        caption = f"What is significant for the seed “{case.seed}”, which is marked in black."
+        caption += f" The sign is that of {comparison}." if comparison and not comparison.is_f_test else ""
+        entities = case.entities | {"meas": leading, "desc": "overview"}
+        yield Picture(entities, overview_figure(view, shown), caption, illustrates=findings[0])
 
 
-def subject_findings(view: View, entities: Entities, measure: str) -> Findings:
+def subject_findings(view: View, entities: Entities, measure: str, *further: str) -> Iterator[Block]:
+    findings = cluster_findings(view.record, CaseKey.of(entities), dict.fromkeys([measure, *further]))
     layer = Layer(f"{measure}, significant", view.record.statmap(entities, measure, "thresh"), is_thresholded=True)
-    return map_findings(view, CaseKey.of(entities), measure, [layer], {})
+    yield Findings(findings)
+    yield from overview(view, measure, [layer], findings)

@@ -3,7 +3,7 @@
 Its `group_section.py` subclasses `GroupSection`, and has an instance as `SECTION`.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,11 +13,12 @@ from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.model.comparison import Comparison
 from gcm_bids.model.keys import CaseKey
 from gcm_bids.model.summaries import GroupTestSummary
-from gcm_bids.registry import MEASURES, METHODS
+from gcm_bids.registry import METHODS
 from gcm_bids.reports.blocks import Block, Picture
 from gcm_bids.reports.figures.brain import Layer, View
+from gcm_bids.reports.findings.model import Finding
 from gcm_bids.reports.reading.clusters import Cluster
-from gcm_bids.reports.sections.map_findings import map_findings
+from gcm_bids.reports.sections.map_findings import overview
 from gcm_bids.reports.sections.networks import group_threshold, plain_network
 from gcm_bids.reports.text.signs import ends_of
 from gcm_bids.store.records import Record
@@ -33,10 +34,14 @@ class TestedSeed:
     case: CaseKey
     tests: Tests
     clusters: Mapping[str, list[Cluster]]  # by measure, for those that have a p
+    findings: Sequence[Finding]  # the firmest first
 
     @property
     def record(self) -> Record:
         return self.view.record
+
+    def findings_of(self, measures: Collection[str]) -> list[Finding]:
+        return [finding for finding in self.findings if finding.measure in measures]
 
     def significant_layer(self, measure: str, label: str) -> Layer:
         test = self.tests[measure]
@@ -55,9 +60,9 @@ class GroupSection:
         """Returns the blocks on what its `summarise` hook has pooled."""
         return ()
 
-    def findings(self, seed: TestedSeed, leading: str) -> Iterable[Block]:
+    def opening(self, seed: TestedSeed, leading: str) -> Iterable[Block]:
         """Returns the blocks that open a seed's section. `leading` is the method's most trusted tested measure."""
-        return [map_findings(seed.view, seed.case, leading, [seed.significant_layer(leading, leading)], seed.tests)]
+        return overview(seed.view, leading, [seed.significant_layer(leading, leading)], seed.findings_of([leading]))
 
     def caveats(self, measure: str, comparison: Comparison, facts: Mapping[str, float]) -> Iterable[Block]:
         """Returns what stands above a map of one of its measures. `facts` are those of its `facts` hook."""
@@ -75,10 +80,9 @@ class GroupSection:
         """Returns, by their titles, pictures of several measures of a difference or of a group."""
         return {}
 
-    def network(self, record: Record, case: CaseKey, tests: Tests) -> Iterable[Block]:
+    def network(self, record: Record, tests: Tests, findings: Sequence[Finding]) -> Iterable[Block]:
         """Returns the blocks on its tested matrices of one case."""
-        measures = [name for name in MEASURES if name in tests]
-        return plain_network(record, case, measures, *group_threshold(record, tests))
+        return plain_network(record, findings, *group_threshold(record, tests))
 
 
 @cache

@@ -90,12 +90,15 @@ async function startViewer(root) {
     const chosen = data.layers[choice.selectedIndex];
     [layer, values, marks] = [chosen, await unpack(chosen.values, Int8Array), await unpack(chosen.marks, Uint8Array)];
     peaks.replaceChildren();
-    layer.peaks.forEach((peak, index) => {
+    const says = document.createElement("p");
+    const visit = (peak) => (goTo(peak.mm), (says.textContent = `Cluster ${peak.number}. ${peak.says}`));
+    for (const peak of layer.peaks) {
       const button = peaks.appendChild(document.createElement("button"));
-      button.textContent = `${index + 1}: ${peak.name === "n/a" ? peak.mm.join(", ") : peak.name}`;
-      button.addEventListener("click", () => (goTo(peak.mm), draw()));
-    });
-    if (layer.peaks.length) goTo(layer.peaks[0].mm);
+      button.textContent = `${peak.number}: ${peak.name || peak.mm.join(", ")}`;
+      button.addEventListener("click", () => (visit(peak), draw()));
+    }
+    peaks.appendChild(says);
+    if (layer.peaks.length) visit(layer.peaks[0]);
     draw();
   }
 

@@ -8,7 +8,7 @@ GUIDE: list[Block] = [
         "In real brains most lags are blood flow: a vascular delay makes a region seem to follow, whatever its neurons "
         "do. So each cluster and link has a verdict. Unconfirmed: no lag survives time reversal. Lag: one does, but it "
         "cannot be told from blood flow. Beyond latency: the delays of the two places do not account for it. Report "
-        "only the last as a direction.",
+        "only the last as a direction. In a contrast, a fixed vascular delay cannot explain a change of timing.",
         is_caveat=True,
     ),
     Folded(
@@ -39,6 +39,13 @@ GUIDE: list[Block] = [
                         "The lag that is left once both latencies are removed. It may have the opposite sign to trgc. "
                         "It can still be fooled by a third region that reaches the two at different times, by a strong "
                         "systemic signal, and next to a true link.",
+                    ],
+                    [
+                        "lagchange",
+                        "By how many seconds a lag differs between the two sides of a contrast. A fixed vascular delay "
+                        "cancels in it, and a change of coupling does not move it. Where it is significant, the change "
+                        "is one of timing. Where only the other measures are, it is one of strength: a change of "
+                        "coupling could explain it.",
                     ],
                     [
                         "Skew",

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from gcm_bids import notes
 from gcm_bids.inference.pvalues import ALPHA
-from gcm_bids.model.comparison import Comparison, Slope
+from gcm_bids.model.comparison import Comparison, Groups, Slope
 from gcm_bids.model.keys import CaseKey
 from gcm_bids.model.summaries import GroupTestSummary
 from gcm_bids.reports.text.phrases import entities_in_words, joined
@@ -14,27 +14,29 @@ from gcm_bids.reports.text.phrases import entities_in_words, joined
 CORRECTION_NAMES = {"pfwe": "family-wise", "pcluster": "cluster-mass", "ptfce": "TFCE"}
 
 
-def opening(case: CaseKey, test: GroupTestSummary | None) -> str:
-    """Returns how a sentence begins, as in `In 16 subjects (condition face)`. A subject has no `test`."""
+def opening(case: CaseKey, comparison: Comparison, test: GroupTestSummary | None) -> str:
+    """Returns how a sentence begins, as in `In 16 subjects (condition face against house)`. A subject has no `test`."""
+    setting = CaseKey(condition=case.condition, given=case.given, modulator=case.modulator).entities
+    parts = entities_in_words(setting.items())
+    if within := comparison.within:
+        parts += entities_in_words([(within.entity, " against ".join(within.sides))])
+    if test and comparison.between:
+        parts.append(_levels_in_words(comparison.between.among(test["Subjects"])))
     who = f"In {notes.count(len(test['Subjects']), 'subject')}" if test else "In this subject"
-    setting = entities_in_words(
-        CaseKey(condition=case.condition, given=case.given, modulator=case.modulator).entities.items()
-    )
-    return f"{who} ({', '.join(setting)})" if setting else who
+    return f"{who} ({'; '.join(parts)})" if parts else who
 
 
-def own_sample(test: GroupTestSummary | None, stated: GroupTestSummary | None) -> str:
-    """Returns ` in the 3 subjects who had it` for a test of other subjects than the one whose number was stated."""
-    if not test or not stated or test["Subjects"] == stated["Subjects"]:
-        return ""
-    return f" in the {notes.count(len(test['Subjects']), 'subject')} who had {test['Measure']}"
+def _levels_in_words(between: Groups | Slope) -> str:
+    if isinstance(between, Slope):
+        return f"{between.column} from {min(between.values.values()):.6g} to {max(between.values.values()):.6g}"
+    return f"{between.column}: {joined([f'{len(own)} in {name}' for name, own in between.members.items()])}"
 
 
 def too_few(test: GroupTestSummary | None) -> str:
-    """Returns a sentence for a test in which nothing could have been significant, with a space before it."""
+    """Returns a sentence for a test in which nothing could have been significant."""
     if not test or test.get("SmallestP", 0) < ALPHA:
         return ""
-    return f" With so few subjects or relabellings, no test of {test['Measure']} could have been significant."
+    return f"With so few subjects or relabellings, no test of {test['Measure']} could have been significant."
 
 
 def in_fewer_subjects(tests: Iterable[GroupTestSummary], n_subjects: int) -> str:
@@ -47,22 +49,23 @@ def in_fewer_subjects(tests: Iterable[GroupTestSummary], n_subjects: int) -> str
     return "; ".join(f"{', '.join(own)} of {case} in {notes.count(n, 'subject')}" for (case, n), own in fewer.items())
 
 
-def change_in_words(comparison: Comparison, is_positive: bool) -> str:
-    """Returns what a comparison has found of some quantity, as in `rose with age`; empty for a plain mean."""
+def change_in_words(comparison: Comparison, quantity: str, is_positive: bool, *, is_difference: bool = False) -> str:
+    """Returns what a comparison has found, as in `inst rose with age`. A quantity may be a difference by its nature."""
     within, between = comparison.within, comparison.between
-    if between is None:
-        return _greater_in(*within.sides, is_positive) if within else ""
+    if within and not between:
+        return f"{quantity} {_greater_in(*within.sides, is_positive)}"
+    assert between
+    if within:
+        quantity = f"{quantity} ({within})" if is_difference else f"the difference in {quantity} ({within})"
     if isinstance(between, Slope):
-        change = f"{'rose' if is_positive else 'fell'} with {between.column}"
-    elif comparison.is_f_test:
-        change = f"differed between {joined(between.names[::-1])}"
-    else:
-        change = _greater_in(between.names[0], between.names[1], is_positive)
-    return f"{change} ({within})" if within else change
+        return f"{quantity} {'rose' if is_positive else 'fell'} with {between.column}"
+    if comparison.is_f_test:
+        return f"{quantity} differed between {joined(between.names)}"
+    return f"{quantity} {_greater_in(between.names[0], between.names[1], is_positive)}"
 
 
 def _greater_in(first: str, second: str, is_positive: bool) -> str:
-    return f"was {'greater' if is_positive else 'smaller'} in {first} than in {second}"
+    return f"was {'higher' if is_positive else 'lower'} in {first} than in {second}"
 
 
 def statistic_in_words(

@@ -1,25 +1,19 @@
 """The verdicts in words, and the one-line findings of the table of contents."""
 
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from gcm_bids import notes
 from gcm_bids.core.arrays import Array
-from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, LAG, UNCONFIRMED, explained_share
+from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, explained_share
 from gcm_bids.model.keys import CaseKey, EffectKey
 from gcm_bids.reports.reading.clusters import Cluster, headline_clusters, size_of
-from gcm_bids.reports.text.phrases import capitalised
 from gcm_bids.reports.text.signs import DIRECTION
 from gcm_bids.store.records import Record
 
-NOTHING = "Nothing is significant"
-MEANINGS = {
-    BEYOND: "Regional latencies, such as those of blood flow, do not account for this",
-    LAG: "This cannot be told from regional differences in blood flow",
-}
+NOT_SIGNIFICANT = "Nothing is significant"
 STOPS_AT_LAG = "One subject's reslag has no p, so the verdict stops at lag. The group level tests it."
 
 
@@ -28,16 +22,6 @@ def no_verdict(record: Record, case: CaseKey) -> str:
     key = EffectKey(replace(case.pairwise, between_networks=False), EVIDENCE[BEYOND])
     causes = (record.batch_with(key.result) or record).why_absent(key)
     return f"No verdict, since {causes[0]}" if causes else "No verdict, since there are no latencies"
-
-
-def verdict_finding(counts: Mapping[str, int], noun: str, sides: str = "") -> str:
-    """Returns how many there are of each verdict. `sides` says which way those beyond latency point."""
-    words = [
-        f"{notes.count(counts[BEYOND], noun)} beyond latency{sides}" if counts.get(BEYOND) else "",
-        f"{notes.count(counts[LAG], noun)} with a lag that blood flow could explain" if counts.get(LAG) else "",
-        f"{notes.count(counts[UNCONFIRMED], noun)} unconfirmed" if counts.get(UNCONFIRMED) else "",
-    ]
-    return capitalised("; ".join(filter(None, words))) or NOTHING
 
 
 def share_in_words(whole: Array, by_latency: Array) -> str:
@@ -52,23 +36,20 @@ def share_in_words(whole: Array, by_latency: Array) -> str:
     )
 
 
-def sides_in_words(clusters: list[Cluster], ends: tuple[str, str]) -> str:
-    sides = Counter(ends[float(cluster["peak"]) > 0] for cluster in clusters)
-    return "; ".join(f"{end}: {sides[end]}" for end in ends if sides[end])
-
-
 def cluster_finding(clusters: list[Cluster], ends: tuple[str, str] = DIRECTION) -> str:
     """Returns a line for the table of contents. A cluster that does not survive time reversal is given no direction."""
     if not (larger := headline_clusters(clusters)):
-        return f"Only {notes.count(len(clusters), 'single place')}" if clusters else NOTHING
+        return f"Only {notes.count(len(clusters), 'single place')}" if clusters else NOT_SIGNIFICANT
     text = notes.count(len(larger), "cluster")
     if "time_reversal" in larger[0]:
         larger = [cluster for cluster in larger if cluster["time_reversal"] == "confirmed"]
-        text += f", {len(larger) or 'none'} with a lag that survives time reversal"
+        text += f", {len(larger) or 'none'} confirmed by time reversal"
     elif "coherent_share" in larger[0]:
         larger = [cluster for cluster in larger if float(cluster["coherent_share"]) >= 0.5]
         text += f", {len(larger) or 'none'} where most maps are coherent"
     if not larger:
         return text
     largest = max(larger, key=lambda cluster: int(cluster["size"]))
-    return f"{text} ({sides_in_words(larger, ends)}; largest size {size_of(largest) or largest['size']})"
+    signs = Counter(ends[float(cluster["peak"]) > 0] for cluster in larger)
+    of_each = "; ".join(f"{end}: {signs[end]}" for end in ends if signs[end])
+    return f"{text} ({of_each}; largest size {size_of(largest) or largest['size']})"

@@ -18,7 +18,7 @@ from gcm_bids.inputs.runs.scan import Scan
 from gcm_bids.inputs.seeds.plan import SeedPlan, place_for
 from gcm_bids.io.names import both_hemispheres, for_subject
 from gcm_bids.model.keys import CaseKey, RecordKey, RecordKind, ResultKey, network_given
-from gcm_bids.registry import BOLD_METHODS, METHODS
+from gcm_bids.registry import METHODS
 from gcm_bids.settings import Settings
 from gcm_bids.settings.seeds import Region
 from gcm_bids.settings.values import as_label, n_components_in
@@ -36,7 +36,7 @@ def units_of_scan(scan: Scan, seeds: Sequence[SeedPlan], atlas_stamp: object, se
     seed_files = {f"seed-{plan.spec.name}": plan.files for plan in seeds}
     contents, atlas_content = {f"seed-{plan.spec.name}": plan.content for plan in seeds}, _atlas_content(settings)
     units = {}
-    for method in (METHODS[name] for name in settings.method if name in BOLD_METHODS):
+    for method in settings.bold_methods:
         for case in _cases(method, [plan.spec.name for plan in seeds], settings):
             result, uses_atlas = ResultKey(method.name, case), not case.is_map and "atlas" in method.options
             unit = units[result.name] = describe_unit(result, RecordKey.of(scan.entities), options, definitions)
@@ -63,6 +63,12 @@ def _atlas_content(settings: Settings) -> dict[str, str]:
 
 def _cases(method: Method, seeds: Sequence[str], settings: Settings) -> Iterator[CaseKey]:
     """Yields each seed or network in each condition, plain and with each --given but the seed itself."""
+    if method.beside:
+        theirs = (
+            case for name in settings.method if name in method.beside for case in _cases(METHODS[name], seeds, settings)
+        )
+        yield from dict.fromkeys(case for case in theirs if not case.is_given_other_regions)
+        return
     texts = [text for text in settings.given if method.name == "network" or not n_components_in(text)]
     givens = [[], *(text.split("+") for text in texts if "given" in method.all_options)]
     conditions = [spec.label for spec in settings.condition] or [""]
