@@ -7,6 +7,7 @@ from importlib import import_module
 BENCHMARKS = (
     "command",
     "latency",
+    "lag_change",
     "group",
     "regional",
     "large_group",

@@ -69,18 +69,19 @@ def add_links(
 
 
 def _as_they_run(ends: list[list[str]], measures: list[str], sides_at: SidesAt) -> dict[str, list[Any]]:
-    """Returns the columns on each link's sides, which are told by its entry of `measures`."""
-    columns: dict[str, list[Any]] = {"leader": [], "follower": [], "pattern": [], "sides_of": measures}
+    """Returns the columns on each link's sides, which are told by its entry of `measures`.
+
+    Measures that have other subjects can have other sides, such as the ends of a slope. Those means are empty.
+    """
+    rows = []
     for source, target, measure in zip(*ends, measures, strict=True):
         sides = sides_at(measure, source, target)
         directions, means = sides.directions.tolist(), sides.means.tolist()
         leader, follower = {1: (source, target), -1: (target, source), 0: ("", "")}[common_direction(directions)]
-        own = {"leader": leader, "follower": follower, "pattern": pattern_of(directions, means)}
-        for name, value in (
-            own | {f"mean_{side}": mean for side, mean in zip(sides.names, means, strict=True)}
-        ).items():
-            columns.setdefault(name, []).append(value)
-    return columns
+        told = {"leader": leader, "follower": follower, "pattern": pattern_of(directions, means), "sides_of": measure}
+        rows.append(told | {f"mean_{side}": mean for side, mean in zip(sides.names, means, strict=True)})
+    names = dict.fromkeys(["leader", "follower", "pattern", "sides_of", *(name for row in rows for name in row)])
+    return {name: [row.get(name) for row in rows] for name in names}
 
 
 def node_flows(measure: str, matrices: Array) -> dict[str, Array]:

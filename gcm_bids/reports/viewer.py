@@ -133,7 +133,7 @@ def _layer(record: Record, findings: list[Finding], spread: Spread, is_whole: bo
 
 def _says(finding: Finding, place: Place) -> str:
     return (
-        "Time reversal does not confirm this."
+        "This does not survive time reversal."
         if finding.kind == UNCONFIRMED
         else f"{capitalised(clause(finding, place))}."
     )

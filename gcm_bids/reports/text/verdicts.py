@@ -43,7 +43,7 @@ def cluster_finding(clusters: list[Cluster], ends: tuple[str, str] = DIRECTION) 
     text = notes.count(len(larger), "cluster")
     if "time_reversal" in larger[0]:
         larger = [cluster for cluster in larger if cluster["time_reversal"] == "confirmed"]
-        text += f", {len(larger) or 'none'} confirmed by time reversal"
+        text += f", {len(larger) or 'none'} surviving time reversal"
     elif "coherent_share" in larger[0]:
         larger = [cluster for cluster in larger if float(cluster["coherent_share"]) >= 0.5]
         text += f", {len(larger) or 'none'} where most maps are coherent"
