@@ -83,10 +83,18 @@ def test_the_tutorial_runs_and_its_demo_sees_through_the_decoy(gcm, gcm_tools, t
     # The seed's own region holds noisier copies of the seed, and no lag.
     assert verdicts(out, "dgc") == PLANTED | {"seed": ("unconfirmed", 1)}
     assert verdicts(out, "reslag") == PLANTED | {"seed": None, "decoy": None}
-    assert "2 clusters beyond latency (leads the seed: 1; follows the seed: 1)" in (out / "group.html").read_text()
+    assert "2 clusters beyond latency; " in (out / "group.html").read_text()
     assert set(load_table(out / "sub-01", "*meas-trgc_clusters.tsv").verdict) == {"lag"}
     for page in ("group.html", "sub-01.html"):
         assert not re.search(r"\bconfirm", (out / page).read_text())
+
+    changes = load_table(tmp_path / "changes" / "group", "*contrast*meas-trgc_clusters.tsv").sort_values("y")
+    assert [*zip(changes.change, changes.leader, changes.pattern, strict=True)] == [
+        ("strength", "cluster", "stronger"),
+        ("timing", "seed", "stronger"),
+    ]
+    [timing] = load_table(tmp_path / "changes" / "group", "*meas-lagchange_clusters.tsv").effect
+    assert timing == pytest.approx(1, abs=0.3)
 
 
 @pytest.mark.slow

@@ -77,3 +77,11 @@ def test_each_option_of_a_real_brain_changes_the_study(gcm_tools, tmp_path):
     for name, *value in (["decoy"], ["systemic", 1], ["latency-spread", 1]):
         gcm_tools("simulate", tmp_path / name, *small, f"--{name}", *value)
         assert all_maps(tmp_path / name) != all_maps(tmp_path / "plain"), name
+
+
+def test_a_second_task_is_neither_impossible_nor_left_behind(gcm_tools, tmp_path):
+    small = "--n-subjects", 1, "--n-volumes", 30, "--voxel-size", 12
+    assert "cannot shorten the delay of 0.8 s" in gcm_tools("simulate", tmp_path, "--delay-change", -1, expect=2)
+    gcm_tools("simulate", tmp_path, *small, "--strength-factor", 2)
+    assert len(list(tmp_path.glob("sub-01/func/*_bold.nii.gz"))) == 2
+    assert "a second task, which would stay" in gcm_tools("simulate", tmp_path, *small, expect=2)
