@@ -98,6 +98,12 @@ def series(
     return 0
 
 
+def power(**options: Any) -> int:
+    from gcm_bids.cli.power import power
+
+    return power(**options)
+
+
 def gather(**options: Any) -> int:
     from gcm_bids.cli.gather import gather
 

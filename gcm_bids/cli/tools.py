@@ -38,7 +38,8 @@ def build_parser() -> Parser:
 
     demo = add_command("demo", "simulate a small study and run both levels on it")
     demo.add_argument("out_dir", type=Path, metavar="OUT_DIR")
-    _add_simulate_options(add_command("simulate", "simulate a BIDS study or arrays, or estimate power"))
+    _add_simulate_options(add_command("simulate", "simulate a BIDS study or arrays, or one subject's power"))
+    _add_power_options(add_command("power", "estimate a group's power and error rate for each verdict"))
     validate = add_command("validate", "rerun the papers' simulations")
     validate.add_argument(
         "out_dir", type=Path, nargs="?", default=Path("validation"), metavar="OUT_DIR", help="default: validation"
@@ -139,6 +140,38 @@ def _add_simulate_options(parser: Any) -> None:
         "--decoy", action="store_true", help="study: add a region that follows the seed only by its blood"
     )
     parser.add_argument("--zero-lag", action="store_true", help="study: the regions share one signal, and none leads")
+
+
+def _add_power_options(parser: Any) -> None:
+    parser.add_argument(
+        "out_dir", type=Path, nargs="?", default=Path("power"), metavar="OUT_DIR", help="default: power"
+    )
+    parser.add_argument(
+        "--pilot",
+        type=Path,
+        metavar="BIDS_DIR",
+        help="regional series to plant the links in, in place of simulated ones",
+    )
+    for flag, convert, text in (
+        ("--n-subjects", values.number(int, 3, 2000), "group sizes (default: 10 20 40 80)"),
+        ("--tr", values.number(float, 0.1, 4), "seconds between volumes (default: 1)"),
+        ("--minutes", values.number(float, 2, 120), "of each subject's series (default: 10, or all of a pilot's)"),
+    ):
+        parser.add_argument(flag, type=_argument_type(convert), nargs="+", metavar="X", help=text)
+    for flag, convert, text in (
+        ("--lag", values.number(float, 0, 3, inclusive=False), "the neural lag to find, in seconds (default: 1)"),
+        (
+            "--coupling",
+            values.number(float, 0, 3, inclusive=False),
+            "how much of its source a link passes on (default: 0.7)",
+        ),
+        ("--n-regions", values.number(int, 8, 1000), "default: 40"),
+        ("--systemic", values.number(float, 0), "a signal in all regions, beside their own of 1 (default: 0.3)"),
+        ("--noise", values.number(float, 0), "scanner noise beside a signal of 1 (default: 0.5)"),
+        ("--n-brains", values.number(int, 1), "simulated for each design; more give steadier rates (default: 20)"),
+        ("--random-seed", values.number(int, 0), "default: 0"),
+    ):
+        parser.add_argument(flag, type=_argument_type(convert), metavar="X", help=text)
 
 
 def _argument_type(convert: values.Converter) -> Callable[[str], Any]:

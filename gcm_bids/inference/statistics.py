@@ -141,9 +141,18 @@ def parametric_test(maps: Array, design: Design, tail: str) -> tuple[Array, Arra
         statistic = statistic_of(maps[:, columns], design)
         t[columns], (error[columns], dof[columns]) = statistic.observed(), statistic.error_and_dof()
     p = fdtrc(design.n_tested, dof, t**2) if tail == "both" else stdtr(dof, -t if tail == "pos" else t)
-    # The weights are a multiple of the first column, before any averaging of blocks.
-    scale = np.linalg.norm(design.weights[0] if design.pooling is None else (design.pooling > 0) @ design.weights[0])
-    return t, p, error * scale * stdtrit(design.dof if design.variance_groups is None else dof, 0.975)
+    return t, p, error * _scale(design) * stdtrit(design.dof if design.variance_groups is None else dof, 0.975)
+
+
+def standard_error(maps: Array, design: Design) -> Array:
+    """Returns that of the first coefficient."""
+    return statistic_of(maps, design).error_and_dof()[0] * _scale(design)
+
+
+def _scale(design: Design) -> float:
+    """The weights are this multiple of the first column, before any averaging of blocks."""
+    weights = design.weights[0] if design.pooling is None else (design.pooling > 0) @ design.weights[0]
+    return float(np.linalg.norm(weights))
 
 
 def forming_threshold(given: float, design: Design, tail: str) -> float:

@@ -46,13 +46,18 @@ def skew_verdict(sign: float, skew: Array, seed_skewness: float) -> str:
 
 
 def judged_links(
-    tested: Mapping[str, tuple[Array, Array]], level: float, *, by_dgc_alone: bool = False
+    tested: Mapping[str, tuple[Array, Array]], level: float, margin: float, *, by_dgc_alone: bool = False
 ) -> tuple[Array, Array]:
-    """Returns where the row leads the column, and the verdict there. `tested` has each effect and its corrected p."""
+    """Returns where the row leads the column, and the verdict there.
+
+    `tested` has each effect and its corrected p. reslag counts only from its `margin` upwards.
+    """
     nowhere = np.zeros(tested["dgc"][0].shape, dtype=bool)
     dgc, trgc, reslag = (
         leads(*tested[name], level) if name in tested else nowhere for name in ("dgc", "trgc", "reslag")
     )
+    if reslag.any():
+        reslag = reslag & (tested["reslag"][0] >= margin)
     is_link = dgc if by_dgc_alone else dgc | trgc | reslag
     if LAG_CHANGE in tested and not by_dgc_alone:
         is_link = is_link | (leads(*tested[LAG_CHANGE], level) & ~is_link.T)

@@ -45,7 +45,9 @@ class RunMethod(Step):
 
     def __init__(self, method: str | None = None, **inputs: Any) -> None:
         self.method = method or self.method
-        self.options = (*METHODS[self.method].all_options, *(["method"] if METHODS[self.method].beside else []))
+        declared = METHODS[self.method]
+        minds_the_others = declared.beside or declared.has_networks
+        self.options = (*declared.all_options, *(["method"] if minds_the_others else []))
         super().__init__(**inputs)
 
     def compute(self, settings: Settings) -> Results[Any]:

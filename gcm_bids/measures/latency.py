@@ -4,7 +4,7 @@ A vascular delay belongs to one place, and shifts it against all its partners. A
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,6 +36,7 @@ class RegionalLags:
     residual: Array  # the lag that latencies leave, drawn towards 0 where the pair is weakly coupled
     lag: Array  # the whole lag; it means nothing where the pair is not coupled
     n_coupled: int  # distinct regions that are coupled to another; under 8, the fit means little
+    aligned: Array = field(default_factory=lambda: np.empty((0, 0)), repr=False)  # the coefficients behind `residual`
 
     @property
     def matrices(self) -> dict[str, Array]:
@@ -156,21 +157,30 @@ def lags_among(transform: BandTransform, series: Array, given: Array | None = No
     aligned = fit.local
     if given is not None and given.size:
         aligned = unit_length(remove(transform.with_shifts(transform(given)), aligned))
-    # The height's sign decides which way a slope points, and a link may be positive between anticorrelated networks.
-    # So it is that of the source's own part. The slope also takes the shared part, which a link passes on too.
-    own = unit_length(played_down(fit.local, aligned))
-    height, slope = own.T @ aligned, unit_length(own + aligned).T @ transform.derivative(aligned)
-    residual = shrunken_lag(transform, height, slope, transform.mean_square_frequency(aligned))
+    residual = residual_lags(transform, fit.local, aligned)
     lag = whole_lag(transform, coefficients, coefficients)
 
     def spread(matrix: Array) -> Array:
         whole = np.full((len(usable), len(usable)), np.nan)
-        whole[np.ix_(usable, usable)] = (matrix - matrix.T) / 2
+        whole[np.ix_(usable, usable)] = matrix
         return whole
 
     latency = np.full(len(usable), np.nan)
     latency[usable] = fit.latency - np.median(fit.latency)
-    return RegionalLags(latency, spread(residual), spread(lag), count_coupled(transform, fit.aligned))
+    every[:, usable] = aligned
+    return RegionalLags(
+        latency, spread(residual), spread((lag - lag.T) / 2), count_coupled(transform, fit.aligned), every
+    )
+
+
+def residual_lags(transform: BandTransform, regions: Array, aligned: Array) -> Array:
+    """Returns the matrix of reslag among the `aligned` series: the `regions`, or what given series leave of them."""
+    # The height's sign decides which way a slope points, and a link may be positive between anticorrelated networks.
+    # So it is that of the source's own part. The slope also takes the shared part, which a link passes on too.
+    own = unit_length(played_down(regions, aligned))
+    height, slope = own.T @ aligned, unit_length(own + aligned).T @ transform.derivative(aligned)
+    residual = shrunken_lag(transform, height, slope, transform.mean_square_frequency(aligned))
+    return (residual - residual.T) / 2
 
 
 @dataclass(frozen=True)

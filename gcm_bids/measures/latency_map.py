@@ -21,6 +21,7 @@ from gcm_bids.measures.latency import (
     too_few_coupled,
     whole_lag,
 )
+from gcm_bids.measures.probes import probe_lags
 
 _SAMPLE = 20_000
 _MOST_REFERENCES = 96
@@ -59,12 +60,14 @@ class References:
     def __init__(self, transform: BandTransform, data: Array) -> None:
         sample = data[:, :: data.shape[1] // _SAMPLE + 1]
         transform.balance(sample)
-        self.transform, centres = transform, _cluster_means(transform(sample))
+        self.transform, self._sample = transform, transform(sample)
+        self._centres = centres = _cluster_means(self._sample)
         if centres.shape[1] < 4:
             raise too_few_coupled(0)
         fit = LatencyFit.fit(transform, centres.astype(np.float64))
         if (n_coupled := count_coupled(transform, fit.aligned, _CLUSTERING_LUCK)) < LEAST_COUPLED:
             raise too_few_coupled(n_coupled)
+        self.number, self._latencies = centres.shape[1], fit.latency
         self._frequency = transform.mean_square_frequency(fit.local)
         dtype, median = centres.dtype, float(np.median(fit.latency))
         self._systemic = transform.with_shifts(transform.earlier(fit.systemic, -median)).astype(dtype)
@@ -105,6 +108,11 @@ class References:
         threaded_each(fill_in, chunks(data.shape[1], min(1024, data.shape[1] // 2 + 1)))
         median = np.median(latency)
         return LagMaps(latency - median, seed_latency - median, residual, lag)
+
+    def probes(self) -> Array:
+        """Returns the reslag of lags that are planted from one reference into the clearest voxel of another."""
+        voxels = self._sample[:, (self._centres.T @ self._sample).argmax(axis=1)]
+        return probe_lags(self.transform, self._centres.astype(np.float64), self._latencies, voxels)
 
     def _own_parts(self, seed: Array) -> Array:
         """(n_references, n_coefficients): the seed given all references but its own and each other one in turn.

@@ -14,6 +14,7 @@ from gcm_bids.model.comparison import Comparison, Contrast
 from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.keys import CaseKey, EffectKey, ResultKey
 from gcm_bids.model.results import Results
+from gcm_bids.model.summaries import NeuralLag
 from gcm_bids.registry import METHODS
 from gcm_bids.settings import Settings
 from gcm_bids.store.records import Record
@@ -41,6 +42,7 @@ class GroupMaps:
     geometry: Geometry
     effects: dict[str, Array] = field(default_factory=dict)
     significant: dict[str, Array] = field(default_factory=dict)  # the statistic, and 0 where it is not significant
+    earned: dict[str, Array] = field(default_factory=dict)  # the same, and 0 within a measure's margin too
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ class NetworkMatrices:
     by_measure: dict[str, tuple[list[str], dict[str, Array]]] = field(default_factory=dict)  # regions and statistics
     region_columns: dict[str, dict[str, float]] = field(default_factory=dict)  # by column and region
     correction: str = "pfwe"
+    margin: float = 0  # of reslag
+    neural_lags: list[NeuralLag] = field(default_factory=list)
     sides: dict[str, Callable[[], Sides]] = field(default_factory=dict)  # by measure, in a comparison; read when asked
 
     def sides_at(self, measure: str, source: str, target: str) -> Sides:

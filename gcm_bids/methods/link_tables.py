@@ -10,7 +10,7 @@ from gcm_bids.inference.sides import Sides, common_direction, pattern_of
 from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, LAG, LAG_CHANGE, TIMING, judged_links, link_changes
 from gcm_bids.measures.latency import latency_from
 from gcm_bids.model.results import Results
-from gcm_bids.model.summaries import Entities
+from gcm_bids.model.summaries import Entities, NeuralLag
 from gcm_bids.registry import MEASURES
 
 Matrices = Mapping[str, Mapping[str, Array]]  # by measure and statistic
@@ -26,14 +26,16 @@ def add_links(
     pairwise: Matrices,
     stat: str,
     level: float,
+    margin: float = 0,
     sides: SidesAt | None = None,
+    neural_lags: Sequence[NeuralLag] | None = None,
 ) -> None:
     """`pairwise` gives the verdicts; it is `matrices` itself, unless those are given the other regions.
 
-    A comparison has `sides`.
+    A group has the `margin` of reslag, and either the `sides` of a comparison or `neural_lags`.
     """
     tested = {name: (own["effect"], own[stat]) for name, own in {**pairwise, **matrices}.items() if stat in own}
-    is_link, judged = judged_links(tested, level, by_dgc_alone=matrices is not pairwise)
+    is_link, judged = judged_links(tested, level, margin, by_dgc_alone=matrices is not pairwise)
     verdicts, ends = judged[is_link], np.array(names)[np.argwhere(is_link).T].tolist()
     has_direction, columns = not np.array_equal(tested["dgc"][0] > 0, tested["dgc"][0].T > 0), {}
     for name in (name for name in MEASURES if name in matrices and not (name == "vox2seed" and has_direction)):
@@ -42,6 +44,8 @@ def add_links(
             if kind != "effect" and MEASURES[name].is_directed:  # one tail finds a link in one of its two cells
                 values = np.fmin(values, values.T)
             columns[_IN_SECONDS.get(name, name) + ("" if kind == "effect" else f"_{kind}")] = values[is_link]
+    if neural_lags is not None:
+        columns |= _sizes(ends, neural_lags)
     header = ["source", "target", "verdict", *columns]
     labels = [*ends, verdicts.tolist() if "reslag" in pairwise else [""] * len(verdicts)]
     if sides is None:
@@ -66,6 +70,12 @@ def add_links(
         "in sides_of. The change is one of timing where lagchange is significant, and else one of strength."
     )
     results.add_table(entities, "links", [*header, *told], rows, Description=description)
+
+
+def _sizes(ends: list[list[str]], neural_lags: Sequence[NeuralLag]) -> dict[str, Array]:
+    known = {(each["Source"], each["Target"]): [each["Seconds"], *each["Interval"]] for each in neural_lags}
+    rows = np.reshape([known.get(pair, [np.nan] * 3) for pair in zip(*ends, strict=True)], (-1, 3))
+    return dict(zip(("neural_lag_s", "neural_lag_low", "neural_lag_high"), rows.T, strict=True))
 
 
 def _as_they_run(ends: list[list[str]], measures: list[str], sides_at: SidesAt) -> dict[str, list[Any]]:

@@ -32,12 +32,14 @@ from gcm_bids.measures.network import (
     pairwise_terms,
     principal_loadings,
 )
+from gcm_bids.measures.neural_lag import moments_of
+from gcm_bids.measures.probes import probe_lags
 from gcm_bids.methods.halves import repeatability
 from gcm_bids.methods.link_tables import add_links, add_nodes, node_flows
 from gcm_bids.methods.model_order import highest_order, order_in_words
 from gcm_bids.methods.nulls import NULL_IN_WORDS, n_surrogates_for, with_surrogates
 from gcm_bids.model.geometry import EncodedFile
-from gcm_bids.model.keys import CaseKey, network_given
+from gcm_bids.model.keys import ALIGNED, CaseKey, network_given
 from gcm_bids.model.regions import RegionFacts
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import NetworkSummary
@@ -153,13 +155,22 @@ class NetworkAnalysis:
 
     def _add_lags(self, entities: dict[str, str], tr: float, given: Array) -> list[str]:
         try:
-            lags = coupled_lags(BandTransform.over(self.timeline, tr), self.regions.series, given)
+            transform = BandTransform.over(self.timeline, tr)
+            lags = coupled_lags(transform, self.regions.series, given)
         except DataError as error:
             notes.inform(f"{spelled_out(entities)}: There are no verdicts. {error}")
             _explain_absence(entities, LATENCY_MEASURES, why_no_latencies(error))
             return []
+        probes = probe_lags(transform, transform(self.regions.series), lags.latency).round(3).tolist()
         for measure, matrix in lags.matrices.items():
-            self._add(entities, measure, matrix)
+            self._add(entities, measure, matrix, **self._fitted, **({"Probes": probes} if measure == "reslag" else {}))
+        moments = moments_of(transform, lags.aligned).astype(np.float16)
+        self.results.add_arrays(
+            entities | {"meas": "reslag"},
+            ALIGNED,
+            {"moments": moments, "regions": np.array(self.regions.names, str)},
+            Description="Once latencies are removed: correlations from the diagonal upwards, and below it their slopes",
+        )
         describe_latencies()
         return ["reslag"]
 
@@ -261,11 +272,15 @@ class NetworkAnalysis:
         self._add(entities, "total", directed + directed.T + inst)
         return self._add(entities, "dgc", directed - directed.T, p.get("dgc"))
 
+    @property
+    def _fitted(self) -> dict[str, Any]:
+        return {"Order": self.windows.order, "RowsUsed": self.windows.n_rows}
+
     def _add(
         self, entities: dict[str, str], measure: str, effect: Array, p: Array | None = None, **metadata: Any
     ) -> Array:
         """Returns the significant values."""
-        metadata = metadata or {"Order": self.windows.order, "RowsUsed": self.windows.n_rows}
+        metadata = metadata or self._fitted
         stats = add_matrix(
             self.results, entities, measure, self.regions.names, effect, p, self.settings.fdr, **metadata
         )

@@ -26,6 +26,7 @@ _RECORD_FIELDS = {
 _CASE_FIELDS = {"seed": "seed", "seg": "atlas", "cond": "condition", "given": "given", "mod": "modulator"}
 _OTHER_REGIONS = re.compile(r"all|components\d+")
 BETWEEN_NETWORKS = {"desc": "networks"}
+ALIGNED = "aligned"  # the suffix of what a network keeps for the size of a neural lag
 SIDE = "xcorr"  # the suffix of what a scan keeps for a measure that needs both sides
 
 

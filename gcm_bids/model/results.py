@@ -1,5 +1,6 @@
 """What a step hands over to be written: values with their entities, and no paths."""
 
+import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic
@@ -103,6 +104,11 @@ class Results(Generic[Summary]):
     ) -> None:
         """A large table: columns of `labels`, and then those of `numbers`."""
         self.add_files(entities, suffix, [EncodedFile({}, ".tsv", encode_numbers(header, labels, numbers))], **metadata)
+
+    def add_arrays(self, entities: dict[str, str], suffix: str, arrays: Mapping[str, Any], **metadata: Any) -> None:
+        file = io.BytesIO()
+        np.savez(file, **arrays)
+        self.add_files(entities, suffix, [EncodedFile({}, ".npz", file.getvalue())], **metadata)
 
     def add_files(self, entities: dict[str, str], suffix: str, files: list[EncodedFile], **metadata: Any) -> None:
         self.outputs.append(Output(entities, suffix, files, metadata))

@@ -122,6 +122,22 @@ class NullMaximum(TypedDict):
     Observed: float
 
 
+class Reach(TypedDict):
+    """How often a study would have found links that pass on `Coupling` of their source's series."""
+
+    Coupling: float
+    Lags: list[float]  # seconds
+    Found: list[float]  # the share of pairs, for each lag
+    SmallestLag: float | None  # that would probably have been found; None where even the longest would not
+
+
+class NeuralLag(TypedDict):
+    Source: str
+    Target: str
+    Seconds: float
+    Interval: list[float]
+
+
 class Permutations(TypedDict, total=False):
     """Absent for a measure that is only averaged."""
 
@@ -135,6 +151,8 @@ class Permutations(TypedDict, total=False):
     HasUnequalVariances: bool
     Correction: str  # the p that decides what is significant
     CorrectedAcross: list[str]  # seeds
+    Margin: float  # of reslag: the least effect that earns the verdict; 0.2.0 had none
+    NotValidatedFor: list[str]  # what sets the study apart from those on which that margin was checked
     ClusterValues: list[list[float]]
     ClusterNames: list[str]
     Deviations: list[float]  # of each subject from the mean, as a multiple of the median one
@@ -145,6 +163,8 @@ class GroupTestSummary(Permutations, DifferenceSummary):
     Nuisance: list[str]
     MethodFacts: dict[str, float]  # what the hooks of its method hand to that method's section
     Reliability: NotRequired[Reliability]
+    Reach: NotRequired[Reach]  # of reslag
+    NeuralLags: NotRequired[list[NeuralLag]]  # of the links that are beyond latency
 
 
 RUNS = Topic[RunSummary]("runs")

@@ -27,13 +27,14 @@ from gcm_bids.reports.figures import style
 from gcm_bids.reports.figures.cortex import cortex_pixels
 from gcm_bids.reports.findings.clusters import cluster_findings
 from gcm_bids.reports.findings.group import group_findings
-from gcm_bids.reports.findings.model import Finding, Place
+from gcm_bids.reports.findings.model import WITHIN_MARGIN, Finding, Place
 from gcm_bids.reports.text.phrases import capitalised, title_of
 from gcm_bids.reports.text.places import clause
 from gcm_bids.reports.text.signs import ends_of
 from gcm_bids.store.records import Record
 
 _MOST_PEAKS = 8
+_NO_CLAIM = {UNCONFIRMED: "This does not survive time reversal.", WITHIN_MARGIN: "This is too small for a verdict."}
 Spread = Callable[[Array], str]
 
 
@@ -132,11 +133,7 @@ def _layer(record: Record, findings: list[Finding], spread: Spread, is_whole: bo
 
 
 def _says(finding: Finding, place: Place) -> str:
-    return (
-        "This does not survive time reversal."
-        if finding.kind == UNCONFIRMED
-        else f"{capitalised(clause(finding, place))}."
-    )
+    return _NO_CLAIM.get(finding.kind) or f"{capitalised(clause(finding, place))}."
 
 
 def _packed(volume: Array) -> str:

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from gcm_bids.group.stats.clusters import group_clusters
+from gcm_bids.group.stats.clusters import group_clusters, verdict_of
 from gcm_bids.group.stats.tester import Sample
 from gcm_bids.methods.group_hooks import GroupMaps
 from gcm_bids.model.results import Results
@@ -18,9 +18,10 @@ PLACES = np.arange(72.0)
 def rows_of(measure, significant, averaged=(), statistic="t"):
     """Each statistic is the number of the voxel, plus a constant of its own."""
     names = ["effect", "q", "pfwe", "pcluster", "cilow", "cihigh", statistic]
-    maps = GroupMaps(GRID, dict.fromkeys(significant, PLACES) | dict(averaged), significant)
+    maps = GroupMaps(GRID, dict.fromkeys(significant, PLACES) | dict(averaged), significant, significant)
     statistics = {name: PLACES + 100 * number for number, name in enumerate(names)}
-    return group_clusters(Sample(of(measure), {}, None), statistics, maps, PLACES < 2)
+    rows = group_clusters(Sample(of(measure), {}, None), statistics, maps, PLACES < 2)
+    return [row | {"verdict": verdict_of(measure, maps, row["peak"], row["members"])} for row in rows]
 
 
 def test_a_row_has_the_values_at_the_peak_and_the_least_corrected_p():

@@ -56,10 +56,10 @@ def test_a_link_runs_from_the_row_that_leads_whichever_cell_has_its_p():
 def test_any_measure_makes_a_link_unless_only_the_classic_one_may():
     planted = {"dgc": links(ab=1, ac=1), "trgc": links(ac=1, ad=1, bd=1), "reslag": links(bc=1, bd=1)}
     tested = {name: (effect, np.where(effect, 0.01, 1)) for name, effect in planted.items()}
-    is_link, found = verdicts.judged_links(tested, 0.05)
+    is_link, found = verdicts.judged_links(tested, 0.05, 0)
     assert list(found[is_link]) == ["unconfirmed", "lag", "lag", "beyond latency", "beyond latency"]
     for is_link, _ in (
-        verdicts.judged_links(tested, 0.05, by_dgc_alone=True),
-        verdicts.judged_links({"dgc": tested["dgc"]}, 0.05),
+        verdicts.judged_links(tested, 0.05, 0, by_dgc_alone=True),
+        verdicts.judged_links({"dgc": tested["dgc"]}, 0.05, 0),
     ):
         assert np.argwhere(is_link).tolist() == [[0, 1], [0, 2]]

@@ -78,6 +78,15 @@ def without_changes_of_timing(new, old):
     return {column: list(compress(cells, is_kept)) for column, cells in new.items()}
 
 
+def without_false_verdicts(table):
+    """0.2.0 called these links beyond latency, though they were not planted. Their reslag is within the margin."""
+    if "verdict" not in table or "source" not in table:
+        return table
+    false = {("r6", "r0"), ("r9", "r0"), ("r10", "r1"), ("r10", "r9")}
+    is_kept = [ends not in false for ends in zip(table["source"], table["target"], strict=True)]
+    return {column: list(compress(cells, is_kept)) for column, cells in table.items()}
+
+
 def as_numbers(cells):
     try:
         return np.array([cell.replace("n/a", "nan") for cell in cells], float)
@@ -119,7 +128,7 @@ def test_every_map_has_its_value(release):
 def test_every_table_has_its_columns_and_values(release):
     for name in release.files("*.tsv"):
         new, old = (columns_of(folder / name) for folder in (release.now, release.then))
-        new = without_changes_of_timing(new, old)
+        new, old = map(without_false_verdicts, (without_changes_of_timing(new, old), old))
         assert list(new)[: len(old)] == list(old), name
         numeric = {column: numbers for column in old if (numbers := as_numbers(old[column])) is not None}
         assert_same_numbers(

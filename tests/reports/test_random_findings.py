@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from gcm_bids.measures.lag_change import LAGS, CrossCorrelation
-from gcm_bids.methods.lagchange.sides import encode_side
+from gcm_bids.methods.lagchange.sides import arrays_of
 from gcm_bids.model.keys import SIDE
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import Topic
@@ -90,9 +90,9 @@ def plant(study, truth, rng):
             lags = spread({place: own[row] * (1 - column) for place, own in truth.shifts.items()})
             for case, values in zip([{}, {"atlas": "A"}], lags, strict=True) if truth.within else ():
                 correlations = np.cos(0.4 * np.subtract.outer(LAGS, np.atleast_2d(noisy(values, 0.05))))
-                file = encode_side(CrossCorrelation(correlations, 0.001), list(NAMES) if case else [])
+                arrays = arrays_of(CrossCorrelation(correlations, 0.001), list(NAMES) if case else [])
                 numbers = {"Chance": 0.001, "BlockSeconds": 60, "StimulusShare": 0, "SharedShare": 0, "RowsUsed": 100}
-                sides.add_files(of("lagchange", condition=condition, **case).entities, SIDE, [file], **numbers)
+                sides.add_arrays(of("lagchange", condition=condition, **case).entities, SIDE, arrays, **numbers)
         study.add(subject, effects, further=[sides])
     study.participants(arm=[f"g{level}" for level in truth.levels], dose=truth.levels)
     return lacks_reslag

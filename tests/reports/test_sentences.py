@@ -50,6 +50,9 @@ def clauses(found):
     return of_link
 
 
+LONG = {"numbers": {"RowsUsed": 300}}  # ten minutes
+
+
 def test_a_plain_mean_says_what_led_and_what_followed(study):
     assert study.add_all({"trgc": with_t(blobs(9, -7))}).run().paragraph() == (
         f"In 8 subjects, with the seed “S”, 2 clusters had a lag: the seed led a cluster {LEFT}trgc: t(7) = 9.0, "
@@ -59,7 +62,7 @@ def test_a_plain_mean_says_what_led_and_what_followed(study):
 
 def test_what_is_beyond_latency_comes_first_and_is_not_told_again(study):
     planted, case = {"trgc": blobs(9, -7), "reslag": blobs(8), "dgc": blobs(9, 9)}, CaseKey("S", condition="on")
-    found = study.add_all({of(name, condition="on"): with_t(t) for name, t in planted.items()}).run()
+    found = study.add_all({of(name, condition="on"): with_t(t) for name, t in planted.items()}, **LONG).run()
     assert found.paragraph(case) == (
         "In 8 subjects (condition on), with the seed “S”, 1 cluster had a lag beyond latency: the seed led a cluster "
         f"{LEFT}reslag: t(7) = 8.0, family-wise p = 0.008). {NO_BLOOD} In addition, 1 cluster had a lag: a cluster led "
@@ -93,12 +96,12 @@ def test_each_modulated_link_has_a_sign_and_no_leader(study):
 
 def test_links_are_told_from_the_region_that_leads(study):
     lags = with_t(links(ab=9, dc=8))
-    study.add_all({"trgc": lags, "dgc": lags, "reslag": with_t(links(ab=7))})
+    study.add_all({"trgc": lags, "dgc": lags, "reslag": with_t(links(ab=7))}, **LONG)
     assert (
         study.run()
         .paragraph(ATLAS)
         .startswith(
-            "In 8 subjects, 1 link among the 4 regions had a lag beyond latency: a led b (reslag 2.5 s: t(7) = 7.0, "
+            "In 8 subjects, 1 link among the 4 regions had a lag beyond latency: a led b (reslag: t(7) = 7.0, "
             f"family-wise p = 0.008). {NO_BLOOD} In addition, 1 link had a lag: d led c (trgc: t(7) = 8.0, family-wise "
             f"p = 0.008). {BLOOD}"
         )

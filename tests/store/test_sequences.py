@@ -213,11 +213,14 @@ def test_a_dry_run_lists_what_then_happens(run, out):
         ("add", "contrast", "lagchange seed-S"),
         ("keep", "", "gcm seed-S"),
     ]
-    assert listed("participant", *QUICK, *both[:2], "--order", 2, "--participant-label", "0") == [
+    assert listed("participant", *QUICK, *both[:2], "--condition-delay", 3, "--participant-label", "0") == [
         ("keep", "", "gcm seed-S"),
         ("keep", "", "gcm seed-S cond-house"),
+        ("keep", "", "lagchange seed-S cond-house"),
         ("replace", "", "gcm seed-S cond-face"),
+        ("replace", "", "lagchange seed-S cond-face"),
         ("replace", "contrast", "gcm seed-S"),
+        ("replace", "contrast", "lagchange seed-S"),
     ]
     assert not list(out.glob("sub-0/**/*contrast*"))
     run("participant", *OTHER, *TWO)

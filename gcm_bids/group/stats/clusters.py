@@ -15,7 +15,7 @@ from gcm_bids.registry import MEASURES
 
 
 def group_clusters(sample: Sample, stats: Mapping[str, Array], maps: GroupMaps, in_seed: Array) -> list[dict[str, Any]]:
-    """Returns the rows of one map's table. `maps` holds that map, and those that its verdicts consult."""
+    """Returns the rows of one map's table. `maps` holds that map, and its time-reversed form."""
     key, is_signed = sample.key, "t" in stats
     significant = maps.significant[key.measure]
     found = cluster_rows(significant, maps.geometry)
@@ -28,7 +28,7 @@ def group_clusters(sample: Sample, stats: Mapping[str, Array], maps: GroupMaps, 
         row |= {"effect": stats["effect"][peak], "in_seed": int(in_seed[columns].sum())}
         row |= {name: stats[name][columns].min() for name in CORRECTIONS if name in stats} | {"q": stats["q"][peak]}
         row |= _time_reversal(key.measure, maps, significant[peak], columns) | further
-        row["verdict"] = _verdict(key.measure, maps, significant[peak], columns)
+        row["verdict"] = ""  # until all maps are tested
         if is_signed:
             row |= in_seconds(maps.effects, columns) | {
                 "ci_low": stats["cilow"][peak],
@@ -44,14 +44,15 @@ def _time_reversal(name: str, maps: GroupMaps, sign: float, columns: Array) -> d
     return reversal_verdict(sign, maps.significant[reversed_form][columns]) if reversed_form in maps.significant else {}
 
 
-def _verdict(name: str, maps: GroupMaps, sign: float, columns: Array) -> str:
+def verdict_of(name: str, maps: GroupMaps, sign: float, columns: Array) -> str:
     """Returns no verdict for a measure without a direction, or where too few regions were coupled to give latencies."""
     measure = MEASURES[name]
     lacks_latency = EVIDENCE[LAG] in maps.effects and EVIDENCE[BEYOND] not in maps.effects
     if not measure.is_directed or measure.ends or lacks_latency:
         return ""
+    of_a_lag = EVIDENCE[LAG] if name == EVIDENCE[BEYOND] else told_by(name)
     lag, beyond = (
-        maps.significant[each][columns] if each in maps.significant else None
-        for each in (told_by(name) if MEASURES[told_by(name)].is_lag else measure.confirmed_by, EVIDENCE[BEYOND])
+        maps.earned[each][columns] if each in maps.earned else None
+        for each in (of_a_lag if MEASURES[of_a_lag].is_lag else measure.confirmed_by, EVIDENCE[BEYOND])
     )
     return cluster_verdict(sign, lag, beyond)

@@ -34,6 +34,11 @@ class Tested:
     def is_significant(self) -> Array:
         return self.stats[self.summary["Correction"]] < ALPHA
 
+    @property
+    def is_earned(self) -> Array:
+        """Where it is significant, and exceeds its margin, if it has one."""
+        return self.is_significant & (np.abs(self.stats["effect"]) >= self.summary.get("Margin", 0))
+
 
 @dataclass(frozen=True)
 class Links:

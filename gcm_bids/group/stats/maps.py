@@ -15,7 +15,8 @@ from gcm_bids.core.threads import threaded_map
 from gcm_bids.effects.counterparts import counterparts
 from gcm_bids.effects.terms import SubjectTerms, Term, all_terms, sum_maps
 from gcm_bids.errors import DataError
-from gcm_bids.group.stats.clusters import group_clusters
+from gcm_bids.group.stats.beyond import with_margin
+from gcm_bids.group.stats.clusters import group_clusters, verdict_of
 from gcm_bids.group.stats.inference import Tested, across_seeds
 from gcm_bids.group.stats.methods_text import describe_maps
 from gcm_bids.group.stats.sides import add_sides, sides_of
@@ -37,6 +38,7 @@ class MapTests:
         assert space.geometry is not None
         self._tester, self._space, self._geometry = tester, space, space.geometry
         self._maps = {name: GroupMaps(self._geometry) for name in space.seeds}
+        self._n_regions = len(self._geometry.names())
         self._searched: dict[str, Array] = {}
         by_size = sorted(effects.items(), key=lambda pair: len(pair[1]))
         self._widest = {key.case.seed: (key, terms) for key, terms in by_size}  # its subjects set the search region
@@ -52,7 +54,10 @@ class MapTests:
                 self._add_outputs(sample, tested)
 
     def add_tables(self) -> None:
-        """Once all measures are tested: say of each cluster of a comparison what has changed, and give its sides."""
+        """Once all measures are tested: give each cluster its verdict and, in a comparison, its change and sides."""
+        for key, rows in self._clusters.items():
+            for row in rows:
+                row["verdict"] = verdict_of(key.measure, self._maps[key.case.seed], row["peak"], row[MEMBERS])
         for key, rows in self._clusters.items() if self._tester.comparison else ():
             lag_change, sides = self._maps[key.case.seed].significant.get(LAG_CHANGE), self._add_sides(key, rows)
             is_of_a_lead = MEASURES[told_by(key.measure)].is_lead
@@ -88,7 +93,8 @@ class MapTests:
         for key, terms in together.items():
             with key.concerned():
                 sample = self._read(key, terms)
-                by_seed[key.case.seed] = self._test(sample)
+                tested = self._test(sample)
+                by_seed[key.case.seed] = with_margin(tested, key, terms, self._tester.comparison, self._n_regions)
         tests = list(by_seed.values())
         if len(tests) > 1 and tests[0].test:
             tests = across_seeds(by_seed, is_one_design=self._have_one_design(together))
@@ -107,6 +113,7 @@ class MapTests:
             inside, whole = self._geometry.restricted(self._searched[key.case.seed]), self._geometry.mask
             tested = replace(tested, stats={s: inside.unmask(v, np.nan)[whole] for s, v in tested.stats.items()})
             maps.significant[key.measure] = np.where(tested.is_significant, tested.statistic, 0)
+            maps.earned[key.measure] = np.where(tested.is_earned, tested.statistic, 0)
         if tested.design and self._tester.comparison:
             self._compared[key] = terms, tested.design
         maps.effects[key.measure] = tested.stats["effect"]

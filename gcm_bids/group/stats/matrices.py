@@ -13,6 +13,7 @@ from gcm_bids.core.arrays import Array
 from gcm_bids.effects.counterparts import counterparts
 from gcm_bids.effects.terms import SubjectTerms
 from gcm_bids.errors import DataError
+from gcm_bids.group.stats.beyond import neural_lags_of, with_margin
 from gcm_bids.group.stats.inference import Links, Tested
 from gcm_bids.group.stats.links import significant_links
 from gcm_bids.group.stats.matrix_stack import Cells, MatrixStack
@@ -20,7 +21,7 @@ from gcm_bids.group.stats.methods_text import describe_matrices
 from gcm_bids.group.stats.regions import tested_regions
 from gcm_bids.group.stats.sides import add_sides, sides_of
 from gcm_bids.group.stats.tester import Sample, Tester
-from gcm_bids.inference.verdicts import told_by
+from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, told_by
 from gcm_bids.methods.group_hooks import NetworkMatrices, hooks_of
 from gcm_bids.model.keys import CaseKey, EffectKey
 from gcm_bids.model.regions import RegionFacts
@@ -74,9 +75,12 @@ class MatrixTests:
         cells = stack.cells(may_mirror, is_signed=not self._tester.comparison.is_f_test)
         sample = Sample(key, terms, cells.values)
         tested = self._tester.test(sample, None if key.case.between_networks else Links(cells.ends, is_directed))
+        n_networks = len(stack.names) if key.case.between_networks else 0
+        tested = with_margin(tested, key, terms, self._tester.comparison, len(regions), n_networks)
         kept = cells.as_matrices({s: tested.stats[s] for s in ("effect", "p", *CORRECTIONS) if s in tested.stats})
         network = self._networks[key.case]
         network.correction = tested.summary.get("Correction", network.correction)
+        network.margin = tested.summary.get("Margin", network.margin)
         network.by_measure[key.measure] = cells.names, kept
         if tested.design and self._tester.comparison and not MEASURES[key.measure].needs_both_sides:
             read = partial(self._read_side, key, regions)
@@ -117,6 +121,8 @@ class MatrixTests:
         if tested.test:
             tester.add_subject_values(summary, sample, significant_links(tester, sample, cells, tested))
             self._add_sides(key, cells, tested)
+        if key.measure == EVIDENCE[BEYOND] and tested.test and not (tester.comparison or key.case.between_networks):
+            summary["NeuralLags"] = self._networks[key.case].neural_lags = neural_lags_of(tested, sample.terms, cells)
 
     def _test_companion(self, companion: EffectKey, terms: SubjectTerms) -> None:
         """Test it in the subjects who have it. Its own test tells of its problems, so this one says nothing."""

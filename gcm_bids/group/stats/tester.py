@@ -15,6 +15,7 @@ from gcm_bids.group.checks.measures import warn_if_nothing_can_be_significant
 from gcm_bids.group.planning.cohort import Cohort
 from gcm_bids.group.planning.quality import effect_quality
 from gcm_bids.group.planning.variables import SubjectVariables
+from gcm_bids.group.stats.beyond import reach_of
 from gcm_bids.group.stats.inference import Links, Tested, infer
 from gcm_bids.inference.outliers import deviations
 from gcm_bids.io.names import without
@@ -28,7 +29,7 @@ from gcm_bids.registry import MEASURES, METHODS
 from gcm_bids.settings import Settings
 
 _PLOTTED = 4
-_IN_SIDECARS = ("Relabellings", "DegreesOfFreedom", "Correction", "CorrectedAcross")
+_IN_SIDECARS = ("Relabellings", "DegreesOfFreedom", "Correction", "CorrectedAcross", "Margin")
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,8 @@ class Tester:
             "MethodFacts": hooks_of(sample.key.method).facts(sample.key, sample.terms),
             **tested.summary,
         }
+        if reach := reach_of(tested, sample.key, sample.terms, self.comparison):
+            summary["Reach"] = reach
         self.results.summaries.append(summary)
         return summary
 

@@ -129,7 +129,8 @@ def _add_effects(results: Results[GcmSummary], recording: Recording, fit: _Fit, 
         results.add_statmap(case.entities, measure, "effect", values, **metadata)
     metadata |= fit.seed_skewness
     for measure, values in (({} if case.given.size else {"skew": fit.skew}) | lags.effects).items():
-        results.add_statmap(case.entities, measure, "effect", np.where(fit.undefined, np.nan, values), **metadata)
+        own = metadata | (lags.of_reslag if measure == "reslag" else {})
+        results.add_statmap(case.entities, measure, "effect", np.where(fit.undefined, np.nan, values), **own)
     results.add_repeatability(case.entities, fit.repeatability | lags.repeatability)
 
 

@@ -1,6 +1,7 @@
 """What `--method gcm` adds to the reports of differences and of the group: verdicts, latencies and the three terms."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.inference.verdicts import EVIDENCE, LAG_CHANGE, LEAST_SKEWNESS
@@ -9,7 +10,7 @@ from gcm_bids.methods.gcm.verdicts_section import latency_picture, map_verdict
 from gcm_bids.model.keys import CaseKey
 from gcm_bids.model.summaries import GroupTestSummary
 from gcm_bids.reports.blocks import Block, Heading, Paragraph, Picture
-from gcm_bids.reports.figures.brain import View
+from gcm_bids.reports.figures.brain import Layer, View
 from gcm_bids.reports.sections.map_findings import overview
 from gcm_bids.reports.sections.method_hooks import GroupSection, TestedSeed
 from gcm_bids.reports.text.phrases import title_of
@@ -29,7 +30,7 @@ class GcmSection(GroupSection):
         yield Heading(f"{title_of(entities)}: verdict", finding)
         yield Paragraph(f"{finding}. {share}")
         labels = _OF_DIFFERENCES if record.comparison else _LABELS
-        layers = [seed.significant_layer(name, label) for name, label in labels.items() if name in seed.clusters]
+        layers = [_earned_layer(seed, name, label) for name, label in labels.items() if name in seed.clusters]
         yield from overview(seed.view, leading, layers, seed.findings_of(EVIDENCE.values()))
         condition = CaseKey(condition=seed.case.condition).entities
         if "reslag" in seed.clusters and not seed.case.given and record.has_statmap(condition, "latency"):
@@ -42,6 +43,11 @@ class GcmSection(GroupSection):
 
     def further_pictures(self, view: View, case: CaseKey, measures: Collection[str]) -> dict[str, Picture]:
         return {"The three terms": three_terms(view, case.entities)} if set(TERMS) <= set(measures) else {}
+
+
+def _earned_layer(seed: TestedSeed, measure: str, label: str) -> Layer:
+    layer, effect = seed.significant_layer(measure, label), seed.record.statmap(seed.case.entities, measure, "effect")
+    return replace(layer, values=layer.values * (abs(effect) >= seed.tests[measure].get("Margin", 0)))
 
 
 SECTION = GcmSection()

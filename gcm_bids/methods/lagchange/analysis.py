@@ -14,7 +14,7 @@ from gcm_bids.measures.band import BandTransform
 from gcm_bids.measures.lag_change import BAND, SHORTEST_BLOCK, CrossCorrelation, shared_share, stimulus_share
 from gcm_bids.methods.cases import cases_of
 from gcm_bids.methods.lagchange import METHOD
-from gcm_bids.methods.lagchange.sides import encode_side
+from gcm_bids.methods.lagchange.sides import arrays_of
 from gcm_bids.methods.network.analysis import network_givens, regions_of
 from gcm_bids.model.keys import SIDE, CaseKey
 from gcm_bids.model.recording import Recording, Seed
@@ -54,10 +54,10 @@ def analyse(recording: Recording, seeds: Sequence[Seed], settings: Settings) -> 
             continue
         side = CrossCorrelation.of(transform, pairs.sources, pairs.targets, pairs.given)
         is_given = STIMULUS in pairs.entities.get("given", "")
-        results.add_files(
+        results.add_arrays(
             pairs.entities | {"meas": "lagchange"},
             SIDE,
-            [encode_side(side, pairs.names)],
+            arrays_of(side, pairs.names),
             Description="Cross-correlations from -6 to 6 s, from which a contrast's lagchange is made",
             RowsUsed=round(transform.duration / recording.tr),
             Chance=side.chance,

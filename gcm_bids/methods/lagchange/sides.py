@@ -1,6 +1,5 @@
 """The files of the two sides, and the change of lag that they give."""
 
-import io
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -10,15 +9,13 @@ from gcm_bids.effects.terms import Term, common_regions, spelled_alike
 from gcm_bids.io.nifti import reading
 from gcm_bids.io.text import require_content
 from gcm_bids.measures.lag_change import LAGS, CrossCorrelation, antisymmetric, change_between
-from gcm_bids.model.geometry import EncodedFile, Geometry
+from gcm_bids.model.geometry import Geometry
 
 
-def encode_side(side: CrossCorrelation, names: Sequence[str]) -> EncodedFile:
-    """Returns the file of one seed, or with `names` that of a network, which holds each pair once."""
+def arrays_of(side: CrossCorrelation, names: Sequence[str]) -> dict[str, Array]:
+    """Returns what the file of one seed holds, or with `names` that of a network, which has each pair once."""
     values = side.values[:, *np.triu_indices(len(names), 1)] if names else side.values[:, 0]
-    file = io.BytesIO()
-    np.savez(file, lags=LAGS, correlations=values, regions=np.array(names, str))
-    return EncodedFile({}, ".npz", file.getvalue())
+    return {"lags": LAGS, "correlations": values, "regions": np.array(names, str)}
 
 
 def map_of(terms: Sequence[Term], geometry: Geometry) -> Array:

@@ -44,7 +44,9 @@ class NetworkHooks(GroupHooks):
                 continue
             names = network.by_measure["dgc"][0]
             own = network.among(names)
-            pairwise = own if case.pairwise == case else networks.get(case.pairwise, NetworkMatrices()).among(names)
+            judging = networks.get(case.pairwise, NetworkMatrices())
+            pairwise = own if case.pairwise == case else judging.among(names)
+            has_sizes = pairwise is own and not (comparison or case.between_networks)
             add_links(
                 results,
                 case.entities,
@@ -53,7 +55,9 @@ class NetworkHooks(GroupHooks):
                 pairwise,
                 network.correction,
                 ALPHA,
+                judging.margin,
                 network.sides_at if comparison else None,
+                network.neural_lags if has_sizes else None,
             )
             if columns := network.region_columns:
                 flows = {

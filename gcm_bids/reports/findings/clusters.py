@@ -8,7 +8,16 @@ from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, LAG_CHANGE, TIMING
 from gcm_bids.io.tables import as_typed
 from gcm_bids.model.keys import CaseKey, EffectKey
 from gcm_bids.model.summaries import COHORT, GroupTestSummary
-from gcm_bids.reports.findings.model import FURTHER, MOST_PLACES, Finding, Place, firmer_than, firmest_first, kind_of
+from gcm_bids.reports.findings.model import (
+    FURTHER,
+    MOST_PLACES,
+    WITHIN_MARGIN,
+    Finding,
+    Place,
+    firmer_than,
+    firmest_first,
+    kind_of,
+)
 from gcm_bids.reports.reading.clusters import Cluster, headline_clusters, peaks, read_clusters, size_of
 from gcm_bids.reports.reading.sides import read_sides
 from gcm_bids.reports.text.phrases import located
@@ -39,6 +48,8 @@ def _findings(
     for cluster in headline_clusters(clusters):
         is_repeated = any(_is_found_by(name, cluster) for name in firmer)
         kind = kind_of(nothing.key, nothing.comparison, told, is_repeated=is_repeated)
+        if kind == BEYOND and cluster["verdict"] != BEYOND:
+            kind = WITHIN_MARGIN
         by_kind[kind, cluster.get("change", "n/a").replace("n/a", "")].append(cluster)
     if clusters and not by_kind:
         nothing, by_kind[FURTHER, ""] = replace(nothing, noun=f"single {record.geometry.unit}"), clusters

@@ -68,6 +68,7 @@ def _finding(finding: Finding) -> dict[str, Any]:
         "CountOf": finding.noun,
         "Statistic": finding.test.get("Statistic", "t"),
         "Correction": finding.test.get("Correction", "pfwe"),
+        **{key: value for key, value in finding.test.items() if key in ("Margin", "NotValidatedFor", "Reach")},
         "Places": [dict(_place(finding, place)) for place in finding.places],
     }
 
@@ -82,6 +83,8 @@ def _place(finding: Finding, place: Place) -> Iterator[tuple[str, Any]]:
     direction = finding.direction(place)
     yield from zip(("Leader", "Follower"), [*ends.values()][::direction] if direction else (None, None), strict=True)
     yield from {"Effect": place.effect, "Statistic": place.statistic, "P": place.p}.items()
+    if place.neural_lag:
+        yield "NeuralLag", {"Seconds": place.neural_lag["Seconds"], "Interval": place.neural_lag["Interval"]}
     if place.sides:
         yield from {"Pattern": place.pattern or None, "SidesOf": place.sides_of}.items()
         yield "Sides", list(map(_side, place.sides))

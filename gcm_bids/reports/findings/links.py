@@ -12,7 +12,15 @@ from gcm_bids.io.matrices import among
 from gcm_bids.model.keys import CaseKey, EffectKey
 from gcm_bids.model.summaries import GroupTestSummary
 from gcm_bids.registry import MEASURES
-from gcm_bids.reports.findings.model import MOST_PLACES, Finding, Place, firmer_than, firmest_first, kind_of
+from gcm_bids.reports.findings.model import (
+    MOST_PLACES,
+    WITHIN_MARGIN,
+    Finding,
+    Place,
+    firmer_than,
+    firmest_first,
+    kind_of,
+)
 from gcm_bids.reports.reading.matrices import load_matrix
 from gcm_bids.reports.reading.sides import read_sides
 from gcm_bids.store.records import Record
@@ -24,17 +32,23 @@ class _Matrix:
     effect: Array
     p: Array  # corrected
     is_found: Array  # in one cell for each pair, unless its two cells are different things
+    margin: float = 0
 
     @classmethod
     def read(cls, record: Record, key: EffectKey, stat: str, level: float) -> "_Matrix":
         (names, effect), (_, p) = (load_matrix(record, key.case.entities, key.measure, s) for s in ("effect", stat))
         if MEASURES[key.measure].is_directed:  # one tail finds a link in only one of its two cells
-            return cls(names, effect, np.fmin(p, p.T), leads(effect, p, level))
+            margin = record.metadata_of(key.entities | {"stat": stat}).get("Margin", 0)
+            return cls(names, effect, np.fmin(p, p.T), leads(effect, p, level), margin)
         is_symmetric = np.array_equal(effect, effect.T, equal_nan=True)
         return cls(names, effect, p, np.triu(p < level) if is_symmetric else p < level)
 
-    def is_found_among(self, names: list[str]) -> Array:
-        return among(names, self.names, self.is_found.astype(float)) == 1
+    @property
+    def is_within_margin(self) -> Array:
+        return np.abs(self.effect) < self.margin
+
+    def is_earned_among(self, names: list[str]) -> Array:
+        return among(names, self.names, (self.is_found & ~self.is_within_margin).astype(float)) == 1
 
 
 def link_findings(record: Record, case: CaseKey, tests: Mapping[str, GroupTestSummary | None]) -> list[Finding]:
@@ -51,10 +65,11 @@ def link_findings(record: Record, case: CaseKey, tests: Mapping[str, GroupTestSu
             changes = link_changes(among(own.names, timing.names, timing.p), level)
         is_repeated = np.zeros_like(own.is_found)
         for firmer in (name for name in firmer_than(measure) if name in matrices):
-            is_repeated |= changes == TIMING if firmer == LAG_CHANGE else matrices[firmer].is_found_among(own.names)
+            is_repeated |= changes == TIMING if firmer == LAG_CHANGE else matrices[firmer].is_earned_among(own.names)
         kinds = np.where(
             is_repeated, *(kind_of(nothing.key, record.comparison, tests, is_repeated=r) for r in (True, False))
         )
+        kinds = np.where(own.is_within_margin, WITHIN_MARGIN, kinds)
         for kind, change in dict.fromkeys(
             zip(kinds[own.is_found].tolist(), changes[own.is_found].tolist(), strict=True)
         ):
@@ -80,6 +95,7 @@ def _places(record: Record, finding: Finding, matrix: _Matrix, is_chosen: Array)
     """Yields the largest, each from the end that leads, where one does."""
     key, test, measure = finding.key, finding.test, MEASURES[finding.measure]
     sides, sides_of = read_sides(record, key)
+    sizes = {(each["Source"], each["Target"]): each for each in test.get("NeuralLags", ())} if test else {}
 
     def load(stat: str) -> Array | None:
         is_listed = key.entities | {"stat": stat} in record.listed("relmat")
@@ -99,5 +115,6 @@ def _places(record: Record, finding: Finding, matrix: _Matrix, is_chosen: Array)
             p=float(matrix.p[cell]),
             sides=sides.get((source, target), mirrored),
             sides_of=sides_of,
+            neural_lag=sizes.get((source, target)),
         )
         yield place.turned(has_sign=not finding.comparison.is_f_test) if finding.direction(place) < 0 else place

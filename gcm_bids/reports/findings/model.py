@@ -7,15 +7,16 @@ from gcm_bids.inference.sides import common_direction, pattern_of
 from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, LAG, LAG_CHANGE, TIMING, UNCONFIRMED
 from gcm_bids.model.comparison import Comparison
 from gcm_bids.model.keys import EffectKey
-from gcm_bids.model.summaries import GroupTestSummary
+from gcm_bids.model.summaries import GroupTestSummary, NeuralLag
 from gcm_bids.registry import MEASURES
 
 DIFFERENCE = "difference"  # of a lead, in a comparison
 VALUE = "value"  # of a measure that can earn no verdict
 FURTHER = "further"  # told by a firmer finding already, or of a measure that is only counted
+WITHIN_MARGIN = "within margin"  # reslag is significant, but no larger than its bias can be
 NOTHING = "nothing"
-KINDS = (TIMING, BEYOND, LAG, DIFFERENCE, VALUE, UNCONFIRMED, FURTHER, NOTHING)  # the firmest first
-UNNAMED = (UNCONFIRMED, FURTHER, NOTHING)  # the sentences only count their places
+KINDS = (TIMING, BEYOND, LAG, DIFFERENCE, VALUE, UNCONFIRMED, WITHIN_MARGIN, FURTHER, NOTHING)  # the firmest first
+UNNAMED = (UNCONFIRMED, WITHIN_MARGIN, FURTHER, NOTHING)  # the sentences only count their places
 MOST_PLACES = 20
 
 
@@ -46,6 +47,7 @@ class Place:
     cluster: int | None = None  # its number in the table
     peak_mm: tuple[float, ...] = ()
     size: str = ""
+    neural_lag: NeuralLag | None = None  # of a link beyond latency
 
     @property
     def pattern(self) -> str:

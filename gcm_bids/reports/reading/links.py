@@ -43,7 +43,9 @@ class JudgedLinks:
             for kind in ("effect", stat)
         )
         tested = {name: (effects[name], p[name]) for name in p}
-        judged = judged_links(tested, level, by_dgc_alone=case.is_given_other_regions)
+        of_reslag = EffectKey(case.pairwise, EVIDENCE[BEYOND]).entities | {"stat": stat}
+        margin = pairwise.metadata_of(of_reslag).get("Margin", 0) if EVIDENCE[BEYOND] in p else 0
+        judged = judged_links(tested, level, margin, by_dgc_alone=case.is_given_other_regions)
         return cls(record, case, names, effects, p, stat, *judged)
 
     @property

@@ -14,7 +14,7 @@ from gcm_bids.reports.blocks import Block, Heading, Listing, Paragraph, Picture
 from gcm_bids.reports.figures.glass import has_outline
 from gcm_bids.reports.figures.graphs import Arrow, brain_figure, graph_figure
 from gcm_bids.reports.figures.matrices import matrices_figure
-from gcm_bids.reports.findings.model import FURTHER, MOST_PLACES, Finding
+from gcm_bids.reports.findings.model import FURTHER, MOST_PLACES, WITHIN_MARGIN, Finding
 from gcm_bids.reports.reading.matrices import facts_of, load_matrix
 from gcm_bids.reports.sections.sides import sides_listing
 from gcm_bids.reports.text.findings import summary
@@ -77,6 +77,7 @@ def how_to_read(comparison: Comparison) -> str:
 def arrows_picture(record: Record, names: list[str], findings: Sequence[Finding], more: Entities) -> Iterator[Picture]:
     """Of the firmest links of one method. `more` goes into the name of its file."""
     directed = [each for each in findings if each.places and MEASURES[each.measure].is_directed]
+    directed = [each for each in directed if each.kind != WITHIN_MARGIN]
     directed = [each for each in directed if each.kind != FURTHER] or directed
     by_pair: dict[tuple[str, str], Arrow] = {}
     for finding, place in ((each, place) for each in directed for place in each.places):

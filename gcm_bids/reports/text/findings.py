@@ -7,7 +7,17 @@ from gcm_bids import notes
 from gcm_bids.inference.reliability import REPEATS
 from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, LAG, STRENGTH, TIMING, UNCONFIRMED
 from gcm_bids.registry import MEASURES
-from gcm_bids.reports.findings.model import DIFFERENCE, FURTHER, NOTHING, UNNAMED, VALUE, Finding, firmest_first
+from gcm_bids.reports.findings.model import (
+    DIFFERENCE,
+    FURTHER,
+    NOTHING,
+    UNNAMED,
+    VALUE,
+    WITHIN_MARGIN,
+    Finding,
+    firmest_first,
+)
+from gcm_bids.reports.text.beyond import not_validated_in_words, reach_in_words
 from gcm_bids.reports.text.phrases import capitalised, joined
 from gcm_bids.reports.text.places import clause, numbers
 from gcm_bids.reports.text.statistics import opening, too_few
@@ -19,6 +29,7 @@ _MEANINGS = {
     "or a systemic signal that both ends share can give one, if its part in them changes.",
     BEYOND: "Regional latencies, such as those of blood flow, do not account for this.",
     LAG: "This cannot be told from regional differences in blood flow.",
+    WITHIN_MARGIN: "A systemic signal can leave that much, so this is not beyond latency.",
 }
 _CHANGES = {
     TIMING: "The timing changed there too, which a fixed vascular delay cannot explain.",
@@ -33,6 +44,7 @@ _IN_SHORT = {
     DIFFERENCE: "whose lead differs",
     VALUE: "significant",
     UNCONFIRMED: "unconfirmed",
+    WITHIN_MARGIN: "with too small a reslag for a verdict",
 }
 
 
@@ -43,7 +55,10 @@ def short_list(findings: Sequence[Finding]) -> list[tuple[str, str]]:
     lines = [(_label(each), statement(each)) for each in found[:_MOST_LISTED]]
     if len(found) > len(lines):
         lines.append(("More", f"The full text tells of {len(found) - len(lines)} more."))
-    return lines or [(NOT_SIGNIFICANT, "The full text says what was tested.")] * bool(findings)
+    lines = lines or [(NOT_SIGNIFICANT, "The full text says what was tested.")] * bool(findings)
+    if not any(each.kind == BEYOND for each in found):
+        lines += [("Nothing is beyond latency", words) for words in filter(None, map(reach_in_words, findings))][:1]
+    return lines
 
 
 def _label(finding: Finding) -> str:
@@ -60,7 +75,8 @@ def statement(finding: Finding) -> str:
     start += _counted(finding, among)
     if finding.kind in UNNAMED:
         return f"{start}."
-    return f"{start}{':' if finding.count == 1 else '. In the strongest,'} {clause(finding, finding.places[0])}."
+    start += f"{':' if finding.count == 1 else '. In the strongest,'} {clause(finding, finding.places[0])}."
+    return f"{start} {not_validated_in_words(finding)}".strip()
 
 
 def paragraph(findings: Sequence[Finding]) -> str:
@@ -75,7 +91,8 @@ def paragraph(findings: Sequence[Finding]) -> str:
         sentences += [capitalised(start + _sentence(alike, among)), *_caveats(first)]
         stated = _sample(first)
     named = [each for each in findings if each.kind not in UNNAMED]
-    return " ".join([*sentences, *(_general_caveats(named) if named else ())])
+    reach = dict.fromkeys(filter(None, map(reach_in_words, findings)))
+    return " ".join([*sentences, *(_general_caveats(named) if named else ()), *reach])
 
 
 def _opening(finding: Finding) -> tuple[str, str]:
@@ -112,7 +129,7 @@ def _sentence(alike: Sequence[Finding], among: str) -> str:
         ((measure, _), n), *others = counts.items()
         parts = [f"{measure} was significant in {_places(first, n, among)}"]
         return f"{joined([*parts, *(f'{measure} in {notes.count(n, noun)}' for (measure, noun), n in others)])}."
-    if first.kind == UNCONFIRMED:
+    if first.kind in UNNAMED:
         return f"{_counted(first, among)}."
     named = [f"{clause(first, place)} ({numbers(first, place)})" for place in first.places[:_MOST_NAMED]]
     return f"{_counted(first, among)}{'. The strongest:' if first.count > len(named) else ':'} {'; '.join(named)}."
@@ -130,6 +147,7 @@ def _counted(finding: Finding, among: str) -> str:
         DIFFERENCE: f"the lead{own_measure} differed in {places}",
         VALUE: f"{finding.measure} ({measure.title.removeprefix(f'{finding.measure}, ')}) was significant in {places}",
         UNCONFIRMED: f"time reversal left {places} unconfirmed in {finding.measure}, the classic Granger difference",
+        WITHIN_MARGIN: f"{finding.measure} was significant but very small in {places}",
         FURTHER: f"{finding.measure} was significant in {places}",
         NOTHING: f"no {places} was significant in {finding.measure}",
     }[finding.kind]
@@ -146,6 +164,7 @@ def _caveats(finding: Finding) -> Iterator[str]:
         yield sentence
     if finding.kind in _MEANINGS:
         yield _MEANINGS[finding.kind]
+    yield from filter(None, [not_validated_in_words(finding)])
     if finding.kind == VALUE and is_lead:
         yield "Unequal noise and blood flow can both give this."
     if finding.comparison and is_lead and finding.kind not in UNNAMED:

@@ -36,9 +36,10 @@ GUIDE: list[Block] = [
                     ],
                     [
                         "reslag",
-                        "The lag that is left once both latencies are removed. It may have the opposite sign to trgc. "
-                        "It can still be fooled by a third region that reaches the two at different times, by a strong "
-                        "systemic signal, and next to a true link.",
+                        "What is left of a lag once both latencies are removed. It understates that lag, and may have "
+                        "the opposite sign to trgc. The systemic signal leaves a small bias in it, so beyond latency "
+                        "needs it to be significant and also over a margin. It can still be fooled by a third region "
+                        "that reaches the two at different times, and next to a true link.",
                     ],
                     [
                         "lagchange",

@@ -1,13 +1,16 @@
 """What was found at one cluster or link, as a clause, and the numbers behind it."""
 
 from gcm_bids.inference.sides import REVERSED, STRONGER, WEAKER
-from gcm_bids.inference.verdicts import LAG_CHANGE
+from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, LAG_CHANGE
 from gcm_bids.inputs.atlases.anatomy import NEAR
 from gcm_bids.model.comparison import Comparison, Slope
+from gcm_bids.model.summaries import NeuralLag
 from gcm_bids.registry import MEASURES
 from gcm_bids.reports.findings.model import Finding, Place, Side
 from gcm_bids.reports.text.phrases import joined, located, probability, with_article
 from gcm_bids.reports.text.statistics import change_in_words, statistic_in_words, with_minus
+
+_WIDEST_INTERVAL = 3  # seconds
 
 
 def clause(finding: Finding, place: Place) -> str:
@@ -76,7 +79,17 @@ def numbers(finding: Finding, place: Place) -> str:
         start = f" from {_ends(place)[0]}" if MEASURES[place.sides_of].is_lead else ""
         means = ", ".join(f"{side.name} {mean_in_words(side)}" for side in place.sides)
         parts.append(f"mean {place.sides_of}{start} [95 % CI]: {means}")
+    if place.neural_lag:
+        parts.append(_neural_lag_in_words(place.neural_lag))
     return "; ".join([*parts, _test_in_words(finding, place)])
+
+
+def _neural_lag_in_words(lag: NeuralLag) -> str:
+    """The test has shown which end leads, so the interval starts no lower than 0."""
+    low, high = lag["Interval"]
+    if lag["Seconds"] < 0.05 or high - low > _WIDEST_INTERVAL:
+        return "the size of its lag is uncertain"
+    return f"lag about {lag['Seconds']:.1f} s, 95 % interval {max(low, 0):.1f} to {high:.1f} s"
 
 
 def mean_in_words(side: Side) -> str:
@@ -94,7 +107,7 @@ def _test_in_words(finding: Finding, place: Place) -> str:
     size, unit = "", MEASURES[finding.measure].unit
     if finding.measure == LAG_CHANGE and place.interval and not finding.comparison.between:
         size = with_minus(f" {_rounded(place.effect)} {unit} [{', '.join(map(_rounded, place.interval))}]")
-    elif unit and place.cluster is None and not finding.comparison:
+    elif unit and finding.measure != EVIDENCE[BEYOND] and place.cluster is None and not finding.comparison:
         size = f" {place.effect:.2g} {unit}"
     test = statistic_in_words(finding.test, finding.comparison, place.statistic, place.p, is_pseudo=finding.is_pseudo)
     return f"{finding.measure}{size}: {test}"
