@@ -1,12 +1,14 @@
 """`gcm_tools power`: a group's power and error rate for each verdict, as a table and a figure."""
 
+import os
 from dataclasses import astuple, fields, replace
 from pathlib import Path
 from typing import Any
 
 from gcm_bids import notes
 from gcm_bids.effects.terms import common_regions
-from gcm_bids.errors import DataError, UsageError
+from gcm_bids.errors import DataError, OutputError, UsageError
+from gcm_bids.inference.margin import not_validated
 from gcm_bids.io.atomic import write_bytes
 from gcm_bids.io.tables import encode_table
 from gcm_bids.measures.latency import LEAST_COUPLED
@@ -20,23 +22,26 @@ from gcm_bids.steps.chain import at_once, clean_scan
 from gcm_bids.workflows.planning.subjects import open_input, plan_subjects
 
 _OF_A_SIMULATION = ("tr", "n_regions", "systemic", "noise", "n_brains")
-_LEAST_IN_A_PILOT = 5
+_LEAST_IN_A_PILOT, _LEAST_SECONDS = 5, 120
 
 
 def power(out_dir: Path, pilot: Path | None = None, **options: Any) -> int:
-    if out_dir.is_file():
-        raise UsageError(f"The output folder {out_dir} is a file. Give a folder.")
+    existing = next(folder for folder in (out_dir.absolute(), *out_dir.absolute().parents) if folder.exists())
+    if not (existing.is_dir() and os.access(existing, os.W_OK)):
+        raise OutputError(f"{existing} is a file, or cannot be written to. Give another output folder.")
     plan = Plan(**options)
     if pilot is None:
         n_designs = len(plan.tr) * len(plan.minutes)
-        notes.inform(f"Simulating {plan.n_brains} brains for {notes.count(n_designs, 'design')}.")
+        notes.inform(f"Simulating {notes.count(plan.n_brains, 'brain')} for {notes.count(n_designs, 'design')}.")
         outlooks, n_regions = list(simulated_outlooks(plan)), plan.n_regions
     else:
         if idle := [flag(name) for name in options if name in _OF_A_SIMULATION]:
-            raise UsageError(f"{notes.listing(idle)} describes simulated brains, and --pilot replaces those. Give one.")
+            raise UsageError(f"With --pilot no brain is simulated, so drop {notes.listing(idle)}.")
         subjects = _read_pilot(pilot, out_dir)
         outlooks = list(pilot_outlooks(replace(plan, minutes=options.get("minutes", ())), subjects))
         n_regions = subjects[0].series.shape[1]
+    if apart := dict.fromkeys(words for each in outlooks for words in not_validated(60 * each.minutes, each.tr)):
+        notes.warn(f"The verdict beyond latency has not been validated for {notes.listing(apart)}.")
     _write(outlooks, out_dir)
     _show(outlooks, plan, n_regions)
     print(f"Table: {out_dir / 'power.tsv'}\nFigure: {out_dir / 'power.png'}, and as SVG")
@@ -52,7 +57,11 @@ def _read_pilot(folder: Path, out_dir: Path) -> list[Subject]:
     for plan in plan_subjects(dataset, labels, settings):
         for key, error in plan.failures:
             notes.warn(f"{key.folder_name} has a scan that is left out. {error}")
-        recordings += [clean_scan(at_once, own.scan, settings).recording for own in plan.scans[:1]]
+        for recording in (clean_scan(at_once, own.scan, settings).recording for own in plan.scans[:1]):
+            if recording.timeline.used.sum() * (recording.tr or 0) < _LEAST_SECONDS:
+                notes.warn(f"{plan.key.folder_name} is left out, since it has under {_LEAST_SECONDS} s of series.")
+            else:
+                recordings.append(recording)
     names = common_regions([own.geometry.names() for own in recordings]) if recordings else []
     if len(recordings) < _LEAST_IN_A_PILOT or len(names) < LEAST_COUPLED:
         raise DataError(
@@ -60,7 +69,9 @@ def _read_pilot(folder: Path, out_dir: Path) -> list[Subject]:
             f"{len(recordings)} with {len(names)}. Without --pilot, brains are simulated."
         )
     if len(trs := {round(own.tr or 0, 2) for own in recordings}) > 1:
-        raise DataError(f"The subjects of {folder} have TRs of {notes.listing(sorted(trs))} s. Give those of one.")
+        raise DataError(
+            f"The subjects of {folder} have TRs of {notes.listing(sorted(trs))} s. Keep only the subjects of one TR."
+        )
     return [
         Subject(own.data[:, list(map(own.geometry.names().index, names))], own.timeline, own.tr or 0)
         for own in recordings

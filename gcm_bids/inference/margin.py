@@ -26,9 +26,9 @@ def margin_for(seconds: float, n_regions: int, *, is_image: bool = False) -> flo
     return float((_IN_AN_IMAGE if is_image else _IN_TEN_MINUTES) * (seconds / 600) ** 1.1 * by_regions)
 
 
-def between_networks(margin: float, regions_per_network: float) -> float:
+def of_a_mean(margin: float, n_links: float) -> float:
     """Returns that of a mean over links. Some of their biases cancel, but not those that a whole network shares."""
-    return margin / min(regions_per_network, 4)
+    return margin / float(np.clip(np.sqrt(n_links), 1, 4))
 
 
 def not_validated(seconds: float, tr: float) -> list[str]:

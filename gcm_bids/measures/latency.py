@@ -167,9 +167,10 @@ def lags_among(transform: BandTransform, series: Array, given: Array | None = No
 
     latency = np.full(len(usable), np.nan)
     latency[usable] = fit.latency - np.median(fit.latency)
-    every[:, usable] = aligned
+    of_all = np.zeros_like(every)
+    of_all[:, usable] = aligned
     return RegionalLags(
-        latency, spread(residual), spread((lag - lag.T) / 2), count_coupled(transform, fit.aligned), every
+        latency, spread(residual), spread((lag - lag.T) / 2), count_coupled(transform, fit.aligned), of_all
     )
 
 

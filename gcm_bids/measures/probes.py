@@ -41,3 +41,7 @@ def probe_lags(transform: BandTransform, regions: Array, latency: Array, as_targ
         return residual_lags(transform, local, local)[sources, targets]
 
     return np.array([np.concatenate([planted(lag, *ends) for ends in probe_pairs(len(latency))]) for lag in LAGS])
+
+
+def as_metadata(probes: Array) -> dict[str, list[list[float]]]:
+    return {"Probes": probes.round(3).tolist()}

@@ -33,7 +33,7 @@ from gcm_bids.measures.network import (
     principal_loadings,
 )
 from gcm_bids.measures.neural_lag import moments_of
-from gcm_bids.measures.probes import probe_lags
+from gcm_bids.measures.probes import as_metadata, probe_lags
 from gcm_bids.methods.halves import repeatability
 from gcm_bids.methods.link_tables import add_links, add_nodes, node_flows
 from gcm_bids.methods.model_order import highest_order, order_in_words
@@ -161,9 +161,9 @@ class NetworkAnalysis:
             notes.inform(f"{spelled_out(entities)}: There are no verdicts. {error}")
             _explain_absence(entities, LATENCY_MEASURES, why_no_latencies(error))
             return []
-        probes = probe_lags(transform, transform(self.regions.series), lags.latency).round(3).tolist()
+        probed = {} if given.size else as_metadata(probe_lags(transform, transform(self.regions.series), lags.latency))
         for measure, matrix in lags.matrices.items():
-            self._add(entities, measure, matrix, **self._fitted, **({"Probes": probes} if measure == "reslag" else {}))
+            self._add(entities, measure, matrix, None, **self._fitted, **(probed if measure == "reslag" else {}))
         moments = moments_of(transform, lags.aligned).astype(np.float16)
         self.results.add_arrays(
             entities | {"meas": "reslag"},

@@ -34,7 +34,7 @@ from gcm_bids.reports.text.signs import ends_of
 from gcm_bids.store.records import Record
 
 _MOST_PEAKS = 8
-_NO_CLAIM = {UNCONFIRMED: "This does not survive time reversal.", WITHIN_MARGIN: "This is too small for a verdict."}
+_NO_CLAIM = {UNCONFIRMED: "This does not survive time reversal.", WITHIN_MARGIN: "This is within the margin."}
 Spread = Callable[[Array], str]
 
 

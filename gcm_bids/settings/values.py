@@ -14,7 +14,7 @@ Converter = Callable[[Any], Any]
 
 def number(kind: type, low: float, high: float = math.inf, *, inclusive: bool = True) -> Converter:
     if high < math.inf:
-        wanted = f"between {low:g} and {high:g}"
+        wanted = f"between {low:g} and {high:g}" + ("" if inclusive else ", and neither of those")
     else:
         wanted = f"of at least {low:g}" if inclusive else f"above {low:g}"
 

@@ -127,12 +127,10 @@ def pilot_outlooks(plan: Plan, pilot: Sequence[Subject]) -> Iterator[Outlook]:
     rng, shortest = np.random.default_rng(plan.random_seed), min(subject.seconds for subject in pilot)
     if 60 * max(plan.minutes, default=0) > 1.05 * shortest:
         raise DataError(f"The pilot's shortest series has {shortest / 60:.1f} minutes. Give no longer --minutes.")
-    for minutes in plan.minutes or [0]:
-        study = _Study(
-            [subject.shortened(60 * minutes) if minutes else subject for subject in pilot], replace(plan, noise=0), rng
-        )
+    for minutes in plan.minutes or [np.inf]:
+        study = _Study([subject.shortened(60 * minutes) for subject in pilot], replace(plan, noise=0), rng)
         powers = study.powers(list(probe_pairs(study.n_regions)), len(pilot))
-        yield from _outlooks(plan, pilot[0].tr, minutes or round(study.seconds / 60, 1), powers, None)
+        yield from _outlooks(plan, pilot[0].tr, round(study.seconds / 60, 1), powers, None)
 
 
 def _outlooks(plan: Plan, tr: float, minutes: float, powers: Array, error_rates: Array | None) -> Iterator[Outlook]:

@@ -47,6 +47,9 @@ def test_a_true_lag_gets_its_size_and_the_pilot_foresees_it(gcm, gcm_tools, bids
     assert re.search(rf"r0 led r1 \(lag about {link.neural_lag_s:.1f} s, 95 % interval [^;]*; reslag: t", page)
     assert "Strong links that were planted into this study's own series" in page
 
+    ds.only(out / "sub-000", "*aligned.npz").write_bytes(b"damaged")
+    assert "the links get no size" in gcm(bids, out, "group", "--n-perm", 400, "--no-report")
+
     said = gcm_tools("power", tmp_path / "power", "--pilot", bids, "--n-subjects", 4, 24)
     table = ds.load_table(tmp_path / "power", "power.tsv").set_index(["verdict", "n_subjects"])
     assert table.power["beyond latency", 24] == pytest.approx(finding["Reach"]["Found"][1], abs=0.3)
@@ -71,7 +74,7 @@ def test_power_grows_with_the_subjects_and_blood_alone_gives_a_lag(gcm_tools, tm
 def test_a_pilot_that_cannot_serve_is_refused(gcm_tools, bids, tmp_path, rng):
     write_runs(bids, rng.normal(size=(3, 200, 9)))
     assert "needs 5 subjects with 8 regions" in gcm_tools("power", tmp_path / "p", "--pilot", bids, expect=65)
-    assert "--tr describes simulated" in gcm_tools("power", tmp_path / "p", "--pilot", bids, "--tr", 2, expect=2)
+    assert "so drop --tr" in gcm_tools("power", tmp_path / "p", "--pilot", bids, "--tr", 2, expect=2)
     ds.preprocessed_run(tmp_path / "images")
     assert "no regional series" in gcm_tools("power", tmp_path / "p", "--pilot", tmp_path / "images", expect=65)
     assert not (tmp_path / "p").exists()

@@ -33,7 +33,7 @@ def test_a_link_within_the_margin_keeps_its_p_and_gets_no_verdict_from_it(study)
         ("c", "d", "lag"),
     ]
     assert table.neural_lag_s.isna().all()  # as for results of 0.2.0, which have no aligned series
-    assert "reslag was significant but very small in 2 links. A systemic signal can leave" in found.paragraph(ATLAS)
+    assert "reslag was significant, but under its margin, in 2 links. That is no more than" in found.paragraph(ATLAS)
     assert [label for label, _ in short_list(found.findings(ATLAS))] == ["Beyond latency", "Lag", "Within margin"]
 
 
@@ -62,3 +62,15 @@ def test_a_study_unlike_the_validated_ones_is_told_so(study):
     ).run()
     assert "has not been validated for a TR over 2 s." in found.paragraph()
     assert "has not been validated" in short_list(found.findings())[0][1]
+
+
+def test_a_strong_core_is_a_cluster_of_its_own_within_a_weak_rim(study):
+    found = study.add_all(
+        {"reslag": precisely(0.03 + blobs(0.6)), "trgc": precisely(blobs(1))}, numbers=TEN_MINUTES
+    ).run()
+    table = found.table("clusters", meas="reslag")
+    assert [*zip(table["size"], table.verdict, table.effect.round(2), strict=True)] == [
+        (8, "beyond latency", 0.63),
+        (64, "unconfirmed", 0.03),
+    ]
+    assert [(each.kind, each.count) for each in found.findings()[:2]] == [("beyond latency", 1), ("within margin", 1)]

@@ -9,7 +9,7 @@ from scipy import stats
 
 from gcm_bids.group.stats.inference import Links, infer
 from gcm_bids.inference.design import Design
-from gcm_bids.inference.margin import between_networks, chance_of_finding, margin_for, not_validated
+from gcm_bids.inference.margin import chance_of_finding, margin_for, not_validated, of_a_mean
 from gcm_bids.measures.band import BandTransform
 from gcm_bids.measures.latency import residual_lags
 from gcm_bids.measures.latency_map import References
@@ -98,9 +98,7 @@ def test_links_subnetworks_and_networks_in_null_studies(rng, systemic):
         for size in (20, 100, 400):
             outcomes["links", size].append(has_any(upper(stack[:size]), margin))
             outcomes["subnetworks", size].append(has_any(upper(stack[:size]), margin, places=links))
-            outcomes["networks", size].append(
-                has_any(upper(means.T @ stack[:size] @ means), between_networks(margin, 8))
-            )
+            outcomes["networks", size].append(has_any(upper(means.T @ stack[:size] @ means), of_a_mean(margin, 64)))
     assert_seldom(outcomes)
 
 

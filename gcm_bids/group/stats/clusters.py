@@ -10,6 +10,7 @@ from gcm_bids.group.stats.tester import Sample
 from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, LAG, cluster_verdict, reversal_verdict, told_by
 from gcm_bids.methods.group_hooks import FoundCluster, GroupMaps, hooks_of
 from gcm_bids.methods.tested_maps import cluster_rows, in_seconds
+from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.statistics import CORRECTIONS
 from gcm_bids.registry import MEASURES
 
@@ -18,7 +19,7 @@ def group_clusters(sample: Sample, stats: Mapping[str, Array], maps: GroupMaps, 
     """Returns the rows of one map's table. `maps` holds that map, and its time-reversed form."""
     key, is_signed = sample.key, "t" in stats
     significant = maps.significant[key.measure]
-    found = cluster_rows(significant, maps.geometry)
+    found = _clusters_of(significant, maps.earned[key.measure], maps.geometry)
     clusters = [
         FoundCluster(columns, int(np.sign(significant[peak])) if is_signed else None) for _, columns, peak in found
     ]
@@ -36,6 +37,12 @@ def group_clusters(sample: Sample, stats: Mapping[str, Array], maps: GroupMaps, 
             }
         rows.append(row)
     return rows
+
+
+def _clusters_of(significant: Array, earned: Array, geometry: Geometry) -> list[tuple[dict[str, Any], Array, int]]:
+    """What is within a margin forms clusters apart, or a wide and weak rim would hide a strong core."""
+    found = [each for part in (earned, significant - earned) for each in cluster_rows(part, geometry)]
+    return [(row | {"cluster": number}, columns, peak) for number, (row, columns, peak) in enumerate(found, start=1)]
 
 
 def _time_reversal(name: str, maps: GroupMaps, sign: float, columns: Array) -> dict[str, Any]:

@@ -55,11 +55,11 @@ def infer(values: Array, design: Design, settings: Settings, places: Geometry | 
     smooth = _smoother(places, settings.variance_smoothing) if isinstance(places, Geometry) else None
     test = group_test(values, design, settings.n_perm, settings.tail, rng, smooth=smooth, scores=scores)
 
-    _, parametric, margin = parametric_test(values, design, settings.tail)
+    _, parametric, half_width = parametric_test(values, design, settings.tail)
     effect = design.effect(values)
     name, power = ("t", 1) if design.n_tested == 1 else ("F", 2)  # the test itself works on the root of F
     stats = {"effect": effect, name: test.t**power, "p": test.p, "q": fdr_q(test.p)}
-    stats |= {"cilow": effect - margin, "cihigh": effect + margin} if name == "t" else {}
+    stats |= {"cilow": effect - half_width, "cihigh": effect + half_width} if name == "t" else {}
     summary: Permutations = {
         "Relabellings": test.n_relabellings,
         "IsExact": test.n_relabellings == design.n_possible,

@@ -38,7 +38,7 @@ class MapTests:
         assert space.geometry is not None
         self._tester, self._space, self._geometry = tester, space, space.geometry
         self._maps = {name: GroupMaps(self._geometry) for name in space.seeds}
-        self._n_regions = len(self._geometry.names())
+        self._n_regions = len(self._geometry.names()) or None
         self._searched: dict[str, Array] = {}
         by_size = sorted(effects.items(), key=lambda pair: len(pair[1]))
         self._widest = {key.case.seed: (key, terms) for key, terms in by_size}  # its subjects set the search region

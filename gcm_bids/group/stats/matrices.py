@@ -75,8 +75,7 @@ class MatrixTests:
         cells = stack.cells(may_mirror, is_signed=not self._tester.comparison.is_f_test)
         sample = Sample(key, terms, cells.values)
         tested = self._tester.test(sample, None if key.case.between_networks else Links(cells.ends, is_directed))
-        n_networks = len(stack.names) if key.case.between_networks else 0
-        tested = with_margin(tested, key, terms, self._tester.comparison, len(regions), n_networks)
+        tested = with_margin(tested, key, terms, self._tester.comparison, len(regions), stack.links_averaged)
         kept = cells.as_matrices({s: tested.stats[s] for s in ("effect", "p", *CORRECTIONS) if s in tested.stats})
         network = self._networks[key.case]
         network.correction = tested.summary.get("Correction", network.correction)

@@ -50,6 +50,7 @@ class Cells:
 class MatrixStack:
     names: list[str]
     matrices: Array  # (n_subjects, n_regions, n_regions); NaN in all where one subject has no value
+    links_averaged: float = 1  # in a typical cell
 
     @classmethod
     def read(cls, by_subject: SubjectTerms) -> "MatrixStack":
@@ -99,7 +100,8 @@ class MatrixStack:
         members, is_known = np.equal.outer(networks, names).astype(float), np.isfinite(self.matrices[0])
         counts = members.T @ is_known @ members * (1 - is_directed * np.eye(len(names)))
         sums = np.array([members.T @ np.where(is_known, matrix, 0) @ members for matrix in self.matrices])
-        return MatrixStack(names, sums / np.where(counts > 0, counts, np.nan))
+        typical = float(np.median(counts[counts > 0])) if counts.any() else 1
+        return MatrixStack(names, sums / np.where(counts > 0, counts, np.nan), typical)
 
 
 def _is_mirrored(matrix: Array, sign: int) -> bool:

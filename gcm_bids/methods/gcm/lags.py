@@ -16,14 +16,14 @@ from gcm_bids.io.names import spelled_out
 from gcm_bids.measures.band import BandTransform
 from gcm_bids.measures.latency import coupled_lags, describe_latencies, why_no_latencies
 from gcm_bids.measures.latency_map import LagMaps, References, slice_zigzag
-from gcm_bids.measures.probes import probe_lags
+from gcm_bids.measures.probes import as_metadata, probe_lags
 from gcm_bids.methods.cases import Case
 from gcm_bids.methods.halves import repeatability, sampled
 from gcm_bids.model.keys import CaseKey
 from gcm_bids.model.recording import Recording
 from gcm_bids.model.results import Results
 
-Probing = Callable[[], dict[str, Any]]  # gives what the sidecars of reslag say of the fit
+Probing = Callable[[], dict[str, Any]]  # gives the sidecar's keys on the fit; only when asked, since halves need none
 
 
 def lag_maps(
@@ -36,7 +36,7 @@ def lag_maps(
     data, seeds = recording.data[:, columns], np.column_stack([case.seed.series for case in cases])
     references = References(BandTransform.over(timeline, recording.tr), data)
     maps = references.place(data, seeds, [case.given for case in cases])
-    return maps, lambda: {"References": references.number, "Probes": references.probes().round(3).tolist()}
+    return maps, lambda: {"References": references.number, **as_metadata(references.probes())}
 
 
 def _of_regions(
@@ -48,7 +48,7 @@ def _of_regions(
     rows = [(fit.residual[case.seed.centre], fit.lag[case.seed.centre]) for fit, case in zip(fits, cases, strict=True)]
     (residual, lag), latency, transform = np.swapaxes(rows, 0, 1)[..., columns], fits[0].latency, transforms[0]
     maps = LagMaps(latency[columns], latency[[case.seed.centre for case in cases]], residual, lag)
-    return maps, lambda: {"Probes": probe_lags(transform, transform(series), latency).round(3).tolist()}
+    return maps, lambda: as_metadata(probe_lags(transform, transform(series), latency))
 
 
 @dataclass(frozen=True)

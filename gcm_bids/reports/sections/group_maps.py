@@ -105,7 +105,7 @@ def _caption(key: EffectKey, test: GroupTestSummary, comparison: Comparison) -> 
     if comparison and not comparison.is_f_test and measure.is_lead:
         sentences.append("The sign does not say who leads: it is positive where the seed leads more, or follows less.")
     if margin := test.get("Margin"):
-        sentences.append(f"Only an effect of at least {margin:.2g} counts as beyond latency.")
+        sentences.append(f"Beyond latency also needs an effect of at least {margin:.2g}, in the unit of its table.")
     return " ".join(filter(None, [*sentences, section_of(key.method).caption(key.measure)]))
 
 

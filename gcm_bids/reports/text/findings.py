@@ -17,7 +17,7 @@ from gcm_bids.reports.findings.model import (
     Finding,
     firmest_first,
 )
-from gcm_bids.reports.text.beyond import not_validated_in_words, reach_in_words
+from gcm_bids.reports.text.beyond import reach_in_words, validity_in_words, what_a_null_result_means
 from gcm_bids.reports.text.phrases import capitalised, joined
 from gcm_bids.reports.text.places import clause, numbers
 from gcm_bids.reports.text.statistics import opening, too_few
@@ -29,7 +29,7 @@ _MEANINGS = {
     "or a systemic signal that both ends share can give one, if its part in them changes.",
     BEYOND: "Regional latencies, such as those of blood flow, do not account for this.",
     LAG: "This cannot be told from regional differences in blood flow.",
-    WITHIN_MARGIN: "A systemic signal can leave that much, so this is not beyond latency.",
+    WITHIN_MARGIN: "That is no more than a systemic signal may leave, so it is not beyond latency.",
 }
 _CHANGES = {
     TIMING: "The timing changed there too, which a fixed vascular delay cannot explain.",
@@ -44,7 +44,7 @@ _IN_SHORT = {
     DIFFERENCE: "whose lead differs",
     VALUE: "significant",
     UNCONFIRMED: "unconfirmed",
-    WITHIN_MARGIN: "with too small a reslag for a verdict",
+    WITHIN_MARGIN: "with a reslag within the margin",
 }
 
 
@@ -56,9 +56,7 @@ def short_list(findings: Sequence[Finding]) -> list[tuple[str, str]]:
     if len(found) > len(lines):
         lines.append(("More", f"The full text tells of {len(found) - len(lines)} more."))
     lines = lines or [(NOT_SIGNIFICANT, "The full text says what was tested.")] * bool(findings)
-    if not any(each.kind == BEYOND for each in found):
-        lines += [("Nothing is beyond latency", words) for words in filter(None, map(reach_in_words, findings))][:1]
-    return lines
+    return lines + what_a_null_result_means(findings)
 
 
 def _label(finding: Finding) -> str:
@@ -76,7 +74,7 @@ def statement(finding: Finding) -> str:
     if finding.kind in UNNAMED:
         return f"{start}."
     start += f"{':' if finding.count == 1 else '. In the strongest,'} {clause(finding, finding.places[0])}."
-    return f"{start} {not_validated_in_words(finding)}".strip()
+    return f"{start} {validity_in_words(finding)}".strip()
 
 
 def paragraph(findings: Sequence[Finding]) -> str:
@@ -91,8 +89,8 @@ def paragraph(findings: Sequence[Finding]) -> str:
         sentences += [capitalised(start + _sentence(alike, among)), *_caveats(first)]
         stated = _sample(first)
     named = [each for each in findings if each.kind not in UNNAMED]
-    reach = dict.fromkeys(filter(None, map(reach_in_words, findings)))
-    return " ".join([*sentences, *(_general_caveats(named) if named else ()), *reach])
+    limits = dict.fromkeys(filter(None, [*map(validity_in_words, findings), *map(reach_in_words, findings)]))
+    return " ".join([*sentences, *(_general_caveats(named) if named else ()), *limits])
 
 
 def _opening(finding: Finding) -> tuple[str, str]:
@@ -147,7 +145,7 @@ def _counted(finding: Finding, among: str) -> str:
         DIFFERENCE: f"the lead{own_measure} differed in {places}",
         VALUE: f"{finding.measure} ({measure.title.removeprefix(f'{finding.measure}, ')}) was significant in {places}",
         UNCONFIRMED: f"time reversal left {places} unconfirmed in {finding.measure}, the classic Granger difference",
-        WITHIN_MARGIN: f"{finding.measure} was significant but very small in {places}",
+        WITHIN_MARGIN: f"{finding.measure} was significant, but under its margin, in {places}",
         FURTHER: f"{finding.measure} was significant in {places}",
         NOTHING: f"no {places} was significant in {finding.measure}",
     }[finding.kind]
@@ -164,7 +162,6 @@ def _caveats(finding: Finding) -> Iterator[str]:
         yield sentence
     if finding.kind in _MEANINGS:
         yield _MEANINGS[finding.kind]
-    yield from filter(None, [not_validated_in_words(finding)])
     if finding.kind == VALUE and is_lead:
         yield "Unequal noise and blood flow can both give this."
     if finding.comparison and is_lead and finding.kind not in UNNAMED:

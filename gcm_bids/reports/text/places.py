@@ -4,13 +4,10 @@ from gcm_bids.inference.sides import REVERSED, STRONGER, WEAKER
 from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, LAG_CHANGE
 from gcm_bids.inputs.atlases.anatomy import NEAR
 from gcm_bids.model.comparison import Comparison, Slope
-from gcm_bids.model.summaries import NeuralLag
 from gcm_bids.registry import MEASURES
 from gcm_bids.reports.findings.model import Finding, Place, Side
 from gcm_bids.reports.text.phrases import joined, located, probability, with_article
 from gcm_bids.reports.text.statistics import change_in_words, statistic_in_words, with_minus
-
-_WIDEST_INTERVAL = 3  # seconds
 
 
 def clause(finding: Finding, place: Place) -> str:
@@ -79,17 +76,9 @@ def numbers(finding: Finding, place: Place) -> str:
         start = f" from {_ends(place)[0]}" if MEASURES[place.sides_of].is_lead else ""
         means = ", ".join(f"{side.name} {mean_in_words(side)}" for side in place.sides)
         parts.append(f"mean {place.sides_of}{start} [95 % CI]: {means}")
-    if place.neural_lag:
-        parts.append(_neural_lag_in_words(place.neural_lag))
+    if lag := place.neural_lag:
+        parts.append("lag about {:.1f} s, 95 % interval {:.1f} to {:.1f} s".format(lag["Seconds"], *lag["Interval"]))
     return "; ".join([*parts, _test_in_words(finding, place)])
-
-
-def _neural_lag_in_words(lag: NeuralLag) -> str:
-    """The test has shown which end leads, so the interval starts no lower than 0."""
-    low, high = lag["Interval"]
-    if lag["Seconds"] < 0.05 or high - low > _WIDEST_INTERVAL:
-        return "the size of its lag is uncertain"
-    return f"lag about {lag['Seconds']:.1f} s, 95 % interval {max(low, 0):.1f} to {high:.1f} s"
 
 
 def mean_in_words(side: Side) -> str:
