@@ -10,6 +10,7 @@ BENCHMARKS = (
     "lag_change",
     "group",
     "regional",
+    "constraints",
     "large_group",
     "granger",
     "pattern",

@@ -25,12 +25,23 @@ class Measure:
     ends: tuple[str, str] | None = None  # for a change of a link, which gets no verdict: negative and positive
     own_sign: str = ""  # what its sign means, if that is not a direction
     transpose_of: str | None = None  # as a matrix, it is that measure's with rows and columns swapped
+    is_one_way: bool = False  # as a matrix, a pair's two cells are two links, each from its row to its column
+    link_title: str = ""  # its title as a matrix, where `title` speaks of a seed
+    clauses: tuple[str, str] | None = None  # what a negative and a positive mean say of {source} and {target}
     needs_both_sides: bool = False  # only a contrast has it: a scan keeps one side's file, and `sides.py` joins two
 
     @property
     def is_lead(self) -> bool:
         """Whether its sign says which end leads."""
         return self.is_directed and not self.ends and not self.needs_both_sides
+
+    @property
+    def is_antisymmetric(self) -> bool:
+        """Whether, as a matrix, a pair's one cell is the negative of its other."""
+        return self.is_directed and not self.is_one_way
+
+    def title_as(self, *, is_map: bool) -> str:
+        return self.title if is_map else self.link_title or self.title
 
     @property
     def sign(self) -> str:

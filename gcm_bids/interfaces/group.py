@@ -85,6 +85,7 @@ class GroupTests(Step):
         "inst_threshold",
         "n_perm",
         "tail",
+        "structure",
         "random_seed",
     )
 

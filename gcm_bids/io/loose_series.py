@@ -71,7 +71,8 @@ def _orientation(path: Path, matrix: _Matrix, n_names: int) -> Orientation:
     )
 
 
-def _read_array(path: Path, variable: str | None) -> Array:
+def load_arrays(path: Path) -> dict[str, Array]:
+    """Returns those of a .mat file by name, or that of a .npy file under an empty one."""
     from scipy.io import loadmat
     from scipy.io.matlab import MatReadError
 
@@ -82,10 +83,14 @@ def _read_array(path: Path, variable: str | None) -> Array:
         raise DataError(f"{path} is in MATLAB's HDF5 format. Save it again with save(…, '-v7').") from None
     except (OSError, ValueError, EOFError, IndexError, TypeError, MatReadError) as error:
         raise DataError(f"{path} is damaged, or no plain array ({error}). Save it again.") from None
+    return {name: array for name, array in arrays.items() if isinstance(array, np.ndarray)}
+
+
+def _read_array(path: Path, variable: str | None) -> Array:
     tables = {
         name: np.squeeze(array)
-        for name, array in arrays.items()
-        if isinstance(array, np.ndarray) and array.dtype.kind in "fiu" and np.squeeze(array).ndim == 2
+        for name, array in load_arrays(path).items()
+        if array.dtype.kind in "fiu" and np.squeeze(array).ndim == 2
     }
     if not tables:
         raise DataError(f"{path} holds no 2D array of numbers. Save each run's series as one, in a file of its own.")
@@ -95,7 +100,7 @@ def _read_array(path: Path, variable: str | None) -> Array:
 
 
 def _read_text(path: Path) -> _Matrix:
-    rows, separator = _text_rows(path)
+    rows, separator = text_rows(path)
     width = len(rows[-1][1])
     if len(rows[0][1]) == width - 1:  # R leaves out the corner above its row names
         rows[0] = rows[0][0], ["", *rows[0][1]]
@@ -118,7 +123,7 @@ def _read_text(path: Path) -> _Matrix:
     return _Matrix(values, list(map(as_typed, first)) if has_labels else [], column_names if has_header else [])
 
 
-def _text_rows(path: Path) -> tuple[list[Row], str]:
+def text_rows(path: Path) -> tuple[list[Row], str]:
     """Cells may also be separated by spaces. Of AFNI's and NumPy's comments, the last may hold the names."""
     lines = read_text(path).split("\n")
     # Spreadsheets write errors such as #DIV/0! and #N/A, which are no comments.

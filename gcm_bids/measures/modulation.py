@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gcm_bids.core.arrays import Array, as_columns, as_series, require_finite
+from gcm_bids.core.arrays import Array, as_columns, as_series, chunks, require_finite
 from gcm_bids.core.regression import SINGULAR, remove, solve_each, span
 from gcm_bids.core.windows import Windows
 from gcm_bids.errors import DataError
 from gcm_bids.measures.cross_products import Products, at_every_lag, cross_products
+
+_PAIRS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -85,12 +87,8 @@ def modulation_map(
 
 def modulations(data: Array, windows: Windows, modulator: Array, seed: Array, given: Array) -> ModulationResult:
     """`seed` and `given` are embedded. Each group of rows has its own intercept and effect of the modulator."""
-    windows.require_rows(5 + 2 * given.shape[2])
-    order, x, m = windows.order, seed[:, :, 0], modulator[windows.volumes[windows.present]]
-    m = m - m[0]
-    m = (m - m.mean())[:, None]
-    constant = np.hstack([windows.intercepts(), given[:, 1:].reshape(len(x), -1)])
-    others = span(np.hstack([constant, m * constant, x[:, 1:]]))
+    order, x, (m, nuisance) = windows.order, seed[:, :, 0], _centred_with_nuisance(windows, modulator, given)
+    others = span(np.hstack([nuisance, x[:, 1:]]))
     changes = remove(others, m * x[:, 1:])
     if np.linalg.eigvalsh(changes.T @ changes)[0] <= SINGULAR * ((m * x) ** 2).sum():
         raise DataError("The modulator or the seed is constant in these volumes. Choose another.")
@@ -118,3 +116,41 @@ def modulations(data: Array, windows: Windows, modulator: Array, seed: Array, gi
 
     cross_products(data, windows, weights, fill_in, [m[:, 0], m[:, 0] ** 2])
     return result
+
+
+def pairwise_modulations(series: Array, windows: Windows, modulator: Array, given: Array) -> Array:
+    """Returns the change of the link from each row to each column, as `modulations` has it. `given` is embedded."""
+    m, nuisance = _centred_with_nuisance(windows, modulator, given)
+    order, lags, n_regions = windows.order, windows.embed(series), series.shape[1]
+    basis, regressors = span(nuisance), np.concatenate([lags[:, 1:], m[:, None] * lags[:, 1:]], axis=1)
+    if not m.any():
+        raise DataError("The modulator is constant in these volumes. Choose another.")
+    squares, left = (regressors**2).sum(axis=0), remove(basis, regressors).reshape(len(m), -1)
+    gram = (left.T @ left).reshape(2 * order, n_regions, 2 * order, n_regions).transpose(0, 2, 1, 3)
+    along = (left.T @ lags[:, 0]).reshape(2 * order, n_regions, n_regions)
+    changes, every = np.full((n_regions, n_regions), np.nan), np.triu_indices(n_regions, 1)
+    for part in chunks(len(every[0]), _PAIRS_AT_ONCE):
+        ends = x, y = every[0][part], every[1][part]
+        # Both of a pair's models have the same regressors: the lags of x, their products, and then those of y.
+        own = np.concatenate([np.concatenate([gram[:, :, one, other] for other in ends], 1) for one in ends])
+        right = np.concatenate([np.stack([along[:, one, y], along[:, one, x]], 1) for one in ends])
+        solved = solve_each(own, right, np.concatenate([squares[:, x], squares[:, y]]))
+        changes[x, y], changes[y, x] = solved[order : 2 * order, 0].sum(axis=0), solved[3 * order :, 1].sum(axis=0)
+    return changes
+
+
+def _centred_with_nuisance(windows: Windows, modulator: Array, given: Array) -> tuple[Array, Array]:
+    """Returns the modulator as a column, and the intercepts and what is given, each also times the modulator."""
+    windows.require_rows(5 + 2 * given.shape[2])
+    m = modulator[windows.volumes[windows.present]]
+    m = m - m[0]
+    m = (m - m.mean())[:, None]
+    constant = np.hstack([windows.intercepts(), given[:, 1:].reshape(len(m), -1)])
+    return m, np.hstack([constant, m * constant])
+
+
+def variance_ratio(series: Array, modulator: Array) -> Array:
+    """Returns each series' variance where the modulator is high, over that where it is low."""
+    is_high = modulator > modulator.mean()
+    low = series[~is_high].var(axis=0)
+    return series[is_high].var(axis=0) / np.where(low > 0, low, 1)

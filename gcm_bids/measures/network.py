@@ -1,6 +1,8 @@
 """Granger causality among regions. In each matrix, rows are sources and columns are targets."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import fdtrc
@@ -60,25 +62,27 @@ class ConditionalNetwork:
     directed: Array
     instantaneous: Array
     order: int
-    n_given: int  # series, for each pair
-    dof: float
-    directed_dof: float
+    n_given: Any  # series, for each pair. Like the next two, it is one number, or an array with one for each target
+    dof: Any
+    directed_dof: Any
 
     def calibrated(self, pairwise_null: Array) -> "ConditionalNetwork":
         """With fewer degrees of freedom, as far as surrogate pairs show the order to leave autocorrelation."""
         pair_dof = self.dof + self.order * self.n_given
         inflation = np.nanmean(np.expm1(pairwise_null), dtype=np.float64) * pair_dof / self.order
-        return replace(self, directed_dof=self.dof / max(1, inflation))
+        return replace(self, directed_dof=self.dof / np.maximum(1, inflation))
 
     def p_values(self) -> tuple[Array, Array]:
         """F tests of the two terms. Surrogates would also cut a source's links to the other regions."""
+        of_both = np.minimum(self.dof, np.reshape(self.dof, (-1, 1))) - 1
         return (
             fdtrc(self.order, self.directed_dof, np.expm1(self.directed) * self.directed_dof / self.order),
-            fdtrc(1, self.dof - 1, np.expm1(self.instantaneous) * (self.dof - 1)),
+            fdtrc(1, of_both, np.expm1(self.instantaneous) * of_both),
         )
 
     def null_differences(self, rng: np.random.Generator, size: int = 200_000) -> Array:
-        terms = np.log1p(rng.f(self.order, self.directed_dof, (2, size)) * self.order / self.directed_dof)
+        dofs = np.resize(np.broadcast_to(self.directed_dof, self.directed.shape)[np.isfinite(self.directed)], size)
+        terms = np.log1p(rng.f(self.order, dofs, (2, size)) * self.order / dofs)
         return terms[0] - terms[1]
 
 
@@ -96,15 +100,49 @@ def conditional_network(series: Array, windows: Windows, n_removed: int = 0) -> 
         raise DataError("A region is a combination of the others. Remove it.")
     inverse, along = np.linalg.inv(triangle), basis.T @ now
     residuals = now - basis @ along
-    covariance = residuals.T @ residuals
     # Dropping a source's lags raises a target's residual sum by b' V⁻¹ b, with their coefficients b.
     rows = inverse.reshape(n_regions, order, -1)
     coefficients = rows @ along
     gain = (coefficients * np.linalg.solve(rows @ rows.mT, coefficients)).sum(axis=1)
+    np.fill_diagonal(gain, np.nan)
+    return ConditionalNetwork(*_terms_of(gain, residuals.T @ residuals), order, n_regions - 2, dof, dof)
+
+
+def structure_network(series: Array, is_connected: Array, windows: Windows, n_removed: int = 0) -> ConditionalNetwork:
+    """Each target fitted from its own past and that of the regions that reach it; NaN for all other links."""
+    order, n_regions, n_given = windows.order, series.shape[1], is_connected.sum(axis=0) - 1
+    dof = _dof(windows, n_given.max(), n_removed) + order * (n_given.max() - n_given)
+    lags = windows.embed(series)
+    lags /= np.linalg.norm(lags, axis=0)
+    now, past = lags[:, 0], lags[:, 1:].swapaxes(1, 2).reshape(len(lags), -1)
+    gram, along = past.T @ past, past.T @ now
+    coefficients, gain = np.zeros_like(along), np.full(is_connected.shape, np.nan)
+    for target in range(n_regions):
+        sources = np.flatnonzero(is_connected[:, target])
+        columns = (order * np.append(sources, target)[:, None] + np.arange(order)).ravel()
+        inverse = _inverse(gram[np.ix_(columns, columns)])
+        coefficients[columns, target] = own = inverse @ along[columns, target]
+        blocks = np.einsum("sasb->sab", inverse.reshape(len(sources) + 1, order, -1, order))
+        by_source = own.reshape(-1, order, 1)
+        gain[sources, target] = (by_source * np.linalg.solve(blocks, by_source)).sum(axis=(1, 2))[:-1]
+    residuals = now - past @ coefficients
+    directed, instantaneous = _terms_of(gain, residuals.T @ residuals)
+    instantaneous[~(is_connected | is_connected.T)] = np.nan
+    return ConditionalNetwork(directed, instantaneous, order, n_given, dof, dof)
+
+
+def _inverse(gram: Array) -> Array:
+    with suppress(np.linalg.LinAlgError):
+        if (np.abs(np.diag(inverse := np.linalg.inv(gram))) < 1 / SINGULAR).all():
+            return inverse
+    raise DataError("A region is a combination of its neighbours. Remove it.")
+
+
+def _terms_of(gain: Array, covariance: Array) -> tuple[Array, Array]:
+    """Returns the directed and the instantaneous term, from each source's gain and the residuals' products."""
     shared = covariance**2 / np.outer(np.diag(covariance), np.diag(covariance))
     np.fill_diagonal(shared, np.nan)
-    np.fill_diagonal(gain, np.nan)
-    return ConditionalNetwork(np.log1p(gain / np.diag(covariance)), -np.log1p(-shared), order, n_regions - 2, dof, dof)
+    return np.log1p(gain / np.diag(covariance)), -np.log1p(-shared)
 
 
 def principal_loadings(series: Array, n_components: int) -> Array:

@@ -103,6 +103,10 @@ class GroupHooks:
         """Returns those of the `searched` columns that are tested. It is asked for the maps of every method."""
         return searched
 
+    def limit_links(self, terms: SubjectTerms, regions: Sequence[str], settings: Settings) -> Array | None:
+        """Returns the links to test, with sources in rows; None for all. It is asked for every method's matrices."""
+        return None
+
     def consults(self, result: ResultKey, other: ResultKey, contrast: Contrast | None, settings: Settings) -> bool:
         """Whether `limit_search` or `companions` read `other` for `result`, which must then be renewed with it."""
         return False

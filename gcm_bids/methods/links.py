@@ -31,6 +31,7 @@ from gcm_bids.measures.network import (
     pairwise_reversal,
     pairwise_terms,
     principal_loadings,
+    structure_network,
 )
 from gcm_bids.measures.neural_lag import moments_of
 from gcm_bids.measures.probes import as_metadata, probe_lags
@@ -39,7 +40,7 @@ from gcm_bids.methods.link_tables import add_links, add_nodes, node_flows
 from gcm_bids.methods.model_order import highest_order, order_in_words
 from gcm_bids.methods.nulls import NULL_IN_WORDS, n_surrogates_for, with_surrogates
 from gcm_bids.model.geometry import EncodedFile
-from gcm_bids.model.keys import ALIGNED, CaseKey, network_given
+from gcm_bids.model.keys import ALIGNED, STRUCTURE, CaseKey, network_given
 from gcm_bids.model.regions import RegionFacts
 from gcm_bids.model.results import Results
 from gcm_bids.model.summaries import NetworkSummary
@@ -87,7 +88,7 @@ class NetworkAnalysis:
         self._is_link = ~np.eye(len(regions.names), dtype=bool)
         self.windows = timeline.windows(network_order(regions.series, timeline, settings))
 
-    def add_all(self, component_counts: Sequence[int] = ()) -> Array:
+    def add_all(self, component_counts: Sequence[int] = (), is_connected: Array | None = None) -> Array:
         """Add the plain and the conditional matrices, and return the significant plain `dgc`."""
         series, n_others = self.regions.series, len(self.regions.names) - 2
         if too_many := [count for count in component_counts if count > n_others]:
@@ -98,10 +99,14 @@ class NetworkAnalysis:
             _explain_absence(self.entities | {"given": "all"}, _CONDITIONAL, cause)
         else:
             remedy = "" if component_counts else " --given components:5 conditions on a few components of the others."
-            self._add_conditional("all", partial(conditional_network, series), remedy)
+            self._add_conditional("all", partial(conditional_network, series), "all the other regions", remedy)
         for count in component_counts:
             fit = partial(component_network, series, principal_loadings(series[self.timeline.used], count))
-            self._add_conditional(network_given(f"components:{count}"), fit, " Give fewer components.")
+            in_words = f"{count} principal components of the other regions"
+            self._add_conditional(network_given(f"components:{count}"), fit, in_words, " Give fewer components.")
+        if is_connected is not None:
+            fit, in_words = partial(structure_network, series, is_connected), "its target's anatomical neighbours"
+            self._add_conditional(STRUCTURE, fit, in_words, " Give a --structure with fewer connections.")
         return significant
 
     def add_pairwise(self, given_entities: dict[str, str], given: Array) -> Array:
@@ -231,7 +236,9 @@ class NetworkAnalysis:
             self._add(entities, "delayse", result.delay_se, **welch.metadata)
         return ["coh", "delay"]
 
-    def _add_conditional(self, label: str, fit: Callable[[Windows, int], ConditionalNetwork], remedy: str) -> None:
+    def _add_conditional(
+        self, label: str, fit: Callable[[Windows, int], ConditionalNetwork], given: str, remedy: str
+    ) -> None:
         """Without a trgc: conditioning on a common target fakes one, and those are given here too."""
 
         def effects_in(timeline: Timeline) -> dict[str, Array]:
@@ -246,14 +253,13 @@ class NetworkAnalysis:
             _explain_absence(entities, _CONDITIONAL, "the model of that many regions cannot be fitted")
             return
         p = self._conditional_p(network) if self._is_tested else {}
-        self._add_terms(entities, network.directed, network.instantaneous, p)
-        self._add_repeatability(entities, effects_in)
-        self._summarise(entities, ["dgc", "inst"], self.entities)
-        given = (
-            "all the other regions"
-            if label == "all"
-            else f"{network.n_given} principal components of the other regions"
-        )
+        if np.isfinite(network.directed + network.directed.T).any():
+            self._add_terms(entities, network.directed, network.instantaneous, p)
+            self._add_repeatability(entities, effects_in)
+            self._summarise(entities, ["dgc", "inst"], self.entities)
+        else:
+            self._add(entities, "seed2vox", network.directed, p.get("seed2vox"))
+            notes.warn(f"{spelled_out(entities)} has only seed2vox, since no pair is connected both ways.")
         notes.describe(f"Each link was also conditioned on {given}{', with F tests' if self._is_tested else ''}.")
 
     def _conditional_p(self, network: ConditionalNetwork) -> dict[str, Array]:
@@ -326,7 +332,7 @@ def add_matrix(
     stats = {"effect": effect}
     if p is not None:
         q = fdr_q(np.where(np.eye(len(names), dtype=bool) | np.isnan(effect), np.nan, p))
-        stats |= {"p": p, "q": q, "thresh": np.where(q < fdr, effect, 0)}
+        stats |= {"p": p, "q": q, "thresh": np.where((q < fdr) | np.isnan(effect), effect, 0)}
     for stat, matrix in stats.items():
         results.add_relmat(entities, measure, stat, names, matrix, **metadata)
     return stats

@@ -24,7 +24,8 @@ _RECORD_FIELDS = {
     "design": "design",
 }
 _CASE_FIELDS = {"seed": "seed", "seg": "atlas", "cond": "condition", "given": "given", "mod": "modulator"}
-_OTHER_REGIONS = re.compile(r"all|components\d+")
+STRUCTURE = "structure"  # what a network is given when each region is fitted from its anatomical neighbours
+_OTHER_REGIONS = re.compile(rf"all|components\d+|{STRUCTURE}")
 BETWEEN_NETWORKS = {"desc": "networks"}
 ALIGNED = "aligned"  # the suffix of what a network keeps for the size of a neural lag
 SIDE = "xcorr"  # the suffix of what a scan keeps for a measure that needs both sides
@@ -120,7 +121,7 @@ class CaseKey:
 
     @property
     def is_given_other_regions(self) -> bool:
-        """Whether each link of a network is given the other regions, or their components."""
+        """Whether each link of a network is given the other regions, some of them, or their components."""
         return not self.is_map and bool(_OTHER_REGIONS.fullmatch(self.given))
 
     @property
@@ -207,7 +208,7 @@ class EffectKey:
 
 
 def network_given(label: str) -> str:
-    """Returns the `given` of a network. `all` and `components5` are taken, so a seed of such a name gets another."""
+    """Returns the `given` of a network. `all`, `structure` and `components5` are taken, so such a seed gets another."""
     if n_components := n_components_in(label):
         return f"components{n_components}"
     return f"seed{label.capitalize()}" if _OTHER_REGIONS.fullmatch(label.lower()) else label

@@ -121,7 +121,10 @@ class Results(Generic[Summary]):
             if MEASURES[measure].transpose_of
             else "Rows are sources and columns are targets. "
         )
-        sign += "Positive: the row leads the column." if MEASURES[measure].is_directed else MEASURES[measure].sign
+        if MEASURES[measure].ends:
+            sign += f"Each row is a seed. {MEASURES[measure].sign}"
+        else:
+            sign += "Positive: the row leads the column." if MEASURES[measure].is_directed else MEASURES[measure].sign
         has_diagonal = CaseKey.of(entities).between_networks
         file = EncodedFile({}, ".tsv", encode_matrix(names, matrix, has_diagonal=has_diagonal, digits=self.digits))
         meaning = _meaning(measure, stat) | {"SignConvention": sign}

@@ -58,7 +58,7 @@ def _check_modulators(settings: Settings, names: list[str]) -> None:
         raise UsageError("--method modulation needs a --modulator: a trial type, a column of the events or a seed.")
     if clashing := [text for text in settings.modulator if as_label(text) in names and text not in names]:
         raise UsageError(f"--modulator {clashing[0]} would get the file names of a seed. Rename that seed.")
-    if names and any(set(names) == {text} for text in settings.modulator):
+    if not settings.atlas and any(set(names) == {text} for text in settings.modulator):
         raise UsageError("--modulator: a seed cannot modulate its own links. Add another --seed.")
 
 

@@ -204,7 +204,8 @@ class Settings:
         False, GROUP, v.switch, "", "test only where the mean instantaneous influence reaches --inst-threshold")
     modulator: tuple[str, ...] = option(
         (), SUBSETS, v.text, "TYPE|COLUMN|SEED",
-        "also map how this trial type, numeric column of the events or other seed changes each link; repeatable",
+        "also show how this trial type, numeric column of the events or seed changes each link of a map or network; "
+        "repeatable",
         many="repeat")
     track_step: float | None = option(
         None, MODEL, _POSITIVE, "MM", "the step of streamlines (default: a third of a voxel)")
@@ -225,6 +226,11 @@ class Settings:
     effects_only: bool = option(
         False, SUBJECT_INFERENCE, v.switch, "",
         "write only what the group level needs: no surrogates, p, q or thresholded results, and no subject's report")
+    structure: str | None = option(
+        None, MODEL, v.path, "MATRIX",
+        "a table of anatomical connections, with sources in rows; {subject} is filled in. A network's regions are then "
+        "also fitted from their neighbours alone. The group level tests, and corrects for, only these links",
+        further_levels=("group",))
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -243,7 +249,7 @@ class Settings:
         if not all(labels) or len(set(labels)) < len(labels):
             raise UsageError("--modulator: each name needs its own letters or digits, which go into file names.")
         if self.modulator and "modulation" not in self.method:
-            object.__setattr__(self, "method", (*self.method, "modulation"))
+            object.__setattr__(self, "method", type(self.method)((*self.method, "modulation")))
         if "none" in self.confounds and len(self.confounds) > 1:
             raise UsageError("--confounds: give either names or none, not both.")
         if self.group_column and self.test_covariate:
@@ -300,7 +306,13 @@ class Settings:
     @property
     def needs_a_seed(self) -> bool:
         chosen = [METHODS[name] for name in self.method if name in MAP_METHODS]
-        return any(not (method.has_networks and self.atlas) for method in chosen)
+        modulates_images = bool(self.modulator) and not self.series_atlas
+        return modulates_images or any(not (method.has_networks and self.atlas) for method in chosen)
+
+    @property
+    def has_network(self) -> bool:
+        """Whether there are regions for a network: those of an atlas, or the seeds of --method network."""
+        return bool(self.atlas) or "network" in self.method
 
     @property
     def series_atlas(self) -> str | None:

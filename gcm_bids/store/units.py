@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any, NotRequired, TypedDict
 
 from gcm_bids.inputs.runs.file_states import FileState
-from gcm_bids.model.keys import CaseKey, RecordKey, RecordKind, ResultKey, network_given
+from gcm_bids.model.keys import STRUCTURE, CaseKey, RecordKey, RecordKind, ResultKey, network_given
 from gcm_bids.model.summaries import Entities
 from gcm_bids.registry import METHODS
 from gcm_bids.settings.declare import Section
@@ -68,11 +68,13 @@ def _deciding_options(key: ResultKey, record: RecordKey, options: Mapping[str, A
         names = [*_options_of(GROUP), "fdr", "random_seed"]
         names += ["inst_threshold"] if options.get("vein_mask") else []
         names += ["mask"] if "{subject}" not in options.get("mask", "") else []
+        names += [] if case.is_map else ["structure"]
         return names + naming
     if method.needs == "diffusion":
         return [*method.options, "seed_radius"] if case.entities else []
     own = [name for name in method.all_options if case.condition or not name.startswith("condition")]
     own = [name for name in own if not (name == "atlas" and case.is_map)]
+    own = [name for name in own if name != "structure" or case.given == STRUCTURE]
     return [*_options_of(PREPARATION), *own, "space", *naming]
 
 

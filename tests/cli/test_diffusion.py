@@ -30,6 +30,17 @@ def test_tracts_in_world_space_without_bold_data(gcm, bids, out, is_las, extensi
         assert_allclose(nib.load(ds.only(out, f"*param-{name}_dwimap.nii.gz")).get_fdata(), value, atol=1e-5)
 
 
+def test_the_streamline_counts_serve_as_a_structure(gcm, bids, out):
+    diagonal_bundle(bids)
+    ds.raw_run(bids)
+    options = "--seed", "A=0,-4,0", "--seed", "B=12,8,8", "--seed", "C=12,-16,-8", "--no-report"
+    gcm(bids, out, "participant", "--method", "dti", *options)
+    counts = str(ds.only(out, "*stat-count_relmat.tsv")).replace("sub-01", "sub-{subject}")
+    gcm(bids, out, "participant", "--method", "network", "--structure", counts, *options)
+    dgc = ds.load_table(out, "*given-structure_meas-dgc_stat-effect_relmat.tsv", index_col=0)
+    assert list(dgc.stack().dropna().index) == [("A", "B"), ("B", "A")]
+
+
 def test_streamlines_are_counted_in_the_causal_clusters(gcm, bids, out):
     diagonal_bundle(bids)
     ds.raw_run(bids)

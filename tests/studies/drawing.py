@@ -63,6 +63,12 @@ def draw_study(root, rng):
     _write_tables(root, study, dice)
     study.participant = _participant_options(root, study, dice)
     study.group = _group_options(study, dice)
+    if "network" in study.participant["method"] and dice.chance(0.4):
+        names = [str(number + 1) for number in range(N_REGIONS)] if study.has_images else NAMES
+        connections = pd.DataFrame(1 * (rng.random((N_REGIONS, N_REGIONS)) < dice.one_of(0.15, 0.6)), names, names)
+        connections.to_csv(path := root.parent / "structure.csv")
+        study.participant["structure"] = path
+        study.group |= dice.perhaps(0.5, structure=path)
     return study
 
 

@@ -16,7 +16,7 @@ def warn_of_idle_options(cohorts: Sequence[Cohort], settings: Settings) -> None:
         ("no images", has_images, ("variance_smoothing", "group_mask", "labels")),
         ("no images or matrices", has_images or has_matrices, ("cluster_threshold", "tfce")),
         ("no maps of several seeds", any(len(cohort.seeds) > 1 for cohort in cohorts), ("correct_across",)),
-        ("no matrices", has_matrices, ("network_column",)),
+        ("no matrices", has_matrices, ("network_column", "structure")),
     ):
         if not is_there and (idle := [flag(name.removeprefix("group_")) for name in names if getattr(settings, name)]):
             notes.warn(f"These results hold {lacking}, so {notes.listing(idle)} has no effect.")

@@ -13,7 +13,7 @@ from gcm_bids.errors import DataError, concerning
 from gcm_bids.group.planning.cohort import GONE, OUTDATED, Cohort
 from gcm_bids.group.planning.variables import SubjectVariables
 from gcm_bids.inputs.runs.run import file_stamp
-from gcm_bids.io.names import both_hemispheres, without
+from gcm_bids.io.names import both_hemispheres, for_subject, without
 from gcm_bids.methods.group_hooks import hooks_of
 from gcm_bids.model.comparison import Contrast
 from gcm_bids.model.keys import CaseKey, RecordKey, ResultKey
@@ -149,6 +149,8 @@ def _unit(result: ResultKey, by_subject: BySubject, eligible: EligibleRecords, c
     inputs: list[object] = [sorted_sources(sources), design, eligible.variables.in_words(list(by_subject)), choice]
     if settings.group_mask:
         inputs.append(file_stamp(both_hemispheres(settings.group_mask)))
+    if settings.structure and not result.case.is_map:
+        inputs.append(file_stamp(list(dict.fromkeys(for_subject(settings.structure, each) for each in by_subject))))
     inputs.append(_consulted_digests(result, sources, eligible, settings))
     return describe_unit(result, eligible.key, settings.of_level("group"), {}) | {
         "Inputs": digest_of(__version__, *inputs),

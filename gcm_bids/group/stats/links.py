@@ -18,7 +18,7 @@ _MOST_LINKS = 50
 def significant_links(tester: Tester, sample: Sample, cells: Cells, tested: Tested) -> dict[str, SubjectValues]:
     """Returns the subjects' values by the name of the subnetwork or link. Subnetworks also get their table."""
     is_directed, significant = (
-        MEASURES[sample.key.measure].is_directed,
+        MEASURES[sample.key.measure].is_antisymmetric,
         np.where(tested.is_significant, tested.statistic, 0),
     )
     # Each link of a directed measure is read from the end that leads, or leads more.
@@ -58,7 +58,7 @@ def _add_subnetworks(
     from gcm_bids.inference.network_scores import Subnetworks  # Numba is slow to import
 
     ends = cells.ends
-    labels = Subnetworks(ends, MEASURES[key.measure].is_directed, 0).labels(significant)
+    labels = Subnetworks(ends, MEASURES[key.measure].is_antisymmetric, 0).labels(significant)
     subnetworks = [np.flatnonzero(labels == label) for label in np.unique(labels[labels >= 0])]
     subnetworks.sort(key=lambda own: -np.abs(significant[own]).sum())
     rows = []
@@ -66,7 +66,7 @@ def _add_subnetworks(
         regions, degrees = np.unique(ends[own], return_counts=True)
         hubs = ", ".join(cells.names[region] for region in regions[np.argsort(-degrees, kind="stable")])
         peak = significant[own[np.abs(significant[own]).argmax()]]
-        peak = abs(peak) if MEASURES[key.measure].is_directed else peak
+        peak = abs(peak) if MEASURES[key.measure].is_antisymmetric else peak
         rows.append(
             [number, len(own), len(regions), peak, *(tested.stats[p][own[0]] for p in ("pcluster", "pextent")), hubs]
         )

@@ -26,7 +26,7 @@ from gcm_bids.methods.group_hooks import NetworkMatrices, hooks_of
 from gcm_bids.model.keys import CaseKey, EffectKey
 from gcm_bids.model.regions import RegionFacts
 from gcm_bids.model.statistics import CORRECTIONS
-from gcm_bids.registry import MEASURES
+from gcm_bids.registry import MEASURES, METHODS
 
 
 class MatrixTests:
@@ -51,12 +51,20 @@ class MatrixTests:
             for name, values in hooks.region_values(key.measure, stack.matrices).items():
                 sample = Sample(key, terms, values)
                 self._networks[key.case].region_columns |= tested_regions(self._tester, name, sample, stack.names)
-        for own_key, own_stack in self._with_networks(key, stack):
+        for own_key, own_stack in self._with_networks(key, self._limited(key, terms, stack)):
             self._add_outputs(*self._test(own_key, terms, own_stack, stack.names))
 
     def add_tables(self) -> None:
         for hooks in map(hooks_of, self._methods):
             hooks.add_network_tables(self._tester.results, self._networks, self._tester.comparison)
+
+    def _limited(self, key: EffectKey, terms: SubjectTerms, stack: MatrixStack) -> MatrixStack:
+        """Returns it with only the links to test. What is only averaged stays whole, since latencies need it so."""
+        measure = MEASURES[key.measure]
+        for hooks in map(hooks_of, METHODS if measure.is_testable else ()):
+            if (is_kept := hooks.limit_links(terms, stack.names, self._tester.settings)) is not None:
+                stack = stack.only(is_kept if measure.is_one_way else is_kept | is_kept.T)
+        return stack
 
     def _with_networks(self, key: EffectKey, stack: MatrixStack) -> list[tuple[EffectKey, MatrixStack]]:
         """Returns the matrices between regions, and then those between the atlas's networks, if it has any."""
@@ -64,13 +72,13 @@ class MatrixTests:
             return [(key, stack)]
         notes.describe("Links were also averaged between and within the atlas's networks, and tested as one matrix.")
         between = EffectKey(replace(key.case, between_networks=True), key.measure)
-        return [(key, stack), (between, stack.by_network(networks, MEASURES[key.measure].is_directed))]
+        return [(key, stack), (between, stack.by_network(networks, MEASURES[key.measure].is_antisymmetric))]
 
     def _test(
         self, key: EffectKey, terms: SubjectTerms, stack: MatrixStack, regions: list[str]
     ) -> tuple[Sample, Tested, Cells]:
         """Also keeps what the tables need. The `stack` is that among the `regions`, or between their networks."""
-        is_directed = MEASURES[key.measure].is_directed
+        is_directed = MEASURES[key.measure].is_antisymmetric
         may_mirror = self._tester.settings.tail == "both" or not is_directed  # one tail tests a pair's cells apart
         cells = stack.cells(may_mirror, is_signed=not self._tester.comparison.is_f_test)
         sample = Sample(key, terms, cells.values)
@@ -92,7 +100,8 @@ class MatrixTests:
         with notes.collecting():  # the test has told of the regions that some lack
             stack = MatrixStack.read(terms).among(regions)
         if key.case.between_networks:
-            stack = stack.by_network(self._facts.networks(regions), MEASURES[key.measure].is_directed)
+            stack = self._limited(key, terms, stack)
+            stack = stack.by_network(self._facts.networks(regions), MEASURES[key.measure].is_antisymmetric)
         return stack.matrices
 
     def _add_sides(self, key: EffectKey, cells: Cells, tested: Tested) -> None:
@@ -127,7 +136,7 @@ class MatrixTests:
         """Test it in the subjects who have it. Its own test tells of its problems, so this one says nothing."""
         if having := counterparts(terms, companion):
             with notes.collecting(), suppress(DataError):
-                whole = MatrixStack.read(having)
+                whole = self._limited(companion, having, MatrixStack.read(having))
                 for key, stack in self._with_networks(companion, whole):
                     self._test(key, having, stack, whole.names)
 

@@ -82,6 +82,12 @@ class MatrixStack:
         own = respelled(self.names, names)
         return MatrixStack(names, np.array([among(names, own, matrix) for matrix in self.matrices]))
 
+    def only(self, is_kept: Array) -> "MatrixStack":
+        """Returns it with NaN in all other cells."""
+        if not np.isfinite(self.matrices[0][is_kept]).any():
+            raise DataError("None of its links is among those to test. Give the same --structure at both levels.")
+        return MatrixStack(self.names, np.where(is_kept, self.matrices, np.float32(np.nan)))
+
     def cells(self, may_mirror: bool, is_signed: bool) -> Cells:
         """Returns the cells to test: half of them, where a matrix is its own transpose or the negative of that."""
         is_known = np.isfinite(self.matrices[0])
@@ -94,11 +100,11 @@ class MatrixStack:
         values = self.matrices.reshape(len(self.matrices), -1).compress(is_tested.ravel(), axis=1)
         return Cells(self.names, is_tested, values, mirror)
 
-    def by_network(self, networks: Sequence[str], is_directed: bool) -> "MatrixStack":
-        """Returns the mean link from each network to each. Within one, a directed measure cancels, and gets NaN."""
+    def by_network(self, networks: Sequence[str], cancels: bool) -> "MatrixStack":
+        """Returns the mean link from each network to each. Within one, a measure that `cancels` gets NaN."""
         names = list(dict.fromkeys(filter(None, networks)))
         members, is_known = np.equal.outer(networks, names).astype(float), np.isfinite(self.matrices[0])
-        counts = members.T @ is_known @ members * (1 - is_directed * np.eye(len(names)))
+        counts = members.T @ is_known @ members * (1 - cancels * np.eye(len(names)))
         sums = np.array([members.T @ np.where(is_known, matrix, 0) @ members for matrix in self.matrices])
         typical = float(np.median(counts[counts > 0])) if counts.any() else 1
         return MatrixStack(names, sums / np.where(counts > 0, counts, np.nan), typical)

@@ -39,7 +39,9 @@ def settle_input(root: Path | None, subjects: Sequence[str], settings: Settings)
             f"{for_series} needs regional series, and {root or settings.bids_dir} has no *_atlas-*_timeseries.tsv or "
             f"*.ptseries.nii. For images, give a label image, as in atlas.nii.gz, or one of {', '.join(ATLASES)}."
         )
-    has_maps = bool(settings.seed) or (settings.has_chosen_method and "network" not in settings.method)
+    has_maps = bool(
+        settings.seed or ((settings.has_chosen_method or settings.modulator) and "network" not in settings.method)
+    )
     if not atlases or (has_images and not for_series and (for_images or has_maps)):
         return settings
     if for_images:
@@ -47,6 +49,7 @@ def settle_input(root: Path | None, subjects: Sequence[str], settings: Settings)
         raise UsageError(
             f"{for_images} needs images, and {cause}. Drop it; a seed can be a region, as in --seed V1=region:Left_V1."
         )
+    # Settings add modulation themselves.
     method = settings.method if settings.has_chosen_method else ("network", "gcm") if settings.seed else ("network",)
     atlas = _choose_atlas(atlases, settings.atlas)
     if has_images:

@@ -31,7 +31,7 @@ METHOD = Method(
             is_effect=False,
             own_sign="Positive: later than the median.",
         ),
-        "seed2vox": Measure("Granger causality from the seed to this place", is_directed=False),
+        "seed2vox": Measure("Granger causality from the seed to this place", is_directed=False, is_one_way=True),
         "vox2seed": Measure(
             "Granger causality from this place to the seed", is_directed=False, transpose_of="seed2vox"
         ),

@@ -1,4 +1,4 @@
-"""The maps of `--modulator`."""
+"""The maps of `--modulator`, and its series."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -10,10 +10,11 @@ from gcm_bids.core.arrays import Array
 from gcm_bids.core.timeline import Timeline
 from gcm_bids.errors import concerning
 from gcm_bids.io.names import spelled_out
-from gcm_bids.measures.modulation import modulations
+from gcm_bids.measures.modulation import modulations, variance_ratio
 from gcm_bids.methods.cases import Case, cases_of
 from gcm_bids.methods.halves import repeatability, sampled
 from gcm_bids.methods.model_order import checked_order, order_in_words
+from gcm_bids.methods.modulation.matrices import add_networks
 from gcm_bids.methods.modulation.summary import MODULATION, ModulationSummary
 from gcm_bids.model.recording import Recording, Seed
 from gcm_bids.model.results import Results
@@ -24,7 +25,7 @@ from gcm_bids.settings.values import as_label
 
 
 def analyse(recording: Recording, seeds: Sequence[Seed], settings: Settings) -> Results[ModulationSummary]:
-    """The change of both directed links of every seed with each modulator."""
+    """The change of both directed links of every seed, and of every link of a network, with each modulator."""
     results, of_seeds = Results(MODULATION), {seed.name: seed.series for seed in seeds}
     modulators = {
         text: of_seeds[text] if text in of_seeds else _predicted(recording, text) for text in settings.modulator
@@ -37,12 +38,11 @@ def analyse(recording: Recording, seeds: Sequence[Seed], settings: Settings) -> 
             modulator = modulators[text] / (modulators[text][used].std() or 1)
             with concerning(f"{spelled_out(entities)}: "):
                 effects = _effects(recording.data, case, modulator, order, case.timeline)
-            is_high, seed = modulator[used] > modulator[used].mean(), case.seed.series[used]
             summary = ModulationSummary(
                 Entities=entities,
                 Order=order,
                 RowsUsed=case.timeline.windows(order).n_rows,
-                SeedVarianceRatio=round(float(seed[is_high].var() / (seed[~is_high].var() or 1)), 3),
+                SeedVarianceRatio=round(float(variance_ratio(case.seed.series[used], modulator[used])), 3),
             )
             metadata = {key: value for key, value in summary.items() if key != "Entities"}
             for measure, values in effects.items():
@@ -52,6 +52,8 @@ def analyse(recording: Recording, seeds: Sequence[Seed], settings: Settings) -> 
                 entities, repeatability(partial(_effects, sample, case, modulator, order), case.timeline)
             )
             results.summaries.append(summary)
+    if settings.has_network:
+        add_networks(results, recording, seeds, modulators, settings)
     notes.describe(
         f"Each modulator ({', '.join(settings.modulator)}; events were convolved with Glover's response) was "
         f"standardised and added to both autoregressive models, of {order_in_words(settings)}, with its products with "

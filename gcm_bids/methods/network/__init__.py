@@ -16,5 +16,6 @@ METHOD = Method(
         "atlas",
         "given",
         "effects_only",
+        "structure",
     ),
 )

@@ -12,6 +12,7 @@ from gcm_bids.errors import concerning
 from gcm_bids.inputs.atlases.built_in import built_in_regions, networks_of
 from gcm_bids.inputs.atlases.label_images import is_stack, network_label, read_components, read_regions
 from gcm_bids.inputs.atlases.region_facts import facts_of_atlas, facts_of_series
+from gcm_bids.inputs.structure import connections_among
 from gcm_bids.io.names import for_subject, spelled_out
 from gcm_bids.measures.ica import dual_regression
 from gcm_bids.methods.links import NetworkAnalysis, RegionSeries, add_regions, add_series, describe_links
@@ -86,10 +87,15 @@ def analyse_regions(
     results, component_counts = Results(NETWORK), list(filter(None, map(n_components_in, settings.given)))
     if not (is_tested := not settings.effects_only):
         results.digits = _DIGITS_FOR_THE_GROUP
+    is_connected = None
+    if settings.structure:
+        is_connected = connections_among(regions.names, recording.entities["sub"], recording.runs[0].path, settings)
     for condition, timeline in selections(recording, settings):
         entities = {"seg": label} | condition
         with concerning(f"{spelled_out(entities)}: "):
-            NetworkAnalysis(results, entities, regions, timeline, settings, is_tested).add_all(component_counts)
+            NetworkAnalysis(results, entities, regions, timeline, settings, is_tested).add_all(
+                component_counts, is_connected
+            )
             for given_entities, given in givens:
                 others = regions.apart_from(given)
                 if len(others.names) > 1:

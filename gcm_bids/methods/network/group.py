@@ -1,15 +1,18 @@
 """What `--method network` adds to the group level: each region's flows, and the tables of links and regions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from gcm_bids import notes
 from gcm_bids.core.arrays import Array
-from gcm_bids.effects.terms import SubjectTerms
+from gcm_bids.effects.terms import SubjectTerms, all_terms
+from gcm_bids.errors import DataError
 from gcm_bids.inference.design import Design
 from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.inference.verdicts import BEYOND, EVIDENCE, LAG
+from gcm_bids.inputs.structure import connections_among
 from gcm_bids.methods.coherency.group import check_delays
 from gcm_bids.methods.group_hooks import GroupHooks, NetworkMatrices
 from gcm_bids.methods.link_tables import add_links, add_nodes, node_flows
@@ -17,6 +20,7 @@ from gcm_bids.model.comparison import Comparison, Contrast
 from gcm_bids.model.keys import CaseKey, EffectKey, ResultKey
 from gcm_bids.model.results import Results
 from gcm_bids.settings import Settings
+from gcm_bids.settings.options import settings_with
 
 
 class NetworkHooks(GroupHooks):
@@ -25,6 +29,19 @@ class NetworkHooks(GroupHooks):
 
     def region_values(self, measure: str, matrices: Array) -> dict[str, Array]:
         return node_flows(measure, matrices)
+
+    def limit_links(self, terms: SubjectTerms, regions: Sequence[str], settings: Settings) -> Array | None:
+        """Of a --structure for each subject, those that all have."""
+        if not settings.structure:
+            return None
+        with_atlas = settings_with(structure=settings.structure, atlas=all_terms(terms)[0].record.settings.get("atlas"))
+        subjects = list(terms) if "{subject}" in settings.structure else list(terms)[:1]
+        each = [connections_among(regions, subject, settings.bids_dir / "sub", with_atlas) for subject in subjects]
+        is_connected = np.all(each, axis=0)
+        notes.describe("The tests of links, and their correction, were limited to those with an anatomical connection.")
+        if not is_connected.any():
+            raise DataError("--structure: the subjects have no connection in common. Give one matrix for all.")
+        return is_connected
 
     def companions(self, key: EffectKey) -> list[EffectKey]:
         """Given components, the verdicts come from the pairwise matrices, which are another result."""

@@ -17,6 +17,8 @@ class NetworkSection(GroupSection):
         return section_of("coherency").caveats(measure, comparison, facts)
 
     def network(self, record: Record, tests: Tests, findings: Sequence[Finding]) -> Iterable[Block]:
+        if "dgc" not in tests:  # no pair is connected both ways
+            return super().network(record, tests, findings)
         measures = sorted(tests, key=lambda name: not MEASURES[name].is_directed)
         return judged_network(record, measures, findings, *group_threshold(record, tests))
 

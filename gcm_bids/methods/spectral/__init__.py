@@ -15,7 +15,9 @@ METHOD = Method(
         "specdgc": Measure(
             "specseed2vox minus specvox2seed", title="specdgc, classic in the band", confirmed_by="spectrgc"
         ),
-        "specseed2vox": Measure("Granger causality from the seed, averaged over the band", is_directed=False),
+        "specseed2vox": Measure(
+            "Granger causality from the seed, averaged over the band", is_directed=False, is_one_way=True
+        ),
         "specvox2seed": Measure(
             "Granger causality to the seed, averaged over the band", is_directed=False, transpose_of="specseed2vox"
         ),

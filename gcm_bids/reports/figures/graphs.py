@@ -15,7 +15,7 @@ from gcm_bids.inference.verdicts import BEYOND, LAG, TIMING, UNCONFIRMED
 from gcm_bids.reports.figures import style
 from gcm_bids.reports.figures.glass import SEEN, draw_glass
 from gcm_bids.reports.figures.regions import draw_regions
-from gcm_bids.reports.findings.model import DIFFERENCE, FURTHER
+from gcm_bids.reports.findings.model import DIFFERENCE, FURTHER, VALUE
 
 _MOST_ON_A_CIRCLE = 30
 _LOOKS: dict[str, dict[str, Any]] = {
@@ -24,9 +24,10 @@ _LOOKS: dict[str, dict[str, Any]] = {
     LAG: {"color": style.FOLLOWS, "linewidth": 0.9},
     DIFFERENCE: {"color": style.FOLLOWS, "linewidth": 0.9},
     UNCONFIRMED: {"color": "#999999", "linewidth": 0.7, "linestyle": "--"},
+    VALUE: {"color": style.UNDIRECTED, "linewidth": 1.2},
     FURTHER: {"color": "#999999", "linewidth": 0.7},
 }
-_KEY = {TIMING: "change of timing", DIFFERENCE: "the lead differs", FURTHER: "significant"}
+_KEY = {TIMING: "change of timing", DIFFERENCE: "the lead differs", VALUE: "significant", FURTHER: "significant"}
 
 
 class Arrow(NamedTuple):

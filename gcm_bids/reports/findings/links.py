@@ -37,7 +37,7 @@ class _Matrix:
     @classmethod
     def read(cls, record: Record, key: EffectKey, stat: str, level: float) -> "_Matrix":
         (names, effect), (_, p) = (load_matrix(record, key.case.entities, key.measure, s) for s in ("effect", stat))
-        if MEASURES[key.measure].is_directed:  # one tail finds a link in only one of its two cells
+        if MEASURES[key.measure].is_antisymmetric:  # one tail finds a link in only one of its two cells
             margin = record.metadata_of(key.entities | {"stat": stat}).get("Margin", 0)
             return cls(names, effect, np.fmin(p, p.T), leads(effect, p, level), margin)
         is_symmetric = np.array_equal(effect, effect.T, equal_nan=True)
@@ -105,7 +105,9 @@ def _places(record: Record, finding: Finding, matrix: _Matrix, is_chosen: Array)
     low, high = map(load, ("cilow", "cihigh")) if measure.unit else (None, None)
     for cell in map(tuple, np.argwhere(is_chosen)[np.argsort(-np.abs(matrix.effect[is_chosen]))[:MOST_PLACES]]):
         source, target = (matrix.names[end] for end in cell)
-        mirrored = tuple(side.turned() if measure.is_directed else side for side in sides.get((target, source), ()))
+        mirrored = tuple(
+            side.turned() if measure.is_antisymmetric else side for side in sides.get((target, source), ())
+        )
         place = Place(
             source,
             target,

@@ -51,7 +51,7 @@ def plain_network(record: Record, findings: Sequence[Finding], text: str, stat: 
     case, measures = findings[0].key.case, [name for name in MEASURES if any(f.measure == name for f in findings)]
     leading, comparison = measures[0], record.comparison
     names = load_matrix(record, case.entities, leading, "effect")[0]
-    yield Heading(f"{network_title(case)}: {MEASURES[leading].title}", summary(findings))
+    yield Heading(f"{network_title(case)}: {MEASURES[leading].title_as(is_map=False) or leading}", summary(findings))
     yield Paragraph(text)
     yield from arrows_picture(record, names, findings, {"meas": leading})
     places = [place for finding in findings if finding.measure == leading for place in finding.places]
@@ -82,9 +82,8 @@ def arrows_picture(record: Record, names: list[str], findings: Sequence[Finding]
     by_pair: dict[tuple[str, str], Arrow] = {}
     for finding, place in ((each, place) for each in directed for place in each.places):
         if len(by_pair) < MOST_PLACES and {place.source, place.target} <= set(names):
-            arrow = Arrow(
-                names.index(place.source), names.index(place.target), finding.kind, bool(finding.direction(place))
-            )
+            has_head = bool(finding.direction(place)) or MEASURES[finding.measure].is_one_way
+            arrow = Arrow(names.index(place.source), names.index(place.target), finding.kind, has_head)
             by_pair.setdefault((place.source, place.target), arrow)
     if not (arrows := list(by_pair.values())):
         return
@@ -95,7 +94,9 @@ def arrows_picture(record: Record, names: list[str], findings: Sequence[Finding]
     else:
         figure = graph_figure(names, arrows)
     caption = "The strongest links, each from the region that leads."
-    if record.comparison:
+    if MEASURES[directed[0].measure].is_one_way:
+        caption = f"The links with the strongest result in {directed[0].measure}, of either sign."
+    elif record.comparison:
         caption = (
             "The links that differ most. An arrow starts at the region that leads, on each side where one does. A line "
             "has no head where neither leads, or where the lead is reversed."

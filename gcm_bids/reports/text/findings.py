@@ -135,6 +135,7 @@ def _sentence(alike: Sequence[Finding], among: str) -> str:
 
 def _counted(finding: Finding, among: str) -> str:
     places, measure = _places(finding, finding.count or None, among), MEASURES[finding.measure]
+    title = measure.title_as(is_map=finding.key.case.is_map).removeprefix(f"{finding.measure}, ")
     own_measure = "" if finding.measure == EVIDENCE[LAG] else f" by {finding.measure}"
     return {
         TIMING: f"the {'change of timing differed' if finding.comparison.between else 'timing changed'} in {places}",
@@ -143,7 +144,7 @@ def _counted(finding: Finding, among: str) -> str:
         else f"{places} had a lag beyond latency",
         LAG: f"{places} had a lag{own_measure}",
         DIFFERENCE: f"the lead{own_measure} differed in {places}",
-        VALUE: f"{finding.measure} ({measure.title.removeprefix(f'{finding.measure}, ')}) was significant in {places}",
+        VALUE: f"{finding.measure} ({title}) was significant in {places}",
         UNCONFIRMED: f"time reversal left {places} unconfirmed in {finding.measure}, the classic Granger difference",
         WITHIN_MARGIN: f"{finding.measure} was significant, but under its margin, in {places}",
         FURTHER: f"{finding.measure} was significant in {places}",

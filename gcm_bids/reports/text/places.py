@@ -17,6 +17,8 @@ def clause(finding: Finding, place: Place) -> str:
     source, target = _ends(place) if place.cluster is None else ("the seed", _cluster_in_words(place))
     if MEASURES[finding.measure].is_lead:
         return f"{source} led {target}" if place.effect > 0 else f"{target} led {source}"
+    if clauses := MEASURES[finding.measure].clauses:
+        return clauses[place.effect > 0].format(source=source, target=target)
     return f"it was {'positive' if place.effect > 0 else 'negative'} for {source} and {target}"
 
 
@@ -37,7 +39,11 @@ def _compared(finding: Finding, place: Place) -> str:
         (first, second), way = comparison.within.sides, "earlier" if place.effect > 0 else "later"
         tested = f"{source} was {abs(place.effect):.2g} s {way}, relative to {target}, in {first} than in {second}"
     else:
-        ends = f"from {source} to {target}" if measure.is_lead or measure.unit else f"for {source} and {target}"
+        ends = (
+            f"from {source} to {target}"
+            if measure.is_directed or measure.is_one_way or measure.unit
+            else f"for {source} and {target}"
+        )
         tested = change_in_words(
             comparison, f"{finding.measure} {ends}", place.effect > 0, is_difference=measure.needs_both_sides
         )

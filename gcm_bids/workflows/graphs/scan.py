@@ -117,7 +117,7 @@ def _add_step(graph: Graph, plan: ScanPlan, name: str, function: Callable[..., A
     node, sizes = _NODES[function], [run.memory_mb for run in plan.scan.runs]
     if method := arguments.get("method"):
         node = next((own for own in _NAMED_NODES if issubclass(own, node) and own.method == method), node)
-        arguments["stamp"] = plan.atlas_stamp
+        arguments["stamp"] = plan.atlas_stamp, [u["Inputs"] for u in plan.units.values() if "structure" in u["Options"]]
     data_mb = _COPIES_OF_ONE_RUN[node] * max(sizes) if node in _COPIES_OF_ONE_RUN else sum(sizes)
     return graph.add(node, name, data_mb=data_mb, **arguments)
 

@@ -14,6 +14,7 @@ from gcm_bids.inputs.runs.scan import Scan
 from gcm_bids.inputs.seeds.places import members_of
 from gcm_bids.inputs.seeds.plan import SeedPlan, place_for
 from gcm_bids.inputs.space.names import check_space
+from gcm_bids.inputs.structure import connections_among
 from gcm_bids.io.nifti import open_volumes, require_image
 from gcm_bids.model.geometry import Geometry
 from gcm_bids.model.grid import Grid
@@ -33,7 +34,7 @@ def check_scan(
     scan: Scan, geometry: Geometry, seeds: Sequence[SeedPlan], atlas: Path | None, settings: Settings
 ) -> None:
     subject, first = scan.entities["sub"], scan.runs[0]
-    n_regions = len(first.regions) or len(seeds)
+    regions = list(first.regions) or [plan.spec.name for plan in seeds]
     if settings.mask and first.mask:
         with concerning("--mask: "):
             check_space(first.mask, scan.space, subject, geometry)
@@ -47,7 +48,7 @@ def check_scan(
     if settings.built_in_atlas:
         with concerning("--atlas: "):
             require_fit(settings.built_in_atlas, scan.space, geometry)
-        n_regions = len(region_names(settings.built_in_atlas))
+        regions = region_names(settings.built_in_atlas)
     if atlas:
         require_image(atlas)
         with concerning("--atlas: "):
@@ -56,8 +57,12 @@ def check_scan(
         if settings.labels:
             find_anatomy(settings.labels, geometry, scan.space, subject)
         if atlas:
-            n_regions = len((read_components if is_stack(atlas) else read_regions)(atlas, geometry))
-        require_room(geometry.n_columns, n_regions, sum(run.shape[-1] for run in scan.runs), settings, geometry.is_grid)
+            regions = list((read_components if is_stack(atlas) else read_regions)(atlas, geometry))
+        require_room(
+            geometry.n_columns, len(regions), sum(run.shape[-1] for run in scan.runs), settings, geometry.is_grid
+        )
+        if settings.structure:
+            connections_among(regions, subject, first.files.bold, settings)
         if settings.dry_run and first.regions:
             without_repeats([read_run(run, settings) for run in scan.runs])
     if settings.dry_run:  # otherwise the steps themselves say it

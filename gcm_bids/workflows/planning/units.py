@@ -17,7 +17,7 @@ from gcm_bids.inputs.runs.run import file_stamp
 from gcm_bids.inputs.runs.scan import Scan
 from gcm_bids.inputs.seeds.plan import SeedPlan, place_for
 from gcm_bids.io.names import both_hemispheres, for_subject
-from gcm_bids.model.keys import CaseKey, RecordKey, RecordKind, ResultKey, network_given
+from gcm_bids.model.keys import STRUCTURE, CaseKey, RecordKey, RecordKind, ResultKey, network_given
 from gcm_bids.registry import METHODS
 from gcm_bids.settings import Settings
 from gcm_bids.settings.seeds import Region
@@ -42,8 +42,10 @@ def units_of_scan(scan: Scan, seeds: Sequence[SeedPlan], atlas_stamp: object, se
             unit = units[result.name] = describe_unit(result, RecordKey.of(scan.entities), options, definitions)
             unit["Contents"] = {name: contents[name] for name in unit["Definitions"] if contents.get(name)}
             unit["Contents"] |= atlas_content if uses_atlas else {}
-            unit["Inputs"] = digest_of(__version__, runs, list(scan.files), sidecars, uses_atlas and atlas_stamp)
-            named = [path for name in unit["Definitions"] for path in seed_files.get(name, [])]
+            matrix = [for_subject(str(settings.structure), scan.entities["sub"])] * ("structure" in unit["Options"])
+            stamps = uses_atlas and atlas_stamp, *file_stamp(matrix)
+            unit["Inputs"] = digest_of(__version__, runs, list(scan.files), sidecars, *stamps)
+            named = [*matrix, *(path for name in unit["Definitions"] for path in seed_files.get(name, []))]
             unit["NamedFiles"] = states_of(named + _mask_and_atlas(scan, settings, uses_atlas))
     return units
 
@@ -76,13 +78,15 @@ def _cases(method: Method, seeds: Sequence[str], settings: Settings) -> Iterator
         if plain.seed not in given:
             label = "and".join(given)
             yield replace(plain, condition=condition, given=label if plain.is_map else network_given(label))
+            if not given and settings.structure and "structure" in method.options:
+                yield replace(plain, condition=condition, given=STRUCTURE)
 
 
 def _plain_cases(method: Method, seeds: Sequence[str], settings: Settings) -> list[CaseKey]:
     if "modulator" in method.options:
-        return [
-            CaseKey(seed, modulator=own) for seed in seeds for own in map(as_label, settings.modulator) if own != seed
-        ]
+        plain = [*map(CaseKey, seeds), *([CaseKey(atlas=network_label(settings))] if settings.has_network else [])]
+        labels = list(map(as_label, settings.modulator))
+        return [replace(case, modulator=label) for case in plain for label in labels if label != case.seed]
     if method.per == "seed":
         networks = [CaseKey(atlas=network_label(settings))] if method.has_networks and settings.atlas else []
         return [*map(CaseKey, seeds), *networks]
