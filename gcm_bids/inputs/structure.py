@@ -89,6 +89,5 @@ def _atlas_labels(subject: str, in_dataset: Path, settings: Settings) -> dict[in
     if not settings.atlas_pattern or "{hemi}" in settings.atlas_pattern:
         return {}
     image = for_subject(settings.atlas_pattern, subject)
-    return {label: str(label) for label in np.unique(stored_values(image)).astype(int).tolist()} | find_names(
-        image
-    ).names
+    labels = np.unique(stored_values(image)).astype(int).tolist()
+    return {label: str(label) for label in labels} | find_names(image).names

@@ -129,6 +129,18 @@ def test_a_directed_matrix_has_its_sources_in_rows(gcm, bids, out, tmp_path, rng
     assert (matrix(out / "group", "trgc", "pfwe", "*").notna() == (CHAIN | CHAIN.T)).all(axis=None)
 
 
+def test_connections_that_stay_within_networks(gcm, bids, out, tmp_path, rng):
+    write_study(bids, rng, 6)
+    ds.save_table(bids / "atlas-A_dseg.tsv", {"index": range(1, 6), "name": NAMES, "network": list("xxyyy")})
+    within = np.diag([1, 0, 1, 1], 1)
+    structure = "--structure", save_structure(tmp_path / "tracts.tsv", within + within.T)
+    gcm(bids, out, "participant", *structure, "--effects-only", "--pairwise-only")
+    with without_figures():
+        gcm(bids, out, "group")
+    assert list((out / "group").glob("*seg-A_meas-dgc*desc-networks*"))
+    assert not list((out / "group").glob("*given-structure_meas-dgc*desc-networks*"))
+
+
 def test_each_subject_has_its_own_and_the_group_what_all_have(gcm, bids, out, tmp_path, rng):
     write_study(bids, rng, 3)
     for number, own in enumerate((WITH_A_SHORTCUT, CHAIN)):

@@ -89,8 +89,8 @@ def test_each_modulated_link_has_a_sign_and_no_leader(study):
     effects = {of(name, modulator="rt"): with_t(t) for name, t in planted.items()}
     assert study.add_all(effects, numbers={"SeedVarianceRatio": 1}).run().paragraph(CaseKey("S", modulator="rt")) == (
         "In 8 subjects (modulator rt), with the seed “S”, modvox2seed (change of the link to the seed) was significant "
-        f"in 1 cluster: it was negative for the seed and a cluster {LEFT}modvox2seed: t(7) = −9.0, family-wise p = "
-        "0.008). No cluster was significant in modseed2vox."
+        f"in 1 cluster: the link from a cluster to the seed fell with the modulator {LEFT}modvox2seed: t(7) = −9.0, "
+        "family-wise p = 0.008). No cluster was significant in modseed2vox."
     )
 
 

@@ -70,9 +70,11 @@ class MatrixTests:
         """Returns the matrices between regions, and then those between the atlas's networks, if it has any."""
         if not any(networks := self._facts.networks(stack.names)):
             return [(key, stack)]
+        means = stack.by_network(networks, MEASURES[key.measure].is_antisymmetric)
+        if np.isnan(means.matrices[0]).all():  # a structure may have no link between networks
+            return [(key, stack)]
         notes.describe("Links were also averaged between and within the atlas's networks, and tested as one matrix.")
-        between = EffectKey(replace(key.case, between_networks=True), key.measure)
-        return [(key, stack), (between, stack.by_network(networks, MEASURES[key.measure].is_antisymmetric))]
+        return [(key, stack), (EffectKey(replace(key.case, between_networks=True), key.measure), means)]
 
     def _test(
         self, key: EffectKey, terms: SubjectTerms, stack: MatrixStack, regions: list[str]
