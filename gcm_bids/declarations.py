@@ -43,6 +43,13 @@ class Measure:
     def title_as(self, *, is_map: bool) -> str:
         return self.title if is_map else self.link_title or self.title
 
+    def ends_in_words(self, source: str, target: str) -> str:
+        """Returns, for example, `from V1 to PFC`. The `source` is a map's seed, or a matrix's row."""
+        if self.transpose_of:
+            source, target = target, source
+        has_a_way = self.is_directed or self.is_one_way or self.transpose_of or self.unit
+        return f"from {source} to {target}" if has_a_way else f"for {source} and {target}"
+
     @property
     def sign(self) -> str:
         return self.own_sign or (_LEADING if self.is_directed else _UNSIGNED)

@@ -6,6 +6,7 @@ from scipy import stats
 
 from gcm_bids.model.comparison import Comparison, Contrast, Groups, Slope
 from gcm_bids.model.keys import CaseKey
+from gcm_bids.reports.sections.method_hooks import section_of
 from gcm_bids.reports.text import verdicts
 from gcm_bids.reports.text.findings import short_list, summary
 from gcm_bids.reports.text.places import clause
@@ -92,6 +93,20 @@ def test_each_modulated_link_has_a_sign_and_no_leader(study):
         f"in 1 cluster: the link from a cluster to the seed fell with the modulator {LEFT}modvox2seed: t(7) = −9.0, "
         "family-wise p = 0.008). No cluster was significant in modseed2vox."
     )
+
+
+def test_a_link_to_the_seed_is_compared_as_it_runs(study):
+    effects = {of("modvox2seed", modulator="rt"): np.outer(IS_ILL + NOISE, blobs(1))}
+    study.add_all(effects, numbers={"SeedVarianceRatio": 1}).participants(dx=np.where(IS_ILL, "ill", "well"))
+    paragraph = study.run(**BY_DX).paragraph(CaseKey("S", modulator="rt"))
+    assert "modvox2seed from the cluster to the seed was higher in ill than in well" in paragraph
+
+
+def test_a_network_with_only_a_delay_is_not_said_to_have_nothing(study):
+    nothing = with_t(links())
+    found = study.add_all({"trgc": nothing, "dgc": nothing, "delay": with_t(links(ab=9))}).run()
+    heading = next(iter(section_of("network").network(found.record, found.tests(ATLAS), found.findings(ATLAS))))
+    assert heading.finding.startswith("1 link in delay")
 
 
 def test_links_are_told_from_the_region_that_leads(study):

@@ -57,9 +57,12 @@ def test_a_random_study(run, bids, out, tmp_path, draw, record_property):
     rng = np.random.default_rng(draw)
     study = draw_study(bids, rng)
 
+    failed = set()
+
     def run_both_levels():
         status, said = run(out, "participant", **study.participant, no_report=True)
         assert not status or re.search("lacks one side|There is no region|needs? at least", said), said
+        failed.update(re.findall(r"Error: sub-(\d+)", said))
         return run(out, "group", **study.group)
 
     status, said = run_both_levels()
@@ -71,8 +74,11 @@ def test_a_random_study(run, bids, out, tmp_path, draw, record_property):
     assert [path.name for path, content in contents(out).items() if before.get(path) != content] == []
 
     other, commands = tmp_path / "other", study.commands_by_method()
+    if failed:  # one method alone might succeed for them, and give the group more results
+        run(other, "participant", **study.participant, participant_label=sorted(failed), no_report=True)
+    sound = [subject for subject in study.subjects if subject not in failed]
     for index in rng.permutation(len(commands)):
-        for subjects in (study.subjects[3:], study.subjects[:3]):
+        for subjects in filter(None, (sound[3:], sound[:3])):
             run(other, "participant", **commands[index], participant_label=subjects, no_report=True)
         if len(commands) > 1 and rng.random() < 0.5:
             run(other, "group", **study.group, no_report=True)

@@ -17,7 +17,7 @@ from gcm_bids.reports.sections.link_tables import link_listing
 from gcm_bids.reports.sections.networks import arrows_picture, figure_entities, how_to_read, network_title
 from gcm_bids.reports.sections.repeatability import subject_repeatability
 from gcm_bids.reports.sections.sides import sides_listing
-from gcm_bids.reports.text.findings import summary
+from gcm_bids.reports.text.findings import by_measure, summary
 from gcm_bids.reports.text.verdicts import STOPS_AT_LAG, no_verdict, share_in_words
 from gcm_bids.store.records import Record
 
@@ -40,7 +40,8 @@ def judged_network(
     links, facts = JudgedLinks.read(record, case, stat, level), facts_of(record, case.entities)
     is_pairwise, is_signed = not case.is_given_other_regions, not record.comparison.is_f_test
     of_verdicts = [each for each in findings if each.measure in EVIDENCE.values()]
-    finding = summary(of_verdicts) + ("" if links.has_latency else f". {no_verdict(record, case)}")
+    finding = summary(of_verdicts) if any(each.count for each in of_verdicts) else by_measure(findings)
+    finding += "" if links.has_latency else f". {no_verdict(record, case)}"
     arrows = list(arrows_picture(record, links.names, of_verdicts, {}))
     yield Heading(network_title(case), finding)
     yield from arrows if is_pairwise else ()

@@ -80,8 +80,11 @@ def sides_figure(places: Sequence[Place]) -> Figure:
             axes.vlines(x, *side.interval, color=colour)
             axes.plot(x, side.mean, "o", color=colour, markerfacecolor=colour if side.direction else "white")
         _name_groups(axes, [side.name for side in place.sides])
-        sign = "\n(above 0: the first leads)" if MEASURES[place.sides_of].is_lead else ""
-        axes.set_title(f"{fill(source, 20)} and\n{fill(target, 24)}", size=6)
+        if (measure := MEASURES[place.sides_of]).is_lead:
+            title, sign = f"{fill(source, 20)} and\n{fill(target, 24)}", "\n(above 0: the first leads)"
+        else:
+            title, sign = fill(measure.ends_in_words(source, target), 24), ""
+        axes.set_title(title, size=6)
         axes.set_ylabel(place.sides_of + sign, size=6)
         axes.yaxis.set_major_locator(MaxNLocator(5))
     return figure

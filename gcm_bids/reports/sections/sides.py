@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from gcm_bids.registry import MEASURES
 from gcm_bids.reports.blocks import Listing, Picture
 from gcm_bids.reports.figures.group_charts import sides_figure
 from gcm_bids.reports.findings.model import FURTHER, MOST_PLACES, UNNAMED, Finding
@@ -24,7 +25,8 @@ def sides_listing(findings: Sequence[Finding]) -> Iterator[Listing]:
         number = "" if place.cluster is None else f", cluster {place.cluster}"
         start = "the seed" if number else place.source
         row = [finding.measure + number, clause(finding, place), finding.change or "not tested"]
-        row += [f"{place.sides_of} from {start}" if place.sides else ""] if names else []
+        origin = f" from {start}" if place.sides and MEASURES[place.sides_of].is_lead else ""
+        row += [place.sides_of + origin if place.sides else ""] if names else []
         rows.append([*row, *(means.get(name, "") for name in names), probability(place.p or 0)])
     total = sum(each.count for each in told)
     more = f"The first {len(rows)} of {total:,}. " if total > len(rows) else ""
@@ -36,9 +38,10 @@ def sides_picture(findings: Sequence[Finding]) -> Iterator[Picture]:
     places = [(each, place) for each in findings if each.kind not in UNNAMED for place in each.places if place.sides]
     if places:
         first = places[0][0]
+        filled = ", filled where one end clearly leads" if MEASURES[places[0][1].sides_of].is_lead else ""
         caption = (
-            f"{capitalised(str(first.comparison))}: each side's mean and its 95 % interval, filled where one end "
-            "clearly leads. These data chose the places, so the sides look further apart than they are."
+            f"{capitalised(str(first.comparison))}: each side's mean and its 95 % interval{filled}. These data chose "
+            "the places, so the sides look further apart than they are."
         )
         entities = first.key.entities | {"desc": first.key.entities.get("desc", "") + "sides"}
         yield Picture(entities, sides_figure([place for _, place in places[:_MOST_PANELS]]), caption, illustrates=first)

@@ -192,5 +192,10 @@ def summary(findings: Sequence[Finding]) -> str:
         counts[each.noun, _IN_SHORT.get(each.kind, "")] += each.count
     if firm := [f"{notes.count(n, noun)} {words}" for (noun, words), n in counts.items() if words]:
         return "; ".join(firm)
+    return by_measure(findings)
+
+
+def by_measure(findings: Sequence[Finding]) -> str:
+    """Returns how many places are significant in each measure."""
     further = [f"{notes.count(each.count, each.noun)} in {each.measure}" for each in findings if each.count]
     return "; ".join(further[:_MOST_NAMED]) or NOT_SIGNIFICANT

@@ -39,14 +39,8 @@ def _compared(finding: Finding, place: Place) -> str:
         (first, second), way = comparison.within.sides, "earlier" if place.effect > 0 else "later"
         tested = f"{source} was {abs(place.effect):.2g} s {way}, relative to {target}, in {first} than in {second}"
     else:
-        ends = (
-            f"from {source} to {target}"
-            if measure.is_directed or measure.is_one_way or measure.unit
-            else f"for {source} and {target}"
-        )
-        tested = change_in_words(
-            comparison, f"{finding.measure} {ends}", place.effect > 0, is_difference=measure.needs_both_sides
-        )
+        what = f"{finding.measure} {measure.ends_in_words(source, target)}"
+        tested = change_in_words(comparison, what, place.effect > 0, is_difference=measure.needs_both_sides)
     if not (place.sides and MEASURES[place.sides_of].is_lead):
         return tested
     if finding.measure == LAG_CHANGE:
