@@ -39,6 +39,7 @@ def _non_zero(weights: Array) -> Array:
 
 def _of_text(path: Path) -> tuple[list[str], Array]:
     rows, separator = text_rows(path)
+    rows = [(line, row) for line, row in rows if any(row)]
     (line, first), width = rows[0], len(rows[-1][1])
     if not _is_header(rows):
         return [], _numbers(path, rows, separator)

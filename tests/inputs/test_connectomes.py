@@ -32,7 +32,7 @@ def read(tmp_path):
     [
         (",a,b,c\na,9,-0.2,0\nb,0,0,3\nc,0,n/a,0\n", ONE_WAY),
         ("name\tc\tB\ta\na\t0\t1\t0\nc\t0\t0\t0\nb\t1\t0\t0\n", ONE_WAY),
-        ("a;b;c\n0;0,5;0\n0;0;1\n0;0;0\n", ONE_WAY),
+        ("a;b;c\n0;0,5;0\n0;0;1\n0;0;0\n;;\n;;\n", ONE_WAY),
         ('"a" "b" "c"\n"a" 0 1 0\n"b" 0 0 1\n"c" 0 0 0\n', ONE_WAY),
         (",a,b,c,d\na,0,1,0,1\nb,0,0,1,1\nc,0,0,0,1\nd,1,1,1,0\n", ONE_WAY),
         (",a,b,c\na,,1,0\nb,,,1\nc,,,\n", BOTH_WAYS),
