@@ -72,6 +72,16 @@ def test_regional_series_get_a_planted_change_in_its_own_cell(gcm, bids, out, rn
     assert "the least steady region" in (out / "sub-00.html").read_text()
 
 
+def test_no_warning_names_a_region_that_the_group_leaves_out(gcm, bids, out, rng):
+    write_study(bids, rng, 5)
+    for path in sorted(bids.rglob("*_timeseries.tsv"))[1:]:
+        ds.save_table(path, pd.read_csv(path, sep="\t").assign(d="n/a"))
+    gcm(bids, out, "participant", "--method", "modulation", "--modulator", "go", "--no-report")
+    said = gcm(bids, out, "group", "--no-report")
+    assert "the regions d are left out" in said
+    assert "the variance of" not in said
+
+
 @pytest.mark.parametrize("options", [(), ("--tail", "neg"), ("--cluster-threshold", 0.001)])
 def test_groups_differ_in_a_change_that_falls(gcm, bids, out, rng, options):
     write_study(bids, rng, 14, lambda number: -0.9 * (number >= 7))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from gcm_bids import notes
-from gcm_bids.effects.terms import SubjectTerms, all_terms
+from gcm_bids.effects.terms import SubjectTerms, Term, all_terms
 from gcm_bids.inference.pvalues import ALPHA
 from gcm_bids.inference.verdicts import leads
 from gcm_bids.io.tables import as_typed, read_table
@@ -47,17 +47,27 @@ def _is_unsteady(ratio: float) -> bool:
     return not 1 / _STEADY_VARIANCE <= ratio <= _STEADY_VARIANCE
 
 
-def _warn_of_regions(terms: SubjectTerms) -> None:
-    """Among hundreds of regions chance moves some ratios that far, so the subjects must also agree."""
+def _log_ratios(terms: list[Term]) -> dict[str, float]:
+    """One subject's mean log ratio of variances, by region."""
     by_region = defaultdict(list)
-    for term in all_terms(terms):
+    for term in terms:
         table = read_table(term.record.paths(VARIANCES, term.key.case.entities)[0])
         for name, ratio in zip(table.texts("name"), table.numbers("ratio"), strict=True):
-            by_region[as_typed(name)].append(max(ratio, 1e-3))
+            by_region[as_typed(name)].append(np.log(max(ratio, 1e-3)))
+    return {name: float(np.mean(logs)) for name, logs in by_region.items()}
+
+
+def _warn_of_regions(terms: SubjectTerms) -> None:
+    """Among hundreds of regions chance moves some ratios that far, so the subjects must also agree."""
+    by_subject = [_log_ratios(own) for own in terms.values()]
+    shared = {
+        name: [own[name] for own in by_subject] for name in by_subject[0] if all(name in own for own in by_subject)
+    }
+    ratios = {name: float(np.exp(np.median(logs))) for name, logs in shared.items()}
     unsteady = [
-        f"{name} ({np.median(ratios):.2f}-fold)"
-        for name, ratios in by_region.items()
-        if _is_unsteady(np.median(ratios)) and stats.ttest_1samp(np.log(ratios), 0).pvalue < ALPHA / len(by_region)
+        f"{name} ({ratio:.2f}-fold)"
+        for name, ratio in ratios.items()
+        if _is_unsteady(ratio) and stats.ttest_1samp(shared[name], 0).pvalue < ALPHA / len(shared)
     ]
     if unsteady:
         notes.warn(
