@@ -259,7 +259,9 @@ class NetworkAnalysis:
             self._summarise(entities, ["dgc", "inst"], self.entities)
         else:
             self._add(entities, "seed2vox", network.directed, p.get("seed2vox"))
-            notes.warn(f"{spelled_out(entities)} has only seed2vox, since no pair is connected both ways.")
+            cause = "no pair is connected both ways"
+            notes.warn(f"{spelled_out(entities)} has only seed2vox, since {cause}.")
+            _explain_absence(entities, ("dgc", "inst", "total"), cause)
         notes.describe(f"Each link was also conditioned on {given}{', with F tests' if self._is_tested else ''}.")
 
     def _conditional_p(self, network: ConditionalNetwork) -> dict[str, Array]:

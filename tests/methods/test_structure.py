@@ -129,6 +129,14 @@ def test_a_directed_matrix_has_its_sources_in_rows(gcm, bids, out, tmp_path, rng
     assert (matrix(out / "group", "trgc", "pfwe", "*").notna() == (CHAIN | CHAIN.T)).all(axis=None)
 
 
+def test_the_group_says_why_a_subject_with_one_way_connections_has_no_dgc(gcm, bids, out, tmp_path, rng):
+    write_study(bids, rng, 4)
+    for number in range(4):
+        save_structure(tmp_path / f"{number}.tsv", CHAIN | CHAIN.T if number else CHAIN)
+    gcm(bids, out, "participant", "--structure", tmp_path / "{subject}.tsv", "--effects-only", "--no-report")
+    assert "no value for sub-0, since no pair is connected both ways." in gcm(bids, out, "group", "--no-report")
+
+
 def test_connections_that_stay_within_networks(gcm, bids, out, tmp_path, rng):
     write_study(bids, rng, 6)
     ds.save_table(bids / "atlas-A_dseg.tsv", {"index": range(1, 6), "name": NAMES, "network": list("xxyyy")})
