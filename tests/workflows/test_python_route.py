@@ -92,6 +92,15 @@ def test_a_failure_stops_no_other_scan_and_keeps_the_settings_of_the_results(set
     assert "have the same series" in (out / "sub-0" / "log" / "gcm_bids.log").read_text()
 
 
+@pytest.fixture
+def as_in_a_terminal():
+    """A shell starts background jobs with Ctrl-C ignored."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.mark.usefixtures("as_in_a_terminal")
 def test_ctrl_c_stops_the_functions_and_is_no_failure_of_a_subject(settings, out, monkeypatch):
     monkeypatch.setattr("gcm_bids.steps.reading.read_bold", lambda *_: signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
