@@ -48,8 +48,9 @@ def add_links(
         columns |= _sizes(ends, neural_lags)
     header = ["source", "target", "verdict", *columns]
     labels = [*ends, verdicts.tolist() if "reslag" in pairwise else [""] * len(verdicts)]
+    criterion = f"at {stat} < {level:g}{', where reslag must also reach its margin' if margin else ''}"
     if sides is None:
-        description = f"Each pair whose source leads by dgc, trgc or reslag at {stat} < {level:g}; lags are in seconds"
+        description = f"Each pair whose source leads by dgc, trgc or reslag {criterion}; lags are in seconds"
         results.add_numbers(
             entities, "links", header, labels, np.column_stack([*columns.values()]), Description=description
         )
@@ -65,7 +66,7 @@ def add_links(
     rows = list(zip(*labels, *(values.tolist() for values in columns.values()), *told.values(), strict=True))
     order = "The source is the end that leads more, or follows less," if has_direction else "The pairs have no order,"
     description = (
-        f"Each pair that differs in dgc, trgc, reslag or lagchange at {stat} < {level:g}. {order} and the numbers run "
+        f"Each pair that differs in dgc, trgc, reslag or lagchange {criterion}. {order} and the numbers run "
         "from source to target. Leader and follower say how the link itself runs, by each side's mean of the measure "
         "in sides_of. The change is one of timing where lagchange is significant, and else one of strength."
     )

@@ -156,6 +156,9 @@ def check_tables(findings, found, correction):
         for place in finding["Places"]:
             ends = {place["Source"], place["Target"]}
             rows = links[links.source.isin(ends) & links.target.isin(ends)]
+            if finding["Kind"] == "within margin":  # it has a row only for another measure's sake
+                assert "beyond latency" not in set(rows.verdict)
+                continue
             assert len(rows)
             if "SidesOf" in place and (rows := rows[rows.sides_of == place["SidesOf"]]).size:
                 assert {*zip(rows.leader, rows.pattern, rows.change, strict=True)} == {
