@@ -40,6 +40,7 @@ def test_a_true_lag_gets_its_size_and_the_pilot_foresees_it(gcm, gcm_tools, bids
         gcm(bids, out, "group", "--n-perm", 500)
     link = ds.load_table(out / "group", "*links.tsv").set_index(["source", "target"]).loc["r0", "r1"]
     assert link.verdict == "beyond latency"
+    assert link.reslag < 0.55
     # One study's interval may miss the truth; test_neural_lag.py counts how often.
     assert link.reslag < link.neural_lag_s < 1.5
     assert link.neural_lag_low < link.neural_lag_s < link.neural_lag_high < 2

@@ -158,8 +158,8 @@ def check_tables(findings, found, correction):
             rows = links[links.source.isin(ends) & links.target.isin(ends)]
             if finding["Kind"] == "within margin":  # it has a row only for another measure's sake
                 assert "beyond latency" not in set(rows.verdict)
-                continue
-            assert len(rows)
+            else:
+                assert len(rows)
             if "SidesOf" in place and (rows := rows[rows.sides_of == place["SidesOf"]]).size:
                 assert {*zip(rows.leader, rows.pattern, rows.change, strict=True)} == {
                     (place["Leader"] or "", place["Pattern"] or "", finding["Change"] or "")
